@@ -19,7 +19,7 @@ STRUCTURES = Path(__file__).parents[2] / "structures"
 
 class Totals:
     def __init__(self, engine):
-        self.engine, self.name = engine, engine.name
+        self.engine, self.name, self.landscape = engine, engine.name, engine.landscape
 
     def relax(self, atoms, iterations):
         return replace(self.engine.relax(atoms, iterations), energies=np.full(len(atoms), np.nan))

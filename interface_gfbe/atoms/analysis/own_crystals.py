@@ -78,6 +78,9 @@ def _evaluated(engine: Engine, atoms: Snapshot, strain: Array) -> tuple[float, S
     axes = _upright(box)
     tidy = least_tilted(np.tril(box @ axes))
     start = replace(atoms, box=tidy, positions=wrapped(positions @ axes, tidy, 3))
+    # A lone atom has nowhere to go, and a landscape spares the engine from reading its potential again.
+    if len(atoms) == 1 and np.isfinite(energy := engine.landscape(start)(start.positions)[0]):
+        return energy, replace(atoms, box=box, positions=positions)
     relaxed = engine.relax(start, CRYSTAL_ITERATIONS)
     moves = (relaxed.atoms.positions - start.positions) @ np.linalg.inv(tidy)
     moves = (moves - np.rint(moves)) @ tidy @ axes.T

@@ -83,6 +83,18 @@ class Half:
         return found
 
     @cached_property
+    def is_tetrahedral(self) -> bool:
+        """Whether each atom has four bonds toward the corners of a tetrahedron, and no other neighbour near."""
+
+        def fits(vectors: Array) -> bool:
+            lengths = np.linalg.norm(vectors[:5], axis=1)
+            units = vectors[:4] / lengths[:4, None]
+            bends = (units @ units.T + 1 / 3)[np.triu_indices(4, 1)]
+            return bool(lengths[4] > 1.3 * lengths[3] and np.abs(bends).max() < 0.2)
+
+        return all(map(fits, self._around))
+
+    @cached_property
     def shells(self) -> Array:
         """For each kind of site, the distances to its twelve nearest neighbours."""
         return np.unique([np.linalg.norm(vectors[:12], axis=1).round(4) for vectors in self._around], axis=0)
@@ -242,6 +254,10 @@ class Halves:
     @property
     def has_compound(self) -> bool:
         return bool(self.formulas.sum(axis=1).max() > 1)
+
+    @property
+    def is_tetrahedral(self) -> bool:
+        return self.minus.is_tetrahedral and self.plus.is_tetrahedral
 
     @cached_property
     def surcharges(self) -> Array:

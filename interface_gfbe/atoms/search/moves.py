@@ -11,6 +11,8 @@ from interface_gfbe.atoms.search.slab import Nearby, Slab, Tiling
 
 # Shares of a bond. Atoms that are nearer than a distance drawn from this range become one.
 OVERLAPS, COMPOUND_OVERLAPS = (0.4, 0.9), (0.7, 0.9)
+# Shares of a bond: atoms within the first are at one place, and overlaps are undone up to the second.
+COINCIDENT, APART = 0.05, 0.6
 # Of a bond: a removed atom's partner moves midway if it is of the same element and nearer than this.
 PARTNER = 0.9
 # Angstrom: the random displacement that frees atoms from a saddle.
@@ -52,8 +54,8 @@ def balanced(slab: Slab, random: Generator) -> Slab:
     return _removed(slab, surplus, _crowded_first(slab, random)) if surplus.any() else slab
 
 
-def merged(slab: Slab, random: Generator) -> Slab:
-    limit = random.uniform(*(COMPOUND_OVERLAPS if slab.halves.has_compound else OVERLAPS)) * slab.halves.bond
+def merged(slab: Slab, random: Generator, overlaps: tuple[float, float] = OVERLAPS) -> Slab:
+    limit = random.uniform(*(COMPOUND_OVERLAPS if slab.halves.has_compound else overlaps)) * slab.halves.bond
     while True:
         distances, numbers, vectors = (own[:, 0] for own in slab.neighbours)
         positions, gone, done = slab.positions.copy(), [], set[int]()
@@ -66,6 +68,13 @@ def merged(slab: Slab, random: Generator) -> Slab:
         if not gone:
             return slab
         slab = _without(slab, gone, positions)
+
+
+def spread(slab: Slab, random: Generator) -> Slab:
+    """Atoms that overlap are pushed apart, so their number stays. Only those that all but coincide become one."""
+    distances, _, vectors = (slab := merged(slab, random, (COINCIDENT, COINCIDENT))).neighbours
+    pushes = (APART * slab.halves.bond / distances - 1).clip(0)[..., None] * vectors / 2
+    return replace(slab, positions=slab.positions - pushes.sum(axis=1))
 
 
 def shaken(slab: Slab, random: Generator, size: float = SHAKE) -> Slab:

@@ -12,10 +12,11 @@ from interface_gfbe.atoms.engines.calculator import BOLTZMANN
 from interface_gfbe.atoms.search.bench import descent_work
 from interface_gfbe.atoms.search.finish import DEEPER, SMALL_ENERGY
 from interface_gfbe.atoms.search.halves import Halves
+from interface_gfbe.atoms.search.rewiring import rewiring_work
 from interface_gfbe.atoms.search.scope import Scope, first_depth, slab_atoms, supercells
 from interface_gfbe.atoms.search.slab import SINGLE, Slab, Tiling, divides
 from interface_gfbe.atoms.search.symmetric import swaps_of
-from interface_gfbe.atoms.search.trial import AFTER_ANNEAL, LOCAL_MOVES, Move, Outcome, Trial
+from interface_gfbe.atoms.search.trial import AFTER_ANNEAL, LOCAL_MOVES, REWIRED, Move, Outcome, Trial
 
 # The force calls that a descent is expected to take.
 USUAL_CALLS = 35
@@ -24,6 +25,10 @@ LEAST_STEPS = 50
 # The shares of the work, after the first round: random starts without and with symmetry; local moves and anneals of
 # low structures; and anneals of those in another supercell, and of the least tried supercell and filling.
 SHARES = {"random": 0.06, "symmetric": 0.2, "local": 0.18, "anneal": 0.12, "enlarge": 0.09, "explore": 0.35}
+# Between tetrahedral crystals dynamics does less, and symmetry and switches of bonds do more.
+TETRAHEDRAL_SHARES = SHARES | {"symmetric": 0.4, "rewire": 0.4}
+# The work that could be done while the first seeds are built. Random starts get as much beforehand.
+SEED_DELAY = 3e5
 # Seeds take long to build, so only so many come before the random starts. Each lot has at most this share of the work.
 FIRST_SEEDS, SEED_SHARE = 4, 0.15
 # The most fillings of a supercell that are told apart in exploring.
@@ -98,7 +103,8 @@ class Search:
         self.structures: list[Structure] = []
         self._run, self._random = run, np.random.default_rng([scope.seed, 0])
         self._hottest, self._hot = scope.melting, list[bool]()
-        self._spent = {kind: 0.0 for kind in SHARES if kind != "symmetric" or len(swaps_of(halves, halves.edges))}
+        self._shares = TETRAHEDRAL_SHARES if halves.is_tetrahedral else SHARES
+        self._spent = {kind: 0.0 for kind in self._shares if kind != "symmetric" or len(swaps_of(halves, halves.edges))}
         self._tries: Counter[object] = Counter()
         self._planned: list[tuple[Trial, Structure | str]] = []
 
@@ -120,9 +126,14 @@ class Search:
         """Plans a trial, and returns the work that it should take."""
         trial = Trial(len(self.records) + len(self._planned), move, source.slab if source else None, tiling, self.depth)
         trial, atoms = replace(trial, **options), slab_atoms(self.halves, tiling, self.depth)  # type: ignore[arg-type]
-        descents = {"local": 0.8 * LOCAL_MOVES, "deepen": DEEPER, "finish": 12}.get(move, 1)
+        descents = {"local": 0.8 * LOCAL_MOVES, "rewire": 0.8 * LOCAL_MOVES, "deepen": DEEPER, "finish": 12}.get(
+            move, 1
+        )
         descents += 0.8 * AFTER_ANNEAL * bool(trial.heat)
         cost = descents * descent_work(atoms, USUAL_CALLS) + (0.7 * atoms * trial.heat[1] if trial.heat else 0)
+        if self.halves.is_tetrahedral:
+            switches = {"rewire": LOCAL_MOVES, "local": REWIRED * LOCAL_MOVES, "anneal": REWIRED * AFTER_ANNEAL}
+            cost += switches.get(move, 0) * rewiring_work(self.halves, tiling[0] * tiling[2])
         self._planned.append((replace(trial, work=cost), source.name if isinstance(source, Seed) else source or RANDOM))
         return cost
 
@@ -203,6 +214,11 @@ class Search:
             return self._add("symmetric", None, self._least_tried(kind)[0], bar=best + POOR / 2 * _scale(best))
         if kind == "explore":
             return self._explore(*self._least_tried("anneal"), None)
+        if kind == "rewire":
+            # A net seldom slides, so a new start does more for a good supercell and filling than a longer walk.
+            is_new = self._random.random() < 0.5
+            tiling, filling = self._least_tried(kind) if is_new else self._parent(self.structures, 1).kind
+            return self._add("rewire", None, tiling, filling=filling)
         parent = self._parent(self.structures, 1)
         tiling, filling = parent.kind
         if kind == "local":
@@ -233,21 +249,26 @@ class Search:
                     own.energy, own.slab, own.record = record.outcome.energy, slab, record
             self._keep([])
 
-    def _sow(self, seeds: Iterator[Seed], share: float) -> None:
-        """Plans seeds until they take this share of the work."""
+    def _sow(self, seeds: Iterator[Seed]) -> None:
+        """A round of seeds, up to their share of the work."""
         planned = 0.0
-        while planned < share * self.scope.work and (seed := next(seeds, None)):
+        while planned < SEED_SHARE * self.scope.work and (seed := next(seeds, None)):
             planned += self._add("seed", seed, seed.slab.tiling)
+        self._keep(self._round())
 
     def explore(self, seeds: Iterator[Seed]) -> None:
-        """The likeliest seeds; random starts; the other seeds; and then rounds until the work is done."""
-        self._sow(islice(seeds, FIRST_SEEDS), SEED_SHARE)
+        """The job's cell; random starts and seeds by turns, in growing lots; and then rounds until the work is done."""
+        self._sow(islice(seeds, 1))
+        planned = 0.0
+        while planned < min(SEED_DELAY, SEED_SHARE * self.scope.work):
+            planned += self._plan("random")
         self._keep(self._round())
+        self._sow(islice(seeds, FIRST_SEEDS - 1))
         rounds = self.effort.rounds
         for number in range(rounds):
             share, planned = (self.scope.work - self.done) / (rounds - number), 0.0
             while planned < share:
-                kind = min(self._spent, key=lambda own: self._spent[own] / SHARES[own]) if number else "random"
+                kind = min(self._spent, key=lambda own: self._spent[own] / self._shares[own]) if number else "random"
                 planned += (cost := self._plan(kind))
                 self._spent[kind] += cost * bool(number)
                 if not number and planned > share / 2:
@@ -255,8 +276,7 @@ class Search:
             self._keep(self._round())
             self._cool()
             if not number:
-                self._sow(seeds, SEED_SHARE)
-                self._keep(self._round())
+                self._sow(seeds)
             if not self.structures and number:
                 return
             if self.structures and number in (1, rounds // 2) and self.done < self.scope.work:

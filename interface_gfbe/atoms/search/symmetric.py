@@ -5,10 +5,14 @@ from numpy.random import Generator
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.atoms.search.halves import SAME_PLANE, Halves
-from interface_gfbe.atoms.search.moves import balanced, merged
+from interface_gfbe.atoms.search.moves import balanced, merged, spread
 from interface_gfbe.atoms.search.slab import Nearby, Slab, Tiling, clamped
 from interface_gfbe.lattice.reduction import reduce_basis
 
+# The share of the starts that keep all their atoms; in the others, atoms that overlap become one.
+GENTLE = 0.6
+# Of a bond: the most by which each crystal is pressed into the other, in those two kinds of start.
+PRESSED = 0.2, 0.4
 _FLIP = np.diag([1, 1, -1])
 
 
@@ -55,9 +59,17 @@ def symmetric(halves: Halves, tiling: Tiling, depth: float, random: Generator) -
         return None
     sites, types = slab.sites(0, -int(depth / half.spacing) - 3, int(3 * bond / half.spacing) + 1)
     turn, centre, images = _own_symmetry(sites, slab.edges, random.choice(_mapping(turns, lattice, lattice)), random)
-    tops = bond * (random.uniform(-0.3, 0.2) + random.uniform(0, 0.5) * random.uniform(-1, 1, len(sites)))
-    kept = sites[:, 2] < tops[np.minimum(images, np.arange(len(sites)))]
-    moves = np.exp(-((sites[:, 2:] / bond) ** 2)) * random.normal(0, random.uniform(0, 0.25) * bond, sites.shape)
+    roughness = bond * random.uniform(0.01, 0.6) * random.uniform(-1, 1, len(sites))
+    heights = sites[:, 2] + roughness[np.minimum(images, np.arange(len(sites)))]
+    # The cut goes through a site, which gives each filling the same chance; or between whole planes.
+    kept = heights < (random.choice(heights[np.abs(heights) < bond + half.spacing / 2]) + 1e-6) * (
+        random.random() < 0.7
+    )
+    # The swap's plane is put by where the kept atoms would end if they were spread evenly, so no gap is left.
+    level = sites[:, 2].mean() + (kept.mean() - 0.5) * len(sites) / half.motif.site_density / slab.area
+    is_gentle = random.random() < GENTLE
+    sites = sites + [0, 0, random.uniform(0, PRESSED[not is_gentle]) * bond - level]
+    moves = np.exp(-((sites[:, 2:] / bond) ** 2)) * random.normal(0, random.uniform(0, 0.2) * bond, sites.shape)
     lower = (sites - centre + moves + moves[images] @ turn)[kept]
     # The swap must be its own inverse, and must keep the other symmetry's axis or plane where it is.
     swap, periods = random.choice(swaps), (np.indices((3, 5)).reshape(2, -1).T - [0, 2]) @ slab.edges
@@ -65,4 +77,4 @@ def symmetric(halves: Halves, tiling: Tiling, depth: float, random: Generator) -
     glide = random.choice(periods[np.abs(periods @ swap - periods).max(axis=1) < 1e-3]) / 2
     upper = lower @ swap + glide + shift @ (np.eye(3) - swap) / 2
     both = clamped(halves, tiling, np.vstack([lower, upper]), np.tile(types[kept], 2))
-    return both and balanced(merged(both.resized(depth), random), random)
+    return both and balanced((spread if is_gentle else merged)(both.resized(depth), random), random)

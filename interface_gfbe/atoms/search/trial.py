@@ -16,11 +16,12 @@ from interface_gfbe.atoms.search import moves
 from interface_gfbe.atoms.search.bench import Bench
 from interface_gfbe.atoms.search.finish import DEEPER, converged, freed
 from interface_gfbe.atoms.search.halves import Halves
+from interface_gfbe.atoms.search.rewiring import rewired, rewiring_work
 from interface_gfbe.atoms.search.slab import Slab, Tiling
 from interface_gfbe.atoms.search.symmetric import symmetric
 from interface_gfbe.errors import InputError
 
-Move = Literal["seed", "random", "symmetric", "local", "anneal", "deepen", "finish"]
+Move = Literal["seed", "random", "symmetric", "rewire", "local", "anneal", "deepen", "finish"]
 Status = Literal["relaxed", "stopped early", "blew up", "hung"]
 # Iterations that calm a start before it is heated; and the local changes after an anneal, and in a trial of their own.
 BEFORE_ANNEAL, AFTER_ANNEAL, LOCAL_MOVES = 10, 2, 6
@@ -32,6 +33,8 @@ COLLAPSED = 0.45
 OFF_CENTRE, WALKED = 1.0, 3.0
 # The temperature at which local moves are taken, as a share of the melting point.
 WARMTH = 0.7
+# Between tetrahedral crystals, the share of the local moves that switch bonds.
+REWIRED = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +104,12 @@ def _walk(slab: Slab, energy: float, trial: Trial, bench: Bench, random: Generat
     found, warmth = [], WARMTH * BOLTZMANN * slab.halves.melting * EV_PER_AREA / slab.area
     keeps_count = bool(trial.heat) or random.random() < 0.5
     for _ in range(AFTER_ANNEAL if trial.heat else LOCAL_MOVES):
-        changed, allowed = moves.local_change(slab, keeps_count, random), energy + random.exponential(warmth)
+        if slab.halves.is_tetrahedral and (trial.move == "rewire" or random.random() < REWIRED):
+            changed = rewired(slab, random)
+            bench.work += rewiring_work(slab.halves, slab.cells)
+        else:
+            changed = moves.local_change(slab, keeps_count, random)
+        allowed = energy + random.exponential(warmth)
         found.append(outcome := _settled(moves.shaken(changed, random), trial.depth, allowed + warmth, bench))
         if outcome.slab and outcome.energy is not None and outcome.energy < allowed:
             slab, energy = outcome.slab, outcome.energy
@@ -133,9 +141,12 @@ def _run(trial: Trial, halves: Halves, rules: Rules, bench: Bench) -> Outcome:
     if trial.move == "deepen":
         slab = slab.resized(DEEPER * trial.depth)
         return _outcome(*bench.quench(slab))
+    if trial.heat or trial.move == "rewire":
+        slab = bench.descend(slab, lambda point: point.iterations >= BEFORE_ANNEAL)[0]
+    if trial.move == "rewire":
+        return _lowest(_walk(slab, np.inf, trial, bench, random))
     if trial.heat:
         (kelvin, steps), seed = trial.heat, int(random.integers(2**29))
-        slab = bench.descend(slab, lambda point: point.iterations >= BEFORE_ANNEAL)[0]
         reach = max(random.uniform(0.4, 0.8) * trial.depth, 2 * halves.bond)
         slab = bench.anneal(slab, Heat((kelvin, COOLED * kelvin), steps, halves.timestep, seed), reach)
     outcome = _settled(slab, trial.depth, trial.bar, bench)

@@ -15,6 +15,7 @@ _MOVES = {
     "local": "local moves",
     "anneal": "anneal",
     "seed": "predicted network",
+    "rewire": "switched bonds",
 }
 # The share of the trials that the energy axis holds.
 SHOWN = 0.9
