@@ -17,6 +17,7 @@ from interface_gfbe.atoms.search.scope import Scope, first_depth, slab_atoms, su
 from interface_gfbe.atoms.search.slab import SINGLE, Slab, Tiling, divides
 from interface_gfbe.atoms.search.symmetric import swaps_of
 from interface_gfbe.atoms.search.trial import AFTER_ANNEAL, LOCAL_MOVES, REWIRED, Move, Outcome, Trial
+from interface_gfbe.atoms.search.turns import Tally, Turns
 
 # The force calls that a descent is expected to take.
 USUAL_CALLS = 35
@@ -24,15 +25,13 @@ USUAL_CALLS = 35
 LEAST_STEPS = 50
 # The shares of the work, after the first round: random starts without and with symmetry; local moves and anneals of
 # low structures; and anneals of those in another supercell, and of the least tried supercell and filling.
-SHARES = {"random": 0.06, "symmetric": 0.2, "local": 0.18, "anneal": 0.12, "enlarge": 0.09, "explore": 0.35}
+SHARES = {"random": 0.06, "symmetric": 0.14, "local": 0.15, "anneal": 0.1, "enlarge": 0.12, "explore": 0.43}
 # Between tetrahedral crystals dynamics does less, and symmetry and switches of bonds do more.
 TETRAHEDRAL_SHARES = SHARES | {"symmetric": 0.4, "rewire": 0.4}
 # The work that could be done while the first seeds are built. Random starts get as much beforehand.
 SEED_DELAY = 3e5
 # Seeds take long to build, so only so many come before the random starts. Each lot has at most this share of the work.
 FIRST_SEEDS, SEED_SHARE = 4, 0.15
-# The most fillings of a supercell that are told apart in exploring.
-FILLINGS = 10
 # An anneal starts between these shares of the melting point.
 TEMPERATURES = 0.5, 1.05
 # Shares of the melting point: an anneal above the first is hot, and the guess is never lowered beyond the second.
@@ -106,6 +105,7 @@ class Search:
         self._shares = TETRAHEDRAL_SHARES if halves.is_tetrahedral else SHARES
         self._spent = {kind: 0.0 for kind in self._shares if kind != "symmetric" or len(swaps_of(halves, halves.edges))}
         self._tries: Counter[object] = Counter()
+        self._turns, self._tallies = Turns(self.tilings, halves.plane_units, self._random), dict[int, Tally]()
         self._planned: list[tuple[Trial, Structure | str]] = []
 
     @property
@@ -142,6 +142,8 @@ class Search:
         for (trial, parent), outcome in zip(planned, self._run([trial for trial, _ in planned]), strict=True):
             line = (parent, trial.number) if isinstance(parent, str) else (parent.record.origin, parent.record.root)
             self.records.append(Record(trial.number, trial.move, trial.tiling, *line, replace(outcome, slab=None)))
+            if tally := self._tallies.pop(trial.number, None):
+                tally.add(outcome.energy if outcome.slab else None)
             if trial.heat and trial.heat[0] > HOT * self._hottest and self.structures:
                 self._hot.append(outcome.energy is None or outcome.energy > self.structures[0].energy + self._glass)
             found.append((self.records[-1], outcome.slab and replace(outcome.slab, halves=self.halves)))
@@ -181,14 +183,11 @@ class Search:
     def _units(self, tiling: Tiling) -> int:
         return self.halves.plane_units * tiling[0] * tiling[2]
 
-    def _least_tried(self, move: str) -> tuple[Tiling, float]:
-        """A supercell and a filling. Each gets its turn, and the small ones more often."""
-        bins = {tiling: min(self._units(tiling), FILLINGS) for tiling in self.tilings if self._fits(tiling)}
-        kinds = [(move, tiling, i) for tiling, count in bins.items() for i in range(count)]
-        waits = [(self._tries[move, t, i] + 0.5) * bins[t] * t[0] * t[2] / self.tilings[t] for _, t, i in kinds]
-        _, tiling, i = kind = kinds[int(np.argmin(waits * self._random.uniform(0.7, 1.3, len(kinds))))]
-        self._tries[kind] += 1
-        return tiling, (i + self._random.uniform(-0.5, 0.5) * bool(i)) / bins[tiling]
+    def _next(self, move: str, best: float | None = None) -> tuple[Tiling, float]:
+        """The supercell and the filling whose turn it is, for the trial that is planned next."""
+        tiling, filling, tally = self._turns.take(move, {*filter(self._fits, self.tilings)}, best)
+        self._tallies[len(self.records) + len(self._planned)] = tally
+        return tiling, filling
 
     def _heat(self, tiling: Tiling, steps: tuple[int, int]) -> tuple[float, int]:
         """No anneal may use up a round."""
@@ -207,17 +206,17 @@ class Search:
     def _plan(self, kind: str) -> float:
         if kind == "random" or not self.structures:
             best = self.structures[0].energy if self.structures else np.inf
-            tiling, filling = self._least_tried("random") if self._random.random() < 0.7 else (SINGLE, None)
+            tiling, filling = self._next(kind) if self._random.random() < 0.7 else (SINGLE, None)
             return self._add("random", None, tiling, filling=filling, bar=best + POOR * _scale(best))
         if kind == "symmetric":
             best = self.structures[0].energy
-            return self._add("symmetric", None, self._least_tried(kind)[0], bar=best + POOR / 2 * _scale(best))
+            return self._add("symmetric", None, self._next(kind)[0], bar=best + POOR / 2 * _scale(best))
         if kind == "explore":
-            return self._explore(*self._least_tried("anneal"), None)
+            return self._explore(*self._next(kind, self.structures[0].energy), None)
         if kind == "rewire":
             # A net seldom slides, so a new start does more for a good supercell and filling than a longer walk.
             is_new = self._random.random() < 0.5
-            tiling, filling = self._least_tried(kind) if is_new else self._parent(self.structures, 1).kind
+            tiling, filling = self._next(kind) if is_new else self._parent(self.structures, 1).kind
             return self._add("rewire", None, tiling, filling=filling)
         parent = self._parent(self.structures, 1)
         tiling, filling = parent.kind
@@ -226,7 +225,8 @@ class Search:
         if kind == "enlarge":
             others = [own for own in self.tilings if own != tiling and self._fits(own)] or [tiling]
             chances = np.array([self.tilings[own] * (1 + 9 * divides(tiling, own)) for own in others])
-            return self._explore(others[self._random.choice(len(others), p=chances / chances.sum())], filling, parent)
+            tiling = others[self._random.choice(len(others), p=chances / chances.sum())]
+            return self._explore(tiling, filling, parent if self._random.random() < 0.5 else None)
         filling += self._random.choice([-1, 0, 0, 0, 1]) / self._units(tiling)
         return self._add("anneal", parent, tiling, filling=filling, heat=self._heat(tiling, self.effort.steps[1:]))
 
