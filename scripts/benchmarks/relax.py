@@ -41,7 +41,7 @@ BOUNDARIES = [
     ("Fe-bcc", "Fe_mm", "7 1 0", 0.8994),
     ("Al", "Al_mm", "9 7 0", 0.3882),
 ]
-SEEDS = 3
+SEEDS = 5
 # Seconds of CPU. A run is stopped after this long, which makes its time a lower bound.
 PATIENCE = 20.0
 # GRIP with its anneals is given this many times our time, if that is longer.

@@ -12,7 +12,7 @@ from interface_gfbe.atoms.cell.motif import Motif
 from interface_gfbe.atoms.engines import running
 from interface_gfbe.atoms.search import moves
 from interface_gfbe.atoms.search.halves import Half
-from interface_gfbe.atoms.search.rewiring import BEND, LIKE_BOND, net_of, rewired
+from interface_gfbe.atoms.search.rewiring import BEND, LIKE_BOND, _shortest, net_of, rewired
 from interface_gfbe.atoms.search.slab import SINGLE, clamped
 from interface_gfbe.atoms.search.trial import Rules, Runner, Trial
 from interface_gfbe.job.schema.relax import RelaxOptions
@@ -40,18 +40,22 @@ def silicon():
         yield own
 
 
-@pytest.fixture(scope="module", params=["element", "compound", "short period"])
+@pytest.fixture(scope="module", params=["element", "compound", "short period", "patch"])
 def start(request, silicon):
     """A random start. In the short period, an atom can have two bonds to images of one other."""
-    if request.param == "element":
-        return moves.fresh(silicon[0].halves, SINGLE, 10, np.random.default_rng(0))
+    if tiling := {"element": SINGLE, "patch": (3, 0, 2)}.get(request.param):
+        return moves.fresh(silicon[0].halves, tiling, 10, np.random.default_rng(0))
     crystal = (CARBIDE, "SiC.tersoff") if request.param == "compound" else ("Si", "Si.sw")
     with searching(*crystal, relationship="twin", terrace="112") as (setup, _):
         return moves.fresh(setup.halves, SINGLE, 10, np.random.default_rng(0))
 
 
+def net(slab):
+    return net_of(slab, np.random.default_rng(0))
+
+
 def switched_thrice(slab):
-    (nets, _), random = net_of(slab), np.random.default_rng(1)
+    (nets, _), random = net(slab), np.random.default_rng(1)
     for _ in range(3):
         nets, energies = nets.rows([-1]).relaxed(30)
         nets = nets.switched(energies[0], 10, random)
@@ -79,12 +83,12 @@ def test_a_coherent_twin_is_a_net_without_strain_and_its_best_change_is_another_
     with searching("Si", "Si.sw", relationship="twin", terrace="111", repeat=(3, 3)) as (setup, _):
         atoms = setup.host.atoms
         slab = clamped(setup.halves, SINGLE, atoms.positions, atoms.types).resized(10)
-    assert net_of(slab)[0].relaxed(60)[1].sum() < 1e-4
+    assert net(slab)[0].relaxed(60)[1].sum() < 1e-4
     assert np.abs(rewired(slab, np.random.default_rng(0)).positions - slab.positions).max() > 0.5
 
 
 def test_switched_bonds_join_the_atoms_that_they_name(start):
-    nets, nodes = switched_thrice(start).relaxed(5)[0], net_of(start)[1]
+    nets, nodes = switched_thrice(start).relaxed(5)[0], net(start)[1]
     n = len(nets.radii) - 2
     assert len(np.unique(nets.mates, axis=0)) == len(nets.mates) > 5
     for mates, bonds, shifts in zip(nets.mates, nets.bonds, nets.moves, strict=True):
@@ -98,7 +102,7 @@ def test_switched_bonds_join_the_atoms_that_they_name(start):
 def test_the_model_ends_in_a_minimum_of_the_plain_sum(start):
     nets, energies = switched_thrice(start).rows([0, -1]).relaxed(1500)
     n, others, random = len(nets.radii) - 2, nets.mates[1] // 4, np.random.default_rng(0)
-    types = start.types[net_of(start)[1] < n]
+    types = start.types[net(start)[1] < n]
 
     def plain(shifts):
         bonds, total = nets.bonds[1] + shifts[others] - shifts[np.arange(4 * n) // 4], 0
@@ -112,6 +116,13 @@ def test_the_model_ends_in_a_minimum_of_the_plain_sum(start):
     assert plain(np.zeros((n + 2, 3))) == pytest.approx(energies[1].sum(), rel=1e-4)
     for shifts in random.normal(0, 1e-4, (3, n + 2, 3)):
         assert abs(plain(shifts) - plain(-shifts)) < 2e-7
+
+
+def test_an_odd_number_of_bonds_to_the_bodies_loses_its_longest():
+    """Five atoms that could all bond to one another, or to a body."""
+    near, far = np.array([*combinations(range(5), 2), (0, 5), (1, 5), (2, 6)]).T
+    chosen = _shortest(near, far, np.array([1.0] * 10 + [1.0, 1.15, 1.1]), 5)
+    assert set(range(13)) - set(chosen) == {1, 11}
 
 
 def test_switching_finds_a_fourfold_twist_boundary_that_grip_lists(silicon):

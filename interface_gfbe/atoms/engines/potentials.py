@@ -152,7 +152,7 @@ def _require(species: Sequence[str], elements: Sequence[str], name: str) -> None
     if missing := [element for element in species if element not in elements]:
         raise InputError(
             f"The potential {name} has no {' or '.join(missing)}; it is for {', '.join(elements) or 'no element'}. "
-            f"Name one that covers {', '.join(species)}."
+            f"Name one that covers {', '.join(species)}, or give pair_style and pair_coeff lines that use its names."
         )
 
 

@@ -14,10 +14,12 @@ from numpy.random import Generator
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.atoms.search.halves import Halves
-from interface_gfbe.atoms.search.slab import Slab
+from interface_gfbe.atoms.search.slab import Nearby, Slab
 
 # The atoms within this distance of the interface are rewired. Their bonds to the others, up to this length, stay.
 REACH, KEPT_BOND = 2.3, 1.2
+# Where there are more atoms than this, a patch of so many is taken.
+MOST_ATOMS = 130
 # The cost of an angle, as a factor of (cosine + 1/3)^2; and of a bond within one element of a compound.
 BEND, LIKE_BOND = 0.05, 0.03
 # The switches in an anneal, and its first and last temperature.
@@ -26,6 +28,9 @@ SWITCHES, WARMTHS = 10, (0.03, 0.01)
 HEATS = (40, 5), (8, 12)
 # The steps downhill before the first switch; their size for a force of one, their longest, and their momentum.
 FIRST_STEPS, STEP, LONGEST_STEP, MOMENTUM = 40, 0.32, 0.25, 0.75
+
+# The branches after which the search for the shortest bonds gives up.
+MOST_BRANCHES = 5
 
 _ANGLES = 1 - np.eye(4, dtype=np.float32)[..., None]
 
@@ -114,32 +119,50 @@ class Nets:
         return nets
 
 
-def net_of(slab: Slab) -> tuple[Nets, Array] | None:
-    """The shortest bonds that give each atom near the interface four, and each mobile atom's number in that net."""
+def _nodes(slab: Slab, random: Generator) -> tuple[Array, Array]:
+    """The atoms to rewire; and for all atoms, their numbers in the net. Around a patch, all else is the lower body."""
+    heights, bond = slab.whole[0][:, 2] - slab.height, slab.halves.bond
+    inner, is_upper = np.flatnonzero(np.abs(heights[: len(slab.types)]) < REACH * bond), heights > 0
+    if len(inner) > MOST_ATOMS:
+        centre = slab.positions[random.choice(len(slab.types), 1, p=slab.disorder)]
+        distances = Nearby(centre, slab.edges, 8 * bond).to(slab.positions[inner])[0][:, 0]
+        inner, is_upper = np.sort(inner[np.argsort(distances, kind="stable")[:MOST_ATOMS]]), is_upper & False
+    nodes = len(inner) + is_upper
+    nodes[inner] = np.arange(len(inner))
+    return inner, nodes
+
+
+def _shortest(near: Array, far: Array, sizes: Array, n: int) -> Array | None:
+    """Of these pairs, the shortest that give each of n atoms four bonds. Short bonds to a body are all among them."""
     from scipy.optimize import Bounds, LinearConstraint, milp
     from scipy.sparse import coo_array
 
-    halves, (_, numbers, vectors), heights = slab.halves, slab.neighbours, slab.whole[0][:, 2] - slab.height
-    inner = np.flatnonzero(np.abs(heights[: len(slab.types)]) < REACH * halves.bond)
-    n = len(inner)
-    nodes = n + (heights > 0)
-    nodes[inner] = np.arange(n)
-    near, far = np.repeat(np.arange(n), numbers.shape[1]), nodes[numbers[inner]].ravel()
+    held = np.flatnonzero((far >= n) & (sizes < KEPT_BOND))
+    # An odd number of free ends could not be paired.
+    held = held[np.argsort(sizes[held], kind="stable")[: len(held) // 2 * 2]]
+    pairs = np.append(held, np.flatnonzero((near < far) & (far < n)))
+    ends = np.append(near[pairs], far[pairs]), np.tile(np.arange(len(pairs)), 2)
+    counts = LinearConstraint(coo_array((np.ones(2 * len(pairs)), ends)).tocsr()[:n], 4, 4)
+    options = {"node_limit": MOST_BRANCHES, "mip_rel_gap": 0.01}
+    found = milp(
+        sizes[pairs] ** 2, integrality=1, bounds=Bounds(far[pairs] >= n, 1), constraints=counts, options=options
+    )
+    return None if found.x is None else pairs[found.x > 0.5]
+
+
+def net_of(slab: Slab, random: Generator) -> tuple[Nets, Array] | None:
+    """Four bonds for each atom near the interface, if that can be done; and each mobile atom's number in the net."""
+    halves, (_, numbers, vectors), (inner, nodes) = slab.halves, slab.neighbours, _nodes(slab, random)
+    near, far = np.repeat(np.arange(n := len(inner)), numbers.shape[1]), nodes[numbers[inner]].ravel()
     bonds, radii = vectors[inner].reshape(-1, 3) / halves.bond, np.append(slab.in_plus[inner], [0, 1])
     radii = np.interp(radii, [0, 1], [half.bond / halves.bond / 2 for half in halves.both])
     sizes = np.linalg.norm(bonds, axis=1) / (radii[near] + radii[far])
-    near, far, bonds, sizes = (
-        own[(far > near) & ((far < n) | (sizes < KEPT_BOND))] for own in (near, far, bonds, sizes)
-    )
-    counts = coo_array((np.ones(2 * len(near)), (np.append(near, far), np.tile(np.arange(len(near)), 2)))).tocsr()[:n]
-    found = milp(sizes**2, integrality=1, bounds=Bounds(far >= n, 1), constraints=LinearConstraint(counts, 4, 4))
-    if found.x is None:
+    if n < 4 or (chosen := _shortest(near, far, sizes, n)) is None:
         return None
-    near, far, bonds = (own[found.x > 0.5] for own in (near, far, bonds))
-    owners = np.append(near, far)
+    owners = np.append(near[chosen], far[chosen])
     ends, places = np.argsort(owners, kind="stable")[: 4 * n], 4 * owners
     places[ends] = np.arange(4 * n)
-    mates, bonds = np.roll(places, len(near))[ends], np.vstack([bonds, -bonds])[ends]
+    mates, bonds = np.roll(places, len(chosen))[ends], np.vstack([bonds[chosen], -bonds[chosen]])[ends]
     types, kinds = slab.types[inner], -1 - np.arange(n + 2)
     # An element that is a crystal by itself bonds to itself at no cost.
     is_paired = ~halves.formulas[halves.formulas.sum(axis=1) == 1].any(axis=0)[types]
@@ -150,12 +173,12 @@ def net_of(slab: Slab) -> tuple[Nets, Array] | None:
 
 def rewiring_work(halves: Halves, cells: int) -> int:
     """The forces on one atom that a cheap potential gives in the same time."""
-    return round(600 * 2 * REACH * halves.bond * cells * halves.area * halves.density + 8000)
+    return round(600 * min(2 * REACH * halves.bond * cells * halves.area * halves.density, MOST_ATOMS) + 8000)
 
 
 def rewired(slab: Slab, random: Generator) -> Slab:
     """With the best other net that a short anneal meets. Unchanged if its atoms cannot all have four bonds."""
-    if not (found := net_of(slab)):
+    if not (found := net_of(slab, random)):
         return slab
     nets, energies = found[0].relaxed(FIRST_STEPS)
     first, lowest, moves = energies.sum(), np.inf, nets.moves[0]
