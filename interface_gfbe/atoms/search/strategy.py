@@ -24,7 +24,7 @@ USUAL_CALLS = 35
 # No anneal is cut to fewer steps.
 LEAST_STEPS = 50
 # The shares of the work, after the first round: random starts without and with symmetry; local moves and anneals of
-# low structures; and anneals of those in another supercell, and of the least tried supercell and filling.
+# low structures; and anneals of those in another supercell, and of the supercell and filling whose turn it is.
 SHARES = {"random": 0.06, "symmetric": 0.14, "local": 0.15, "anneal": 0.1, "enlarge": 0.12, "explore": 0.43}
 # Between tetrahedral crystals dynamics does less, and symmetry and switches of bonds do more.
 TETRAHEDRAL_SHARES = SHARES | {"symmetric": 0.4, "rewire": 0.4}
