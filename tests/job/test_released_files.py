@@ -1,10 +1,11 @@
-"""A build and a sweep as the first release saved them."""
+"""Files as releases saved them."""
 
 import json
 from pathlib import Path
 
 import numpy as np
 import pytest
+from monty.serialization import loadfn
 
 from interface_gfbe import Build, NetworkGeometry, Sweep
 
@@ -23,3 +24,21 @@ def test_a_sweep_opens_whole():
     saved = json.loads((SAVED / "sweep.json").read_text())
     for row, kept in zip(Sweep.from_dict(saved).rows, saved["rows"], strict=True):
         assert row.items() >= kept.items()
+
+
+def assert_keeps(now, saved):
+    """Later releases may add entries, and may differ by rounding."""
+    if isinstance(saved, dict):
+        for key in saved.keys() - {"format", "version"}:
+            assert_keeps(now[key], saved[key])
+    elif isinstance(saved, list):
+        for pair in zip(now, saved, strict=True):
+            assert_keeps(*pair)
+    else:
+        assert now == (pytest.approx(saved, abs=1e-6) if isinstance(saved, float) else saved)
+
+
+@pytest.mark.parametrize("name", ["result", "network", "build", "sweep", "slip", "relaxation", "suggestions", "view"])
+def test_files_with_patterns_and_potentials_open_whole(name):
+    path = SAVED.with_name("format-2") / f"{name}.json"
+    assert_keeps(json.loads(loadfn(path).to_json()), json.loads(path.read_text()))
