@@ -28,7 +28,6 @@ SWITCHES, WARMTHS = 10, (0.03, 0.01)
 HEATS = (40, 5), (8, 12)
 # The steps downhill before the first switch; their size for a force of one, their longest, and their momentum.
 FIRST_STEPS, STEP, LONGEST_STEP, MOMENTUM = 40, 0.32, 0.25, 0.75
-
 # The branches after which the search for the shortest bonds gives up.
 MOST_BRANCHES = 5
 
@@ -60,7 +59,7 @@ class Nets:
     def relaxed(self, steps: int) -> tuple["Nets", Array]:
         """After so many steps downhill; and each atom's energy, (rows, n).
 
-        The atoms of all rows lie along the last axis and in single precision, which makes numpy five times as fast.
+        For speed, the atoms of all rows lie along the last axis, and in single precision.
         """
         rows, n = len(self.mates), len(self.radii) - 2
         mates, row = np.ascontiguousarray(self.mates.reshape(-1, 4).T), np.repeat(np.arange(rows), n)
@@ -87,9 +86,8 @@ class Nets:
             speeds[..., :n] += STEP * (near - pulls.take(far_ends, axis=1)).sum(axis=1).reshape(3, rows, n)
             speeds[..., -1] -= 4 * STEP * pulls.take(upper, axis=1).sum(axis=2) / max(len(held), 1)
             moves += speeds.clip(-LONGEST_STEP, LONGEST_STEP, out=speeds)
-        ends = (
-            (sizes - lengths) ** 2 + BEND * (bends**2).sum(axis=1) + LIKE_BOND * (self.kinds[own] == self.kinds[others])
-        )
+        is_like = self.kinds[own] == self.kinds[others]
+        ends = (sizes - lengths) ** 2 + BEND * (bends**2).sum(axis=1) + LIKE_BOND * is_like
         relaxed = replace(self, bonds=bonds.T.reshape(rows, -1, 3), moves=self.moves + moves.transpose(1, 2, 0))
         return relaxed, ends.sum(axis=0).reshape(rows, n) / 2
 
@@ -142,11 +140,11 @@ def _shortest(near: Array, far: Array, sizes: Array, n: int) -> Array | None:
     held = held[np.argsort(sizes[held], kind="stable")[: len(held) // 2 * 2]]
     pairs = np.append(held, np.flatnonzero((near < far) & (far < n)))
     ends = np.append(near[pairs], far[pairs]), np.tile(np.arange(len(pairs)), 2)
-    counts = LinearConstraint(coo_array((np.ones(2 * len(pairs)), ends)).tocsr()[:n], 4, 4)
-    options = {"node_limit": MOST_BRANCHES, "mip_rel_gap": 0.01}
-    found = milp(
-        sizes[pairs] ** 2, integrality=1, bounds=Bounds(far[pairs] >= n, 1), constraints=counts, options=options
-    )
+    if len(pairs) < 2 * max(n, 1):
+        return None
+    counts = LinearConstraint(coo_array((np.ones(2 * len(pairs)), ends), (n + 2, len(pairs))).tocsr()[:n], 4, 4)
+    bounds, options = Bounds(far[pairs] >= n, 1), {"node_limit": MOST_BRANCHES, "mip_rel_gap": 0.01}
+    found = milp(sizes[pairs] ** 2, integrality=1, bounds=bounds, constraints=counts, options=options)
     return None if found.x is None else pairs[found.x > 0.5]
 
 
@@ -157,7 +155,7 @@ def net_of(slab: Slab, random: Generator) -> tuple[Nets, Array] | None:
     bonds, radii = vectors[inner].reshape(-1, 3) / halves.bond, np.append(slab.in_plus[inner], [0, 1])
     radii = np.interp(radii, [0, 1], [half.bond / halves.bond / 2 for half in halves.both])
     sizes = np.linalg.norm(bonds, axis=1) / (radii[near] + radii[far])
-    if n < 4 or (chosen := _shortest(near, far, sizes, n)) is None:
+    if (chosen := _shortest(near, far, sizes, n)) is None:
         return None
     owners = np.append(near[chosen], far[chosen])
     ends, places = np.argsort(owners, kind="stable")[: 4 * n], 4 * owners

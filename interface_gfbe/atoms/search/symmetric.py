@@ -9,7 +9,7 @@ from interface_gfbe.atoms.search.moves import balanced, merged, spread
 from interface_gfbe.atoms.search.slab import Nearby, Slab, Tiling, clamped
 from interface_gfbe.lattice.reduction import reduce_basis
 
-# The share of the starts that keep all their atoms; in the others, atoms that overlap become one.
+# The share of the starts in which atoms that overlap are pushed apart; in the others they become one.
 GENTLE = 0.6
 # Of a bond: the most by which each crystal is pressed into the other, in those two kinds of start.
 PRESSED = 0.2, 0.4
@@ -61,10 +61,9 @@ def symmetric(halves: Halves, tiling: Tiling, depth: float, random: Generator) -
     turn, centre, images = _own_symmetry(sites, slab.edges, random.choice(_mapping(turns, lattice, lattice)), random)
     roughness = bond * random.uniform(0.01, 0.6) * random.uniform(-1, 1, len(sites))
     heights = sites[:, 2] + roughness[np.minimum(images, np.arange(len(sites)))]
-    # The cut goes through a site, which gives each filling the same chance; or between whole planes.
-    kept = heights < (random.choice(heights[np.abs(heights) < bond + half.spacing / 2]) + 1e-6) * (
-        random.random() < 0.7
-    )
+    # Most cuts go through a site, which gives each filling the same chance. The others favour whole planes.
+    cut = random.choice(heights[np.abs(heights) < bond + half.spacing / 2]) + 1e-6
+    kept = heights < (cut if random.random() < 0.7 else 0)
     # The swap's plane is put by where the kept atoms would end if they were spread evenly, so no gap is left.
     level = sites[:, 2].mean() + (kept.mean() - 0.5) * len(sites) / half.motif.site_density / slab.area
     is_gentle = random.random() < GENTLE
