@@ -12,6 +12,14 @@ _ITERATIONS = 200
 _CLOSED_GAP = 1e-13
 
 
+def _solved(matrices: Array, columns: Array) -> Array:
+    try:
+        return np.linalg.solve(matrices, columns)
+    except np.linalg.LinAlgError:
+        # Rounding has swallowed the damping, which must stay that small for the gap to close.
+        return np.linalg.pinv(matrices, hermitian=True) @ columns
+
+
 def interior_points(rows: Array, targets: Array) -> tuple[Array, Array]:
     """Dual solutions (n, 2, r) and shares (n, m), for rows (n, r, m) and targets (n, 2, r)."""
     total, rank, count = rows.shape
@@ -34,10 +42,10 @@ def interior_points(rows: Array, targets: Array) -> tuple[Array, Array]:
         curvature = (rows * shares[:, None]) @ rows.transpose(0, 2, 1)
         hessian[:, :rank, :rank] += curvature
         hessian[:, rank:, rank:] += curvature
-        # A trace of damping keeps one singular problem from stopping the stack.
+        # Where many modes tie, the optimum is a whole face, and the matrix tends to a singular one.
         hessian += 1e-16 * np.einsum("nii->n", hessian)[:, None, None] * np.eye(2 * rank)
         pull = targets.reshape(-1, 2 * rank, 1) - columns @ goal[:, :, None]
-        step = np.linalg.solve(hessian, pull).reshape(-1, 2, rank)
+        step = _solved(hessian, pull).reshape(-1, 2, rank)
         move = step @ rows
         along, squares = np.einsum("nim,nim->nm", z, move), np.einsum("nim,nim->nm", move, move)
         change = goal + stiffness * along - shares
