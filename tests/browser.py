@@ -7,7 +7,7 @@ import select
 import shutil
 import subprocess
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 PATIENCE = 120  # seconds
 FLAGS = [
@@ -24,6 +24,10 @@ FLAGS = [
 ]
 WITH_WEBGL = ["--use-gl=angle", "--use-angle=swiftshader", "--enable-unsafe-swiftshader"]
 WITHOUT_WEBGL = ["--disable-gpu", "--disable-3d-apis"]
+
+
+class NavigatedError(Exception):
+    """The document went away before it answered."""
 
 
 class Page:
@@ -50,6 +54,8 @@ class Page:
         self.process.stdin.flush()
         while (answer := self._receive()).get("id") != self.count:
             self.events.append(answer)
+        if any(text in answer.get("error", {}).get("message", "") for text in ("target navigated", "context")):
+            raise NavigatedError(answer)
         assert "error" not in answer, answer
         return answer["result"]
 
@@ -60,10 +66,12 @@ class Page:
 
     def wait_for(self, expression):
         deadline = time.monotonic() + PATIENCE
-        while not (value := self.value(expression)):
+        while True:
+            with suppress(NavigatedError):
+                if value := self.value(expression):
+                    return value
             assert time.monotonic() < deadline, f"{expression} never came true"
             time.sleep(0.1)
-        return value
 
     def open(self, path):
         self.events.clear()

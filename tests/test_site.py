@@ -54,9 +54,8 @@ def test_the_search_finds_pages_notebooks_and_docstrings_from_the_disk(site, tmp
     with chromium(tmp_path, webgl=False) as page:
         for word, target in wanted.items():
             page.open(site / "tutorial.html")
-            page.value(
-                f"{{const box = document.querySelector('.sidebar-search'); box.value = '{word}'; box.form.submit()}}"
-            )
+            page.value(f"var box = document.querySelector('.sidebar-search'); box.value = '{word}'")
+            page.value("setTimeout(() => box.form.submit(), 50)")
             page.wait_for("document.querySelector('.search-summary')?.textContent.includes('Search finished')")
             links = page.value("[...document.querySelectorAll('ul.search a')].map(link => link.href)")
             assert any(target in link for link in links), (word, links)
