@@ -24,6 +24,11 @@ SKIN = 11.0
 STAYED = 0.15
 
 
+def scale_of(energy: float) -> float:
+    """J/m^2: what a share of this energy is taken of."""
+    return max(abs(energy), SMALL_ENERGY)
+
+
 def _with_clamps(slab: Slab, factor: int) -> Slab:
     minus, plus = (replace(half, clamp=factor * half.clamp) for half in slab.halves.both)
     return replace(slab, halves=replace(slab.halves, minus=minus, plus=plus))
@@ -40,9 +45,9 @@ def converged(slab: Slab, bench: Bench, max_atoms: int) -> tuple[Slab, float, st
             break
         before, (slab, energy, _) = energy, bench.quench(slab.resized(depth), tightness=10)
         last, change = change, abs(before - energy)
-        if change < CONVERGED * max(abs(energy), SMALL_ENERGY):
+        if change < CONVERGED * scale_of(energy):
             return slab, energy, ""
-        if change > last > RUNAWAY * max(abs(energy), SMALL_ENERGY):
+        if change > last > RUNAWAY * scale_of(energy):
             break
     amount = (
         f"it still changes by {change:.2g} J/m^2" if change < np.inf else "it cannot be compared with a deeper slab"
@@ -69,7 +74,7 @@ def freed(slab: Slab, energy: float, bench: Bench, thickness: float) -> tuple[Sl
     summed = (own[:count].sum() - slab.mobile_energy) * EV_PER_AREA / slab.area
     moves = free.positions[:count] - slab.positions
     moved = np.linalg.norm(moves - slab.disorder @ moves, axis=1) @ slab.disorder
-    if moved > STAYED * slab.halves.bond or abs(summed - energy) > AGREED * max(abs(energy), SMALL_ENERGY):
+    if moved > STAYED * slab.halves.bond or abs(summed - energy) > AGREED * scale_of(energy):
         change = f"its energy by the atoms' own shares is {summed:.4f} J/m^2" if np.isfinite(summed) else "it moves"
         warning = (
             f"With free surfaces the interface does not stay as it was: {change}. The surfaces are left unrelaxed."

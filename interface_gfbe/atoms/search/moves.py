@@ -71,7 +71,7 @@ def merged(slab: Slab, random: Generator, overlaps: tuple[float, float] = OVERLA
 
 
 def spread(slab: Slab, random: Generator) -> Slab:
-    """Atoms that overlap are pushed apart, so their number stays. Only those that all but coincide become one."""
+    """Atoms that overlap are pushed apart, unless they all but coincide. In a compound they become one as usual."""
     distances, _, vectors = (slab := merged(slab, random, (COINCIDENT, COINCIDENT))).neighbours
     pushes = (APART * slab.halves.bond / distances - 1).clip(0)[..., None] * vectors / 2
     return replace(slab, positions=slab.positions - pushes.sum(axis=1))

@@ -10,7 +10,7 @@ import numpy as np
 from interface_gfbe.atoms.analysis.energy import EV_PER_AREA
 from interface_gfbe.atoms.engines.calculator import BOLTZMANN
 from interface_gfbe.atoms.search.bench import descent_work
-from interface_gfbe.atoms.search.finish import DEEPER, SMALL_ENERGY
+from interface_gfbe.atoms.search.finish import DEEPER, scale_of
 from interface_gfbe.atoms.search.halves import Halves
 from interface_gfbe.atoms.search.rewiring import rewiring_work
 from interface_gfbe.atoms.search.scope import Scope, first_depth, slab_atoms, supercells
@@ -82,14 +82,10 @@ class Structure:
     def holds(self, outcome: Outcome) -> bool:
         own = self.record.outcome
         return (
-            abs((outcome.energy or 0) - self.energy) < SAME_ENERGY * _scale(self.energy)
+            abs((outcome.energy or 0) - self.energy) < SAME_ENERGY * scale_of(self.energy)
             and abs((outcome.filling or 0) - (own.filling or 0)) < 1e-6
             and max(abs(a - b) for a, b in zip(outcome.marks, own.marks, strict=True)) < SAME_MARKS
         )
-
-
-def _scale(energy: float) -> float:
-    return max(abs(energy), SMALL_ENERGY)
 
 
 class Search:
@@ -156,7 +152,7 @@ class Search:
             if not (known := next((own for own in self.structures if own.holds(record.outcome)), None)):
                 self.structures.append(known := Structure(energy, slab, record))
                 rivals = [own.energy for own in self.structures[:-1] if own.kind == known.kind]
-                if energy < min(rivals, default=np.inf) - 2 * TIE * _scale(energy):
+                if energy < min(rivals, default=np.inf) - 2 * TIE * scale_of(energy):
                     self._tries[known.kind] //= 2
             known.finds.append(record)
             if (slab.cells, energy) < (known.slab.cells, known.energy):
@@ -171,7 +167,7 @@ class Search:
 
     def _parent(self, among: Sequence[Structure], price: int) -> Structure:
         """The lowest, after a handicap for the tries on it and on its kind, and with some luck."""
-        scale, luck = _scale(among[0].energy), self._random.gumbel(size=len(among))
+        scale, luck = scale_of(among[0].energy), self._random.gumbel(size=len(among))
         handicaps = np.array([self._tries[own.kind] + self._tries[own] for own in among]) / 2 - luck
         chosen = among[int(np.argmin([own.energy / scale for own in among] + TIRING * handicaps))]
         self._tries.update({chosen.kind: price, chosen: price})
@@ -207,10 +203,10 @@ class Search:
         if kind == "random" or not self.structures:
             best = self.structures[0].energy if self.structures else np.inf
             tiling, filling = self._next(kind) if self._random.random() < 0.7 else (SINGLE, None)
-            return self._add("random", None, tiling, filling=filling, bar=best + POOR * _scale(best))
+            return self._add("random", None, tiling, filling=filling, bar=best + POOR * scale_of(best))
         if kind == "symmetric":
             best = self.structures[0].energy
-            return self._add("symmetric", None, self._next(kind)[0], bar=best + POOR / 2 * _scale(best))
+            return self._add("symmetric", None, self._next(kind)[0], bar=best + POOR / 2 * scale_of(best))
         if kind == "explore":
             return self._explore(*self._next(kind, self.structures[0].energy), None)
         if kind == "rewire":
@@ -232,7 +228,9 @@ class Search:
 
     def _leaders(self) -> list[Structure]:
         best = self.structures[0].energy
-        return [own for own in self.structures if own.energy <= best + FINALIST * _scale(best)][: self.effort.finalists]
+        return [own for own in self.structures if own.energy <= best + FINALIST * scale_of(best)][
+            : self.effort.finalists
+        ]
 
     def _try_deeper(self) -> None:
         """Near clamps favour the wrong structures. If farther ones matter, the search goes on with them."""
@@ -242,7 +240,7 @@ class Search:
         for own in leaders:
             self._add("deepen", own, own.slab.tiling)
         found, best = self._round(), leaders[0].energy
-        if min(record.outcome.energy or best for record, _ in found) < best - WORTH_DEEPER * _scale(best):
+        if min(record.outcome.energy or best for record, _ in found) < best - WORTH_DEEPER * scale_of(best):
             self.depth *= DEEPER
             for own, (record, slab) in zip(leaders, found, strict=True):
                 if slab and record.outcome.energy is not None:
@@ -293,7 +291,7 @@ class Search:
             if slab and record.outcome.energy is not None
         ]
         distinct: list[Structure] = []
-        for own in sorted(ended, key=lambda own: own.energy + TIE * _scale(own.energy) * (1 - 1 / own.slab.cells)):
+        for own in sorted(ended, key=lambda own: own.energy + TIE * scale_of(own.energy) * (1 - 1 / own.slab.cells)):
             if same := next((other for other in distinct if other.holds(own.record.outcome)), None):
                 same.finds = sorted(same.finds + own.finds, key=lambda record: record.number)
             else:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from interface_gfbe.atoms.search.finish import SMALL_ENERGY
+from interface_gfbe.atoms.search.finish import scale_of
 from interface_gfbe.atoms.search.slab import Tiling
 
 # The most fillings of a supercell that are told apart.
@@ -33,7 +33,7 @@ class Tally:
     def add(self, energy: float | None) -> None:
         self.ended += 1
         if energy is not None:
-            same = SAME_END * max(abs(energy), SMALL_ENERGY)
+            same = SAME_END * scale_of(energy)
             self.repeats = 0 if energy < self.lowest - same else self.repeats + (energy < self.lowest + same)
             self.lowest = min(self.lowest, energy)
 
@@ -42,7 +42,7 @@ class Tally:
         wait = (self.starts + 0.5) * (1 + LONGEST_WAIT * self.repeats / (self.ended + DOUBT))
         if best is None or not self.ended:
             return wait
-        excess = (self.lowest - best) / max(abs(best), SMALL_ENERGY)
+        excess = (self.lowest - best) / scale_of(best)
         return wait * float(np.exp(trust * np.clip(excess / HIGHER, 0, np.log(LONGEST_WAIT))))
 
 
