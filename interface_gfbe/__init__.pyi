@@ -6,12 +6,6 @@ from .errors import InputError as InputError
 from .job.examples import example_job as example_job
 from .job.examples import list_examples as list_examples
 from .job.job import Job as Job
-from .job.relaxation import Relaxation as Relaxation
-from .job.result import Result as Result
-from .job.slip import Slip as Slip
-from .job.suggestions import Suggestions as Suggestions
-from .job.sweep_table import Sweep as Sweep
-from .job.tem_view import TemView as TemView
 from .lattice.normal_forms import smith_normal_form as smith_normal_form
 from .network.geometry import NetworkGeometry as NetworkGeometry
 from .reference.gliding import GlidingMode as GlidingMode
@@ -21,6 +15,12 @@ from .reference.state import ReferenceState as ReferenceState
 from .reference.twinning import Twin as Twin
 from .report.page import write_report as write_report
 from .report.plots import plot as plot
+from .results.relaxation import Relaxation as Relaxation
+from .results.result import Result as Result
+from .results.slip import Slip as Slip
+from .results.suggestions import Suggestions as Suggestions
+from .results.sweep_table import Sweep as Sweep
+from .results.tem_view import TemView as TemView
 from .solver.carried import Carried as Carried
 from .solver.networks import LineArray as LineArray
 from .solver.networks import Network as Network

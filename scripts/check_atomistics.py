@@ -15,7 +15,7 @@ from pymatgen.core import Lattice, Structure
 
 from interface_gfbe import Job, Verification, build, verify
 from interface_gfbe.atoms.analysis.verification import ArrayCheck
-from interface_gfbe.atoms.engines import running
+from interface_gfbe.atoms.model import running
 from interface_gfbe.network.pattern import Pattern
 from interface_gfbe.workflow.build import Build
 

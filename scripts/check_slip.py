@@ -21,8 +21,8 @@ import numpy as np
 from interface_gfbe import InputError, Job, build, slip_field, solve, verify
 from interface_gfbe.atoms.analysis import gamma
 from interface_gfbe.atoms.analysis.own_crystals import own_crystals
-from interface_gfbe.atoms.engines import running
-from interface_gfbe.atoms.engines.potentials import load_potential, locate
+from interface_gfbe.atoms.model import running
+from interface_gfbe.atoms.model.potentials import load_potential, locate
 from interface_gfbe.energy.slip import relax_slip
 
 DATA = Path(__file__).with_suffix(".json")

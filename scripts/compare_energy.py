@@ -13,8 +13,8 @@ from scipy.optimize import minimize_scalar
 
 from interface_gfbe import Crystal, Job, build, solve, verify
 from interface_gfbe.atoms.analysis.energy import unstrained
-from interface_gfbe.atoms.engines import running
-from interface_gfbe.atoms.engines.potentials import load_potential, locate
+from interface_gfbe.atoms.model import running
+from interface_gfbe.atoms.model.potentials import load_potential, locate
 from interface_gfbe.energy.elastic import least_energy
 
 POTENTIAL = "Cu_mishin1"

@@ -13,8 +13,8 @@ from interface_gfbe.errors import InputError
 
 if TYPE_CHECKING:
     from interface_gfbe.job.job import Job
-    from interface_gfbe.job.result import Result
-    from interface_gfbe.job.sweep_table import Sweep
+    from interface_gfbe.results.result import Result
+    from interface_gfbe.results.sweep_table import Sweep
 
 _KINDS = "network, split, section, overview, relief, stress, dichromatic, modes or solutions."
 _OWN_OPTIONS = ("output", "kinds", "suffix", "network", "window", "across", "component", "dpi", "force")
@@ -22,8 +22,8 @@ _OWN_OPTIONS = ("output", "kinds", "suffix", "network", "window", "across", "com
 
 def _saved(path: Path) -> "Result | Sweep":
     from interface_gfbe.job.job import MAX_RESULT_BYTES
-    from interface_gfbe.job.result import Result
-    from interface_gfbe.job.sweep_table import Sweep
+    from interface_gfbe.results.result import Result
+    from interface_gfbe.results.sweep_table import Sweep
 
     saved = read_json(path, "result file", MAX_RESULT_BYTES)
     if isinstance(saved, dict) and "segments" in saved:
@@ -45,8 +45,8 @@ def _draw(
 ) -> None:
     """Draw a job, or the result.json or folder that gfbe solve -o wrote, or the JSON of a sweep."""
     from interface_gfbe.job.job import Job
-    from interface_gfbe.job.result import Result
     from interface_gfbe.report import plots
+    from interface_gfbe.results.result import Result
     from interface_gfbe.workflow.solve import solve
 
     kinds = list(dict.fromkeys(plots.kind_name(kind) for kind in kinds or ()))

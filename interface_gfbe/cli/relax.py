@@ -32,7 +32,7 @@ def engine_keys(
     job: "Job", potential: list[str] | None, pair_style: str | None, calculator: str | None, options: list[str] | None
 ) -> dict[str, Any]:
     """The keywords of ``relax`` that these flags stand for."""
-    from interface_gfbe.atoms.engines import Calculator
+    from interface_gfbe.atoms.model import Calculator
     from interface_gfbe.job.text import typed_value
 
     keys: dict[str, Any] = {"potential": [_from_here(name, job) for name in potential or ()], "pair_style": pair_style}

@@ -20,7 +20,7 @@ from interface_gfbe.errors import InputError
 
 if TYPE_CHECKING:
     from interface_gfbe.job.job import Job
-    from interface_gfbe.job.slip import Slip
+    from interface_gfbe.results.slip import Slip
 
 PictureFlag = Annotated[Path | None, option("FILE", "Save a PNG, SVG or PDF.", "-o", "--output")]
 

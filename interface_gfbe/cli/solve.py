@@ -24,7 +24,7 @@ from interface_gfbe.errors import InputError
 
 if TYPE_CHECKING:
     from interface_gfbe.job.job import Job
-    from interface_gfbe.job.result import Result
+    from interface_gfbe.results.result import Result
 
 AllFlag = Annotated[bool, typer.Option("--all", help="Show every mode and every network.")]
 

@@ -1,1 +1,1 @@
-"""A job's keys, their text and their checks, and the saved forms of what it gives."""
+"""What goes in: the keys of a job, their text and their checks."""

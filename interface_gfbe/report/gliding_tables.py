@@ -3,9 +3,9 @@
 import numpy as np
 
 from interface_gfbe.job.job import settings_of
-from interface_gfbe.job.result import Result
 from interface_gfbe.reference.twinning import Twin
 from interface_gfbe.report.tables import Table, number
+from interface_gfbe.results.result import Result
 
 SHOWN_PARTIAL_MODES, SHOWN_BESIDE_NETWORK = 8, 2
 # Degrees. A smaller inclination, or departure from a twin, is none.

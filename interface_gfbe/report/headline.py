@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from interface_gfbe.job.job import settings_of
-from interface_gfbe.job.result import Result
 from interface_gfbe.network.pattern import Family, Pattern
 from interface_gfbe.reference.modes import ZERO_LENGTH
+from interface_gfbe.results.result import Result
 from interface_gfbe.solver.facets import misfit_per_cell
 from interface_gfbe.solver.networks import LineArray, Network
 from interface_gfbe.solver.validity import range_warnings

@@ -11,7 +11,6 @@ import numpy as np
 
 from interface_gfbe._version import __version__
 from interface_gfbe.errors import InputError
-from interface_gfbe.job.screening import ScreenedMap, Screening
 from interface_gfbe.job.text import to_toml
 from interface_gfbe.measured.chance import DOUBTFUL_CHANCE
 from interface_gfbe.measured.maps.boundaries import Picture
@@ -19,6 +18,7 @@ from interface_gfbe.measured.maps.grains import EMPTY
 from interface_gfbe.report.figures.palette import COLOURS, DASHES
 from interface_gfbe.report.map_totals import Group, Row, doubtful, groups_of, rows_of, total_length
 from interface_gfbe.report.tables import printable
+from interface_gfbe.results.screening import ScreenedMap, Screening
 
 MAX_ROWS = 200_000
 # The most pixels along the picture of the grains. Its drawing is this many units wide or high.

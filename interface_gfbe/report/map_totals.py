@@ -12,10 +12,10 @@ from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.faces import equivalent_faces
 from interface_gfbe.crystal.indices import format_plane, parse_plane
 from interface_gfbe.errors import InputError
-from interface_gfbe.job.screening import Screening
 from interface_gfbe.measured.chance import DOUBTFUL_CHANCE
 from interface_gfbe.measured.rows import SOLVED
 from interface_gfbe.measured.table import phase_label
+from interface_gfbe.results.screening import Screening
 
 _TEXT = ("phase_", "status", "message", "terrace", "burgers_", "other_terraces")
 

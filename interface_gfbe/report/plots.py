@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 from interface_gfbe._files import staged
 from interface_gfbe.errors import InputError
-from interface_gfbe.job.relaxation import Relaxation
-from interface_gfbe.job.result import Result
-from interface_gfbe.job.slip import Slip
-from interface_gfbe.job.sweep_table import Sweep
-from interface_gfbe.job.tem_view import TemView
 from interface_gfbe.report.figures.view import View
+from interface_gfbe.results.relaxation import Relaxation
+from interface_gfbe.results.result import Result
+from interface_gfbe.results.slip import Slip
+from interface_gfbe.results.sweep_table import Sweep
+from interface_gfbe.results.tem_view import TemView
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -3,14 +3,6 @@
 from typing import Any
 
 from interface_gfbe.atoms.analysis.verification import Verification
-from interface_gfbe.job.matches import Matches
-from interface_gfbe.job.ranking import Ranking
-from interface_gfbe.job.relaxation import Relaxation
-from interface_gfbe.job.result import Result
-from interface_gfbe.job.slip import Slip
-from interface_gfbe.job.suggestions import Suggestions
-from interface_gfbe.job.sweep_table import Sweep
-from interface_gfbe.job.tem_view import TemView
 from interface_gfbe.report import atom_tables, search_tables
 from interface_gfbe.report.relax_tables import relax_tables
 from interface_gfbe.report.slip_tables import slip_tables
@@ -20,6 +12,14 @@ from interface_gfbe.report.sweep_summary import sweep_summary
 from interface_gfbe.report.tables import Tables
 from interface_gfbe.report.tem_tables import tem_tables
 from interface_gfbe.report.verification_tables import verification_tables
+from interface_gfbe.results.matches import Matches
+from interface_gfbe.results.ranking import Ranking
+from interface_gfbe.results.relaxation import Relaxation
+from interface_gfbe.results.result import Result
+from interface_gfbe.results.slip import Slip
+from interface_gfbe.results.suggestions import Suggestions
+from interface_gfbe.results.sweep_table import Sweep
+from interface_gfbe.results.tem_view import TemView
 
 
 def tables_of(subject: Any) -> Tables:

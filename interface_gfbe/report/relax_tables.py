@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from interface_gfbe.job.relaxation import Minimum, Relaxation
 from interface_gfbe.report.tables import Table, Tables, number
+from interface_gfbe.results.relaxation import Minimum, Relaxation
 
 
 def _supercell(minimum: Minimum) -> str:

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from interface_gfbe.job.matches import Matches
-from interface_gfbe.job.ranking import Candidate, Ranking
 from interface_gfbe.report.tables import Table, Tables, number
+from interface_gfbe.results.matches import Matches
+from interface_gfbe.results.ranking import Candidate, Ranking
 
 SHOWN_MATCHES = 30
 

@@ -11,7 +11,7 @@ from interface_gfbe.report.tables import Table, Tables, number
 from interface_gfbe.solver.networks import Network
 
 if TYPE_CHECKING:
-    from interface_gfbe.job.slip import Slip
+    from interface_gfbe.results.slip import Slip
 
 _MODELS = {
     "terrace": "the terrace alone",

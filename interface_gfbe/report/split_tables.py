@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 from interface_gfbe.job.job import settings_of
-from interface_gfbe.job.result import Result
 from interface_gfbe.network.pattern import Pattern
 from interface_gfbe.report.headline import character_text
 from interface_gfbe.report.tables import Table, number
+from interface_gfbe.results.result import Result
 
 SHOWN_FAMILIES = 8
 

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from interface_gfbe.job.suggestions import Proposal, Suggestions
 from interface_gfbe.lattice.plane_matching import STRAIN_TOLERANCE
 from interface_gfbe.network.pattern import pattern_of
 from interface_gfbe.report.tables import TEXT_WIDTH, Table, Tables, number
+from interface_gfbe.results.suggestions import Proposal, Suggestions
 
 _PATTERNS = {
     "parallel": "Parallel lines",

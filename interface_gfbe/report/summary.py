@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from interface_gfbe.crystal.indices import format_direction, format_plane
-from interface_gfbe.job.result import Result
 from interface_gfbe.lattice.rotations import acute_angle
 from interface_gfbe.network.pattern import Pattern, pattern_of
 from interface_gfbe.reference.state import ReferenceState
@@ -16,6 +15,7 @@ from interface_gfbe.report.gliding_tables import further_tables
 from interface_gfbe.report.headline import character_text, headline
 from interface_gfbe.report.split_tables import split_tables
 from interface_gfbe.report.tables import Table, Tables, number
+from interface_gfbe.results.result import Result
 from interface_gfbe.solver.equation import CASES
 from interface_gfbe.solver.networks import Network
 from interface_gfbe.solver.solution_sets import SolutionSet

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from interface_gfbe.job.sweep_table import Sweep
 from interface_gfbe.report.tables import Table, Tables, number
+from interface_gfbe.results.sweep_table import Sweep
 
 
 def sweep_summary(table: Sweep, *, warnings: bool = True) -> Tables:

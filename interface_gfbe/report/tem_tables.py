@@ -3,10 +3,10 @@
 import numpy as np
 
 from interface_gfbe.job.job import SIDES
-from interface_gfbe.job.tem_view import TemView
 from interface_gfbe.network.projection import FAINT, INVISIBLE, VISIBLE, Spot
 from interface_gfbe.report.summary import with_nearest
 from interface_gfbe.report.tables import Table, Tables, number
+from interface_gfbe.results.tem_view import TemView
 
 SHOWN_REFLECTIONS, SHOWN_MOIRES = 8, 6
 _MARKS = {VISIBLE: "  ", FAINT: " f", INVISIBLE: " x"}

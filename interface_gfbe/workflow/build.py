@@ -21,19 +21,19 @@ from interface_gfbe.atoms.cell.grain import Recipe
 from interface_gfbe.atoms.cell.health import Health
 from interface_gfbe.atoms.cell.staircase import Staircase
 from interface_gfbe.atoms.cell.terminations import Terrace
-from interface_gfbe.atoms.engines.potentials import Potential, load_potential, locate
-from interface_gfbe.atoms.engines.scripts import relax_script
 from interface_gfbe.atoms.io.writers import lines_mesh, write_cell
+from interface_gfbe.atoms.model.potentials import Potential, load_potential, locate
+from interface_gfbe.atoms.model.scripts import relax_script
 from interface_gfbe.energy.voigt import rotate_stiffness
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.elasticity import elasticity_of
 from interface_gfbe.job.job import SIDES, JobLike, StructureLike, blame, folder_of, settings_of
-from interface_gfbe.job.result import Result
-from interface_gfbe.job.saved_build import atom_entries
 from interface_gfbe.lattice.rotations import nearest_rotation
 from interface_gfbe.network.geometry import NetworkGeometry
 from interface_gfbe.network.offsets import even_offsets
 from interface_gfbe.network.periodic_cell import PeriodicCell
+from interface_gfbe.results.result import Result
+from interface_gfbe.results.saved_build import atom_entries
 from interface_gfbe.workflow.cell_plan import CellPlan, plan_for
 from interface_gfbe.workflow.exact_result import restored_result, solve_for_atoms
 

@@ -25,13 +25,13 @@ from interface_gfbe.crystal.index_text import quoted
 from interface_gfbe.crystal.indices import parse_direction
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import SIDES, Job, JobLike, StructureLike, blame, settings_of
-from interface_gfbe.job.result import Result
-from interface_gfbe.job.saved_build import cell_entries, pairing_entries, result_entries, termination_entries
 from interface_gfbe.lattice.rotations import unit
 from interface_gfbe.network.cell_search import EXACT, Limits, Shape
 from interface_gfbe.network.periodic_cell import PeriodicCell
 from interface_gfbe.reference.construction import SHARES
 from interface_gfbe.reference.state import ReferenceState
+from interface_gfbe.results.result import Result
+from interface_gfbe.results.saved_build import cell_entries, pairing_entries, result_entries, termination_entries
 from interface_gfbe.solver.networks import Network
 from interface_gfbe.workflow.exact_result import restored_result, solve_for_atoms
 

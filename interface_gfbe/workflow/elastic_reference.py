@@ -9,8 +9,8 @@ from interface_gfbe.energy.true_reference import true_reference
 from interface_gfbe.errors import InputError
 from interface_gfbe.job import stages
 from interface_gfbe.job.job import Job, blame, settings_of
-from interface_gfbe.job.result import Result
 from interface_gfbe.reference.construction import Unstrained
+from interface_gfbe.results.result import Result
 from interface_gfbe.solver.facets import local_optima
 from interface_gfbe.solver.networks import Network, distinct
 from interface_gfbe.workflow.networks import with_networks

@@ -11,10 +11,10 @@ from interface_gfbe.errors import InputError
 from interface_gfbe.job import stages
 from interface_gfbe.job.job import Job, JobLike, StructureLike, as_job, blame, restored_job, saved_job, settings_of
 from interface_gfbe.job.keys import full_key
-from interface_gfbe.job.result import Result
-from interface_gfbe.job.saved_build import carried_result
 from interface_gfbe.job.schema.atoms import AtomKeys
 from interface_gfbe.reference.mode_lattice import SNAP_DISTANCE, ModeLattice
+from interface_gfbe.results.result import Result
+from interface_gfbe.results.saved_build import carried_result
 from interface_gfbe.workflow.solve import list_modes, solve
 
 # The default of the release whose saved builds hold no network.

@@ -11,10 +11,10 @@ from interface_gfbe.energy.ranking import Score
 from interface_gfbe.errors import InputError
 from interface_gfbe.job import stages
 from interface_gfbe.job.job import Job, settings_of
-from interface_gfbe.job.result import Result
 from interface_gfbe.reference.alignment import best_variant
 from interface_gfbe.reference.dense_terraces import DENSE_AREA_RATIO, common_rotations, dense_terraces
 from interface_gfbe.reference.state import ReferenceState
+from interface_gfbe.results.result import Result
 from interface_gfbe.solver.facets import local_optima, terrace_area
 from interface_gfbe.workflow.networks import RUNNERS_UP, ranks_habit_planes
 

@@ -9,14 +9,14 @@ import numpy as np
 from interface_gfbe.job import stages
 from interface_gfbe.job.job import Job, JobLike, StructureLike, as_job, blame, settings_of
 from interface_gfbe.job.measurement import measurement_of, stated_job
-from interface_gfbe.job.ranking import Candidate, Ranking
-from interface_gfbe.job.result import Result
 from interface_gfbe.job.schema.measured import MeasuredKeys
 from interface_gfbe.measured.chance import chance, chance_warnings
 from interface_gfbe.measured.rows import burgers_labels, general_reason, rejection
 from interface_gfbe.measured.survey import Trial
 from interface_gfbe.measured.traces import UNKNOWN_DIP, dip_warnings
 from interface_gfbe.measured.uncertainty import Significance, significance
+from interface_gfbe.results.ranking import Candidate, Ranking
+from interface_gfbe.results.result import Result
 from interface_gfbe.solver.networks import LineArray
 from interface_gfbe.workflow.networks import with_modes
 

@@ -7,8 +7,8 @@ from interface_gfbe.energy.ranking import PRICED, Ranker, Score
 from interface_gfbe.errors import InputError
 from interface_gfbe.job import stages
 from interface_gfbe.job.job import Job, blame, crystal_notes, settings_of
-from interface_gfbe.job.result import Result
 from interface_gfbe.reference.state import ReferenceState
+from interface_gfbe.results.result import Result
 from interface_gfbe.solver import criteria, diagnosis
 from interface_gfbe.solver.criteria import Criterion, ModeSet
 from interface_gfbe.solver.equation import carries

@@ -19,9 +19,9 @@ from interface_gfbe.atoms.cell.motif import Motif
 from interface_gfbe.atoms.cell.registry import Registry
 from interface_gfbe.atoms.cell.solid import Solid
 from interface_gfbe.atoms.cell.terminations import Terrace
-from interface_gfbe.atoms.engines import Calculator, Potential, running
-from interface_gfbe.atoms.engines.engine import Engine
-from interface_gfbe.atoms.engines.potentials import load_potential, locate
+from interface_gfbe.atoms.model import Calculator, Potential, running
+from interface_gfbe.atoms.model.engine import Engine
+from interface_gfbe.atoms.model.potentials import load_potential, locate
 from interface_gfbe.atoms.snapshot import Snapshot
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.energy.cores import Line, LineElasticity, terrace_share
@@ -30,11 +30,11 @@ from interface_gfbe.energy.interface_energy import TerraceEnergies, crowding, re
 from interface_gfbe.energy.stiffness import standard_axes
 from interface_gfbe.energy.voigt import rotate_stiffness, to_voigt
 from interface_gfbe.errors import InputError
-from interface_gfbe.job.cache import Cache, default_folder, digest
 from interface_gfbe.job.elasticity import DEFAULT_CORE, elasticity_of
 from interface_gfbe.job.job import SIDES, Job, blame, folder_of, settings_of
 from interface_gfbe.reference.modes import ZERO_LENGTH
 from interface_gfbe.reference.state import ReferenceState
+from interface_gfbe.results.cache import Cache, default_folder, digest
 from interface_gfbe.solver.energy_model import EnergyModel
 from interface_gfbe.solver.networks import Network
 
@@ -193,7 +193,7 @@ class Pricing:
             return GammaSurface.from_dict(
                 self._saved("gamma", column, [], lambda: measured_gamma(self._engine, column).as_dict())
             )
-        from interface_gfbe.job.gamma_table import read_surface
+        from interface_gfbe.results.gamma_table import read_surface
 
         try:
             return read_surface(_path(self.job, settings_of(self.job).energy.gamma_table or ""), column)

@@ -11,17 +11,17 @@ import numpy as np
 
 from interface_gfbe._files import read_json, refuse_overwrite
 from interface_gfbe._workers import Team, check_workers, cluster_team, connected, local_cores, local_team, pickled
-from interface_gfbe.atoms.engines import running
-from interface_gfbe.atoms.engines.engine import Engine
+from interface_gfbe.atoms.model import running
+from interface_gfbe.atoms.model.engine import Engine
 from interface_gfbe.atoms.search.halves import Halves, in_vacuum
 from interface_gfbe.atoms.search.strategy import Record, Search
 from interface_gfbe.atoms.search.trial import Outcome, Rules, Runner, Trial
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import MAX_RESULT_BYTES, JobLike, StructureLike, as_job, settings_of
-from interface_gfbe.job.relaxation import Relaxation, TrialRow
-from interface_gfbe.job.saved_build import carried_result
 from interface_gfbe.job.schema.relax import RelaxOptions
-from interface_gfbe.job.trial_log import TrialLog, trial_log
+from interface_gfbe.results.relaxation import Relaxation, TrialRow
+from interface_gfbe.results.saved_build import carried_result
+from interface_gfbe.results.trial_log import TrialLog, trial_log
 from interface_gfbe.workflow.build import Build
 from interface_gfbe.workflow.relax_setup import Request, Setup, digest, prepared
 from interface_gfbe.workflow.relaxed_cell import FILES, RECORD, as_build, measured_lines, minimum_of, write_relaxation

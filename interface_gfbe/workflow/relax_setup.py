@@ -17,16 +17,16 @@ from interface_gfbe.atoms.analysis.energy import EV_PER_AREA
 from interface_gfbe.atoms.analysis.own_crystals import own_crystals
 from interface_gfbe.atoms.cell.choice import DEFAULT_LIMITS
 from interface_gfbe.atoms.cell.motif import Motif
-from interface_gfbe.atoms.engines import Calculator, Potential
-from interface_gfbe.atoms.engines.engine import Engine
-from interface_gfbe.atoms.engines.potentials import load_potential, locate
+from interface_gfbe.atoms.model import Calculator, Potential
+from interface_gfbe.atoms.model.engine import Engine
+from interface_gfbe.atoms.model.potentials import load_potential, locate
 from interface_gfbe.atoms.search.halves import Halves
 from interface_gfbe.atoms.search.scope import EFFORTS, USUAL_ATOMS, Scope, first_depth, slab_atoms
 from interface_gfbe.atoms.search.slab import SINGLE
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import SIDES, Job, blame, folder_of, saved_job, settings_of
-from interface_gfbe.job.result import Result
 from interface_gfbe.job.schema.relax import RelaxOptions
+from interface_gfbe.results.result import Result
 from interface_gfbe.workflow.build import Build, build
 from interface_gfbe.workflow.cell_plan import list_cells
 from interface_gfbe.workflow.exact_result import exact_result

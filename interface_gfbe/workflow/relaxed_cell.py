@@ -13,9 +13,9 @@ from interface_gfbe.atoms.periodic import least_tilted, wrapped
 from interface_gfbe.atoms.search.finish import released
 from interface_gfbe.atoms.search.slab import Slab, tiling_of
 from interface_gfbe.atoms.search.strategy import Structure
-from interface_gfbe.job.build_record import BuildRecord
 from interface_gfbe.job.job import settings_of
-from interface_gfbe.job.relaxation import Minimum, Relaxation
+from interface_gfbe.results.build_record import BuildRecord
+from interface_gfbe.results.relaxation import Minimum, Relaxation
 from interface_gfbe.workflow.build import FILES as BUILD_FILES
 from interface_gfbe.workflow.build import Build
 from interface_gfbe.workflow.seeds import Source

@@ -12,14 +12,14 @@ from interface_gfbe._workers import check_workers, connected, local_cores, map_l
 from interface_gfbe.crystal.load import load_crystal
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import SIDES, JobLike, StructureLike
-from interface_gfbe.job.screen_output import output_path, partial_output
-from interface_gfbe.job.screen_plan import Rows, heading, screen_block, table_plan
-from interface_gfbe.job.screening import Screening
 from interface_gfbe.measured.census import Census
 from interface_gfbe.measured.maps.files import is_map
 from interface_gfbe.measured.rows import ERROR, GENERAL, SOLVED
 from interface_gfbe.measured.table import Table
+from interface_gfbe.results.screen_output import output_path, partial_output
+from interface_gfbe.results.screening import Screening
 from interface_gfbe.workflow.screen_map import map_rows
+from interface_gfbe.workflow.screen_plan import Rows, heading, screen_block, table_plan
 from interface_gfbe.workflow.search import crystals_job
 
 if TYPE_CHECKING:

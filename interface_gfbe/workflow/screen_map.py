@@ -11,12 +11,12 @@ from interface_gfbe.crystal.load import load_crystal
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import SIDES, Job, JobLike, StructureLike, folder_of
 from interface_gfbe.job.schema.measured import MAP_KEYS
-from interface_gfbe.job.screen_plan import Rows, plan_of, row_keys, shared_keys
-from interface_gfbe.job.screening import ScreenedMap
 from interface_gfbe.measured.maps.boundaries import LAYOUT, MapOptions, boundaries_of, present_phases
 from interface_gfbe.measured.maps.files import read_map
 from interface_gfbe.measured.maps.phases import Structure, matched, phase_names, with_map_lattice
 from interface_gfbe.measured.table import phase_label
+from interface_gfbe.results.screening import ScreenedMap
+from interface_gfbe.workflow.screen_plan import Rows, plan_of, row_keys, shared_keys
 from interface_gfbe.workflow.search import crystals_job
 
 

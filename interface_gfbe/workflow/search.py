@@ -12,9 +12,9 @@ from interface_gfbe.crystal.indices import parse_plane
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import Job, JobLike, StructureLike, as_job, blame, settings_of
 from interface_gfbe.job.keys import full_key
-from interface_gfbe.job.matches import Match, Matches
 from interface_gfbe.reference.construction import SHARES
 from interface_gfbe.reference.search import find_matches
+from interface_gfbe.results.matches import Match, Matches
 
 MAX_AREA, MAX_STRAIN, MAX_INDEX = 1e6, 0.25, 6
 

@@ -15,10 +15,10 @@ from interface_gfbe.atoms.search.slab import SINGLE, Slab, clamped, copied, tili
 from interface_gfbe.atoms.search.strategy import Seed
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import SIDES, Job, settings_of
-from interface_gfbe.job.result import Result
 from interface_gfbe.lattice.rotations import nearest_rotation
 from interface_gfbe.measured.orientations import measuring_axes
 from interface_gfbe.network.periodic_cell import PeriodicCell
+from interface_gfbe.results.result import Result
 from interface_gfbe.workflow.build import Build, build
 from interface_gfbe.workflow.cell_plan import list_cells
 from interface_gfbe.workflow.measured import rank_references

@@ -15,10 +15,10 @@ from interface_gfbe.energy.interface_energy import TerraceEnergies, crowding, is
 from interface_gfbe.energy.slip import MOST_DRAWN_POINTS, SlipField, UnresolvedError, relax_slip
 from interface_gfbe.energy.slip_lines import jumps_at
 from interface_gfbe.errors import InputError
-from interface_gfbe.job.gamma_table import write_cells
 from interface_gfbe.job.job import Job, JobLike, StructureLike, as_job, blame, settings_of
-from interface_gfbe.job.result import Result
-from interface_gfbe.job.slip import Slip
+from interface_gfbe.results.gamma_table import write_cells
+from interface_gfbe.results.result import Result
+from interface_gfbe.results.slip import Slip
 from interface_gfbe.solver.networks import Network
 from interface_gfbe.workflow.potential import Pricing, column_of, pricing
 from interface_gfbe.workflow.solve import list_modes, solve

@@ -9,7 +9,7 @@ from interface_gfbe.energy.ranking import Ranker, Score, close_call
 from interface_gfbe.errors import InputError
 from interface_gfbe.job import stages
 from interface_gfbe.job.job import Job, JobLike, StructureLike, as_job, blame, settings_of
-from interface_gfbe.job.result import Result
+from interface_gfbe.results.result import Result
 from interface_gfbe.solver.energy_model import EnergyModel
 from interface_gfbe.solver.networks import Network
 from interface_gfbe.workflow.elastic_reference import solve_stress_free

@@ -15,12 +15,12 @@ from interface_gfbe.crystal.packing import Packing
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import SIDES, Job, JobLike, StructureLike, crystal_notes
 from interface_gfbe.job.keys import full_key
-from interface_gfbe.job.suggestions import Proposal, Suggestions, solve_command
 from interface_gfbe.lattice.rational import coprime_integers
 from interface_gfbe.reference.alignment import lattice_plane
 from interface_gfbe.reference.own_boundaries import SAME_LATTICE, lattice_difference, own_boundaries
 from interface_gfbe.reference.proposal_labels import Names, indices_of, reason_of
 from interface_gfbe.reference.proposals import Coincident, Pairing, likely_pairings
+from interface_gfbe.results.suggestions import Proposal, Suggestions, solve_command
 from interface_gfbe.workflow.search import crystals_job
 from interface_gfbe.workflow.solve import solve_stated
 

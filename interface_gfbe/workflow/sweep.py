@@ -9,8 +9,8 @@ import numpy as np
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import Job, JobLike, StructureLike, as_job, settings_of
 from interface_gfbe.job.sweep_keys import checked_key, checked_values
-from interface_gfbe.job.sweep_table import ARRAY_COLUMNS, FAILED, INVALID, NONE, RELAXED_COLUMNS, Sweep, columns_of
 from interface_gfbe.reference.register import Register
+from interface_gfbe.results.sweep_table import ARRAY_COLUMNS, FAILED, INVALID, NONE, RELAXED_COLUMNS, Sweep, columns_of
 from interface_gfbe.solver.networks import Network
 from interface_gfbe.workflow.solve import solve
 

@@ -7,12 +7,12 @@ from interface_gfbe.crystal.index_text import Indices
 from interface_gfbe.crystal.indices import parse_direction
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import SIDES, JobLike, StructureLike
-from interface_gfbe.job.result import Result
-from interface_gfbe.job.saved_build import carried_result
-from interface_gfbe.job.tem_view import TemView
 from interface_gfbe.lattice.rotations import unit
 from interface_gfbe.lattice.short_vectors import TooManyPointsError
 from interface_gfbe.network.projection import Projection
+from interface_gfbe.results.result import Result
+from interface_gfbe.results.saved_build import carried_result
+from interface_gfbe.results.tem_view import TemView
 from interface_gfbe.workflow.solve import solve
 
 # The most reflections in view.

@@ -14,15 +14,15 @@ from interface_gfbe._files import read_json, write_text
 from interface_gfbe.atoms.analysis.built_cell import BuiltCell
 from interface_gfbe.atoms.analysis.own_crystals import OwnCrystal, own_crystals
 from interface_gfbe.atoms.analysis.verification import Verification
-from interface_gfbe.atoms.engines import running
-from interface_gfbe.atoms.engines.engine import MAX_ITERATIONS, Engine, Progress
-from interface_gfbe.atoms.engines.potentials import Potential, can_run, load_potential, locate
 from interface_gfbe.atoms.io.readers import read_atoms
 from interface_gfbe.atoms.io.writers import dump_text
+from interface_gfbe.atoms.model import running
+from interface_gfbe.atoms.model.engine import MAX_ITERATIONS, Engine, Progress
+from interface_gfbe.atoms.model.potentials import Potential, can_run, load_potential, locate
 from interface_gfbe.atoms.snapshot import Snapshot
 from interface_gfbe.errors import InputError
-from interface_gfbe.job.build_record import MAX_RECORD_BYTES, BuildRecord
 from interface_gfbe.network.geometry import NetworkGeometry
+from interface_gfbe.results.build_record import MAX_RECORD_BYTES, BuildRecord
 from interface_gfbe.workflow.build import DATA, NETWORK, RECORD, Build, build
 from interface_gfbe.workflow.exact_result import restored_result
 

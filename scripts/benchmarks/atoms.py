@@ -16,8 +16,8 @@ import numpy as np
 from _timing import afresh, against, header, row, seconds, timed
 
 from interface_gfbe import Crystal, build, solve
-from interface_gfbe.atoms.engines import running
-from interface_gfbe.atoms.engines.potentials import load_potential, locate
+from interface_gfbe.atoms.model import running
+from interface_gfbe.atoms.model.potentials import load_potential, locate
 
 A, REPEATS = 3.615, 4
 # The edge of each cell, in nearest-neighbour steps along [110] and [-110]; its copies; its atoms; and the

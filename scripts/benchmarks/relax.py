@@ -18,8 +18,8 @@ import psutil
 from _timing import figure, header, row
 
 from interface_gfbe import InputError, Job
-from interface_gfbe.atoms.engines import running
-from interface_gfbe.atoms.engines.engine import Engine, Heat
+from interface_gfbe.atoms.model import running
+from interface_gfbe.atoms.model.engine import Engine, Heat
 from interface_gfbe.atoms.search.bench import Bench
 from interface_gfbe.atoms.search.finish import converged
 from interface_gfbe.atoms.search.scope import first_depth

@@ -41,7 +41,7 @@ def solved(name: str, twist: float, repeats: int = 3) -> float:
 def relaxed(ours: float) -> None:
     """One descent by conjugate gradients: none of the shakes, checks or thicker crystals of verify."""
     code = (
-        "from interface_gfbe import build; from interface_gfbe.atoms.engines import running\n"
+        "from interface_gfbe import build; from interface_gfbe.atoms.model import running\n"
         f"built = build('Cu', 'Cu', relationship='cube-on-cube', terrace='001', twist={TWIST}, "
         "atoms={'potential': 'Cu_mishin1'})\n"
         "with running(built.potential) as engine: engine.relax(built.atoms)\n"

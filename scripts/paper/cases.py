@@ -7,7 +7,7 @@ import numpy as np
 
 from interface_gfbe.job.examples import example_job
 from interface_gfbe.job.job import Job
-from interface_gfbe.job.result import Result
+from interface_gfbe.results.result import Result
 from interface_gfbe.workflow.solve import solve
 
 FITTED = "The lattice parameters were fitted to the paper's inclination and spacing."

@@ -5,12 +5,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from interface_gfbe.job.examples import example_job
-from interface_gfbe.job.result import Result
-from interface_gfbe.job.sweep_table import Sweep
 from interface_gfbe.report.figures.network import draw_plan, height_bar, plan_keys
 from interface_gfbe.report.figures.palette import look
 from interface_gfbe.report.figures.style import GREY, PAGE_WIDTH, SMALL, Sheet, line_key, log_scale
 from interface_gfbe.report.figures.view import View
+from interface_gfbe.results.result import Result
+from interface_gfbe.results.sweep_table import Sweep
 from interface_gfbe.workflow.solve import list_modes, solve
 from interface_gfbe.workflow.sweep import sweep
 from paper import cases

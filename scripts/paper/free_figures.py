@@ -9,11 +9,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from interface_gfbe.job.examples import example_job
-from interface_gfbe.job.result import Result
-from interface_gfbe.job.sweep_table import Sweep
 from interface_gfbe.lattice.rotations import angle_between, rotation_matrix, rotation_vector
 from interface_gfbe.report.figures.palette import look
 from interface_gfbe.report.figures.style import GREY, PAGE_WIDTH, SMALL, Sheet, line_key
+from interface_gfbe.results.result import Result
+from interface_gfbe.results.sweep_table import Sweep
 from interface_gfbe.workflow.sweep import sweep
 from paper import cases
 

@@ -12,8 +12,8 @@ from pymatgen.core import Structure
 from pymatgen.io.lammps.data import LammpsData
 
 from interface_gfbe import Build, InputError, NetworkGeometry, build
-from interface_gfbe.atoms.engines.potentials import locate
 from interface_gfbe.atoms.io.readers import read_atoms
+from interface_gfbe.atoms.model.potentials import locate
 
 LMP = Path(sys.executable).with_name("lmp")
 KEYS = CUBE | {"terrace": "111", "twist": 6, "thickness": 7, "max_spacing_change": 0.1, "boundary": "periodic"}

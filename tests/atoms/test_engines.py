@@ -10,11 +10,11 @@ from ase.calculators.emt import EMT
 from scipy.optimize import minimize_scalar
 
 from interface_gfbe import InputError
-from interface_gfbe.atoms.engines import Calculator, running
-from interface_gfbe.atoms.engines.engine import Heat, HungError
-from interface_gfbe.atoms.engines.potentials import load_potential, locate
 from interface_gfbe.atoms.io.readers import read_atoms
 from interface_gfbe.atoms.io.writers import dump_text
+from interface_gfbe.atoms.model import Calculator, running
+from interface_gfbe.atoms.model.engine import Heat, HungError
+from interface_gfbe.atoms.model.potentials import load_potential, locate
 from interface_gfbe.atoms.snapshot import Snapshot
 
 

@@ -8,8 +8,8 @@ from bicrystals import CUBE
 
 from interface_gfbe import Crystal, InputError, build, verify
 from interface_gfbe.atoms.analysis.energy import unstrained
-from interface_gfbe.atoms.engines import running
-from interface_gfbe.atoms.engines.potentials import load_potential, locate
+from interface_gfbe.atoms.model import running
+from interface_gfbe.atoms.model.potentials import load_potential, locate
 
 STRUCTURES = Path(__file__).parents[2] / "structures"
 

@@ -9,7 +9,7 @@ from pymatgen.core import Lattice, Structure
 
 from interface_gfbe import Job
 from interface_gfbe.atoms.cell.motif import Motif
-from interface_gfbe.atoms.engines import running
+from interface_gfbe.atoms.model import running
 from interface_gfbe.atoms.search import moves
 from interface_gfbe.atoms.search.halves import Half
 from interface_gfbe.atoms.search.rewiring import BEND, LIKE_BOND, _shortest, net_of, rewired

@@ -8,8 +8,8 @@ import pytest
 from interface_gfbe import InputError, build
 from interface_gfbe.atoms.analysis.energy import EV_PER_AREA
 from interface_gfbe.atoms.cell.motif import Motif
-from interface_gfbe.atoms.engines import running
-from interface_gfbe.atoms.engines.potentials import load_potential, locate
+from interface_gfbe.atoms.model import running
+from interface_gfbe.atoms.model.potentials import load_potential, locate
 from interface_gfbe.atoms.periodic import wrapped
 from interface_gfbe.atoms.search import bench, moves
 from interface_gfbe.atoms.search.bench import Bench

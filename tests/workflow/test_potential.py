@@ -28,8 +28,8 @@ from interface_gfbe import (
     write_gamma_cells,
 )
 from interface_gfbe.atoms.analysis.settling import settled
-from interface_gfbe.atoms.engines import running
-from interface_gfbe.atoms.engines.potentials import load_potential, locate
+from interface_gfbe.atoms.model import running
+from interface_gfbe.atoms.model.potentials import load_potential, locate
 from interface_gfbe.cli.main import main
 from interface_gfbe.workflow import potential as workflow
 
@@ -316,6 +316,6 @@ def test_without_a_potential_nothing_of_this_is_loaded():
         "import sys; from interface_gfbe import solve; from interface_gfbe.cli import main;"
         "network = solve('Au', 'Pd', relationship='cube-on-cube').best;"
         "assert network.interface_energy is None and network.entries()['energy_model'] is None;"
-        "assert not {'interface_gfbe.atoms.engines', 'interface_gfbe.energy.slip'} & set(sys.modules)"
+        "assert not {'interface_gfbe.atoms.model', 'interface_gfbe.energy.slip'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

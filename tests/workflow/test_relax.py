@@ -14,13 +14,13 @@ from distributed import Client
 from pymatgen.core import Lattice, Structure
 
 from interface_gfbe import InputError, Relaxation, build, relax, sweep, verify
-from interface_gfbe.atoms.engines import running
-from interface_gfbe.atoms.engines.potentials import load_potential, locate
 from interface_gfbe.atoms.io.readers import read_atoms
+from interface_gfbe.atoms.model import running
+from interface_gfbe.atoms.model.potentials import load_potential, locate
 from interface_gfbe.atoms.search import moves
 from interface_gfbe.atoms.search.halves import Halves
 from interface_gfbe.cli.main import main
-from interface_gfbe.job.sweep_table import Sweep
+from interface_gfbe.results.sweep_table import Sweep
 
 J_PER_M2 = 16.02176634
 SMALL = {"effort": "quick", "work": 0.4, "workers": 1}

@@ -15,7 +15,7 @@ from measurements import cubic_map, table_text
 
 import interface_gfbe
 from interface_gfbe import InputError, _workers
-from interface_gfbe.job.screen_output import scratch_files
+from interface_gfbe.results.screen_output import scratch_files
 from interface_gfbe.workflow.screen import BLOCK_ROWS, screen
 
 ROWS = 12 * BLOCK_ROWS

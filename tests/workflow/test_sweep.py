@@ -10,7 +10,7 @@ from pictured import drawn_labels, label_faults, part
 
 from interface_gfbe import InputError, Job, solve
 from interface_gfbe.job.examples import example_job
-from interface_gfbe.job.sweep_table import Sweep
+from interface_gfbe.results.sweep_table import Sweep
 from interface_gfbe.workflow import sweep as sweeping
 from interface_gfbe.workflow.sweep import sweep
 

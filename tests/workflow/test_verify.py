@@ -12,9 +12,9 @@ from bicrystals import CUBE, TWIN
 from pymatgen.core import Lattice, Structure
 
 from interface_gfbe import InputError, NetworkGeometry, Verification, build, verify
-from interface_gfbe.atoms.engines import running
 from interface_gfbe.atoms.io.readers import read_atoms
 from interface_gfbe.atoms.io.writers import dump_text
+from interface_gfbe.atoms.model import running
 from interface_gfbe.cli.main import main
 
 PLANES = 3.52 / 3**0.5

@@ -12,8 +12,8 @@ from interface_gfbe.atoms.analysis.own_crystals import OwnCrystal
 from interface_gfbe.atoms.analysis.tracing import UntraceableError
 from interface_gfbe.atoms.analysis.verification import Control, Split, Verification, compare
 from interface_gfbe.atoms.cell.motif import Motif
-from interface_gfbe.atoms.engines.engine import FORCE_TOLERANCE, Engine, FreeBox, Progress, Relaxed
-from interface_gfbe.atoms.engines.scripts import SHAKE
+from interface_gfbe.atoms.model.engine import FORCE_TOLERANCE, Engine, FreeBox, Progress, Relaxed
+from interface_gfbe.atoms.model.scripts import SHAKE
 from interface_gfbe.atoms.periodic import least_tilted, wrapped
 from interface_gfbe.atoms.snapshot import Snapshot
 from interface_gfbe.crystal.crystal import Crystal

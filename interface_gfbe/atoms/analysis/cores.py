@@ -16,8 +16,8 @@ from interface_gfbe.atoms.cell.bicrystal import Bicrystal
 from interface_gfbe.atoms.cell.filling import Filling
 from interface_gfbe.atoms.cell.grain import Recipe
 from interface_gfbe.atoms.cell.staircase import Staircase
-from interface_gfbe.atoms.engines.engine import Engine
-from interface_gfbe.atoms.engines.scripts import SHAKE
+from interface_gfbe.atoms.model.engine import Engine
+from interface_gfbe.atoms.model.scripts import SHAKE
 from interface_gfbe.atoms.periodic import close_pairs, wrapped
 from interface_gfbe.energy.cores import Line
 from interface_gfbe.lattice.short_vectors import leading_sign, points_near

@@ -7,7 +7,7 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.atoms.cell.motif import Motif, occupy
-from interface_gfbe.atoms.engines.engine import Engine, Relaxed
+from interface_gfbe.atoms.model.engine import Engine, Relaxed
 from interface_gfbe.atoms.periodic import Layers, least_tilted, upright_vector, wrapped
 from interface_gfbe.atoms.snapshot import Snapshot
 from interface_gfbe.crystal.crystal import Crystal

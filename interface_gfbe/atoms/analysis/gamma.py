@@ -16,8 +16,8 @@ from interface_gfbe.atoms.analysis.energy import EV_PER_AREA
 from interface_gfbe.atoms.analysis.settling import NoEnergyError, settled
 from interface_gfbe.atoms.cell.registry import Registry
 from interface_gfbe.atoms.cell.terminations import Terrace
-from interface_gfbe.atoms.engines.engine import Engine
-from interface_gfbe.atoms.engines.scripts import SHAKE
+from interface_gfbe.atoms.model.engine import Engine
+from interface_gfbe.atoms.model.scripts import SHAKE
 from interface_gfbe.atoms.periodic import Layers, close_pairs
 from interface_gfbe.atoms.snapshot import Snapshot
 from interface_gfbe.energy.gamma import GammaSurface

@@ -14,8 +14,8 @@ from interface_gfbe._arrays import Array
 from interface_gfbe.atoms.analysis.energy import CRYSTAL_ITERATIONS, EV_PER_AREA
 from interface_gfbe.atoms.analysis.stacking_faults import lowest_fault
 from interface_gfbe.atoms.cell.motif import Motif, occupy
-from interface_gfbe.atoms.engines.engine import Engine
-from interface_gfbe.atoms.engines.scripts import SHAKE
+from interface_gfbe.atoms.model.engine import Engine
+from interface_gfbe.atoms.model.scripts import SHAKE
 from interface_gfbe.atoms.periodic import least_tilted, wrapped
 from interface_gfbe.atoms.snapshot import Snapshot
 from interface_gfbe.crystal.crystal import Crystal

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.atoms.engines.descent import Point, descend
-from interface_gfbe.atoms.engines.engine import Engine
+from interface_gfbe.atoms.model.descent import Point, descend
+from interface_gfbe.atoms.model.engine import Engine
 from interface_gfbe.atoms.periodic import close_pairs, wrapped
 from interface_gfbe.atoms.snapshot import Snapshot
 from interface_gfbe.errors import InputError

@@ -8,7 +8,7 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.atoms.analysis.energy import CRYSTAL_ITERATIONS, EV_PER_AREA
-from interface_gfbe.atoms.engines.engine import Engine
+from interface_gfbe.atoms.model.engine import Engine
 from interface_gfbe.atoms.periodic import least_tilted, with_images, wrapped
 from interface_gfbe.atoms.snapshot import Snapshot
 from interface_gfbe.lattice.reduction import layered_basis, reduce_basis

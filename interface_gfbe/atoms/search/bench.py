@@ -7,8 +7,8 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.atoms.analysis.energy import EV_PER_AREA
-from interface_gfbe.atoms.engines.descent import Point, descend
-from interface_gfbe.atoms.engines.engine import Engine, Heat
+from interface_gfbe.atoms.model.descent import Point, descend
+from interface_gfbe.atoms.model.engine import Engine, Heat
 from interface_gfbe.atoms.periodic import wrapped
 from interface_gfbe.atoms.search.halves import in_vacuum
 from interface_gfbe.atoms.search.slab import Slab

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from interface_gfbe.atoms.analysis.energy import EV_PER_AREA
-from interface_gfbe.atoms.engines.engine import FORCE_TOLERANCE
+from interface_gfbe.atoms.model.engine import FORCE_TOLERANCE
 from interface_gfbe.atoms.periodic import wrapped
 from interface_gfbe.atoms.search.bench import LOOSE_FORCE, Bench
 from interface_gfbe.atoms.search.slab import Slab

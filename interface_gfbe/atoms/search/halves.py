@@ -8,8 +8,8 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.atoms.cell.motif import Motif
-from interface_gfbe.atoms.engines.calculator import BOLTZMANN, EV_PER_MASS
-from interface_gfbe.atoms.engines.engine import Engine, masses_of
+from interface_gfbe.atoms.model.calculator import BOLTZMANN, EV_PER_MASS
+from interface_gfbe.atoms.model.engine import Engine, masses_of
 from interface_gfbe.atoms.periodic import Layers, least_tilted, wrapped
 from interface_gfbe.atoms.snapshot import Snapshot
 from interface_gfbe.errors import InputError

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from interface_gfbe.atoms.analysis.energy import EV_PER_AREA
-from interface_gfbe.atoms.engines.calculator import BOLTZMANN
+from interface_gfbe.atoms.model.calculator import BOLTZMANN
 from interface_gfbe.atoms.search.bench import descent_work
 from interface_gfbe.atoms.search.finish import DEEPER, scale_of
 from interface_gfbe.atoms.search.halves import Halves

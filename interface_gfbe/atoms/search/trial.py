@@ -9,9 +9,9 @@ import numpy as np
 from numpy.random import Generator
 
 from interface_gfbe.atoms.analysis.energy import EV_PER_AREA
-from interface_gfbe.atoms.engines import Calculator, Potential, running
-from interface_gfbe.atoms.engines.calculator import BOLTZMANN
-from interface_gfbe.atoms.engines.engine import Engine, Heat, HungError
+from interface_gfbe.atoms.model import Calculator, Potential, running
+from interface_gfbe.atoms.model.calculator import BOLTZMANN
+from interface_gfbe.atoms.model.engine import Engine, Heat, HungError
 from interface_gfbe.atoms.search import moves
 from interface_gfbe.atoms.search.bench import Bench
 from interface_gfbe.atoms.search.finish import DEEPER, converged, freed

@@ -8,10 +8,10 @@ from interface_gfbe._arrays import Array
 from interface_gfbe.energy.gamma import GammaSurface
 from interface_gfbe.energy.slip import SlipField
 from interface_gfbe.energy.slip_lines import sampled, stable_states
-from interface_gfbe.job.slip import Slip
 from interface_gfbe.report.figures.palette import COLOURS, FAULT_COLOURS
 from interface_gfbe.report.figures.style import GREY, PAGE_WIDTH, SMALL, Sheet, bare, scale_bar
 from interface_gfbe.report.figures.wording import barred, names, printable_line
+from interface_gfbe.results.slip import Slip
 
 SIDE = 2.5
 PIXELS = 600

@@ -9,10 +9,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.job.sweep_table import Sweep
 from interface_gfbe.report.figures.palette import look
 from interface_gfbe.report.figures.style import GREY, PAGE_WIDTH, Options, Sheet, key_shape, line_key, log_scale
 from interface_gfbe.report.figures.wording import barred, length, names
+from interface_gfbe.results.sweep_table import Sweep
 
 MAX_ARRAYS = 12
 # Marks on a curve, at most.

@@ -6,7 +6,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from interface_gfbe.job.tem_view import TemView
 from interface_gfbe.report.figures.labels import Labeller
 from interface_gfbe.report.figures.palette import COLOURS, look
 from interface_gfbe.report.figures.section import cut_label
@@ -24,6 +23,7 @@ from interface_gfbe.report.figures.style import (
 )
 from interface_gfbe.report.figures.view import View
 from interface_gfbe.report.figures.wording import barred, names
+from interface_gfbe.results.tem_view import TemView
 
 SIDE = 3.05
 # The most reflections of each crystal that are named.

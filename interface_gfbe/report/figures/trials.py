@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from interface_gfbe.job.relaxation import Relaxation
 from interface_gfbe.report.figures.palette import look
 from interface_gfbe.report.figures.style import GREY, PAGE_WIDTH, Options, Sheet
 from interface_gfbe.report.figures.wording import names
+from interface_gfbe.results.relaxation import Relaxation
 
 _MOVES = {
     "random": "random start",

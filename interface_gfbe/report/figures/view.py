@@ -11,11 +11,11 @@ import numpy as np
 from interface_gfbe._arrays import Array
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import settings_of
-from interface_gfbe.job.result import Result
 from interface_gfbe.lattice.rotations import acute_angle, plane_axes, unit
 from interface_gfbe.network.geometry import EMPTY_WINDOW, SAME_PLACE, NetworkGeometry
 from interface_gfbe.network.pattern import Pattern
 from interface_gfbe.reference.modes import ZERO_LENGTH
+from interface_gfbe.results.result import Result
 from interface_gfbe.solver.networks import PARALLEL_ANGLE, Network
 
 # The default window is this many of the widest spacing, but holds no more than this many of the narrowest,

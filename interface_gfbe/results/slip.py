@@ -14,8 +14,8 @@ from interface_gfbe.energy.gamma import GammaSurface
 from interface_gfbe.energy.stiffness import standard_axes
 from interface_gfbe.energy.voigt import rotate_stiffness, to_voigt
 from interface_gfbe.job.elasticity import elasticity_of
-from interface_gfbe.job.result import Result
-from interface_gfbe.job.saved_build import result_entries
+from interface_gfbe.results.result import Result
+from interface_gfbe.results.saved_build import result_entries
 from interface_gfbe.solver.energy_model import SlipLines
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.atoms.engines.engine import (
+from interface_gfbe.atoms.model.engine import (
     DAMPING,
     Engine,
     FreeBox,
@@ -26,8 +26,8 @@ from interface_gfbe.atoms.engines.engine import (
     Relaxed,
     masses_of,
 )
-from interface_gfbe.atoms.engines.potentials import INSTALL, Potential, can_run
-from interface_gfbe.atoms.engines.scripts import relaxing
+from interface_gfbe.atoms.model.potentials import INSTALL, Potential, can_run
+from interface_gfbe.atoms.model.scripts import relaxing
 from interface_gfbe.atoms.periodic import wrapped
 from interface_gfbe.atoms.snapshot import Snapshot
 from interface_gfbe.errors import InputError

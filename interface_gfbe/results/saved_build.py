@@ -15,9 +15,9 @@ from interface_gfbe.atoms.cell.registry import Pairing
 from interface_gfbe.atoms.cell.solid import Solid
 from interface_gfbe.atoms.cell.terminations import Terrace
 from interface_gfbe.job.job import MAX_RESULT_BYTES
-from interface_gfbe.job.result import Result
 from interface_gfbe.network.periodic_cell import PeriodicCell
 from interface_gfbe.reference.mode_lattice import ModeLattice, ModeList
+from interface_gfbe.results.result import Result
 from interface_gfbe.solver.equation import MAX_RESIDUAL
 
 

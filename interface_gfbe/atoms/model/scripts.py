@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.atoms.engines.engine import FORCE_TOLERANCE, MAX_ITERATIONS, FreeBox
-from interface_gfbe.atoms.engines.potentials import Potential
+from interface_gfbe.atoms.model.engine import FORCE_TOLERANCE, MAX_ITERATIONS, FreeBox
+from interface_gfbe.atoms.model.potentials import Potential
 from interface_gfbe.atoms.snapshot import Snapshot
 
 # Angstrom: the most by which a coordinate is moved at random, to take atoms off a saddle.

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.atoms.engines.descent import Point, descend
-from interface_gfbe.atoms.engines.engine import (
+from interface_gfbe.atoms.model.descent import Point, descend
+from interface_gfbe.atoms.model.engine import (
     DAMPING,
     FORCE_TOLERANCE,
     Engine,

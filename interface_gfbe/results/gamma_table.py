@@ -11,8 +11,8 @@ from interface_gfbe._files import read_text, refuse_overwrite, staged
 from interface_gfbe.atoms.analysis.gamma import Column
 from interface_gfbe.energy.gamma import GammaSurface
 from interface_gfbe.errors import InputError
-from interface_gfbe.job.cache import digest
 from interface_gfbe.measured.table import number_in
+from interface_gfbe.results.cache import digest
 
 TABLE = "energies.csv"
 MAX_TABLE_BYTES = 5_000_000

@@ -13,12 +13,12 @@ from interface_gfbe.job.job import SIDES, Job, blame, crystal_notes, settings_of
 from interface_gfbe.job.keys import checked
 from interface_gfbe.job.measurement import NEEDS_CONVENTION, refuse_map_keys, refuse_stated_keys, survey_of
 from interface_gfbe.job.schema.measured import MeasuredKeys
-from interface_gfbe.job.screening import ScreenedMap
 from interface_gfbe.measured.census import Census
 from interface_gfbe.measured.columns import Layout
 from interface_gfbe.measured.screener import Block, Screener
 from interface_gfbe.measured.table import Record
 from interface_gfbe.measured.traces import UNKNOWN_DIP
+from interface_gfbe.results.screening import ScreenedMap
 
 _CACHED_PAIRS = 36
 

@@ -9,8 +9,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from interface_gfbe._files import read_text
-from interface_gfbe.atoms.engines.commands import MAX_POTENTIAL_BYTES, is_command, read_commands
-from interface_gfbe.atoms.engines.meam import chosen_entries, library_entries
+from interface_gfbe.atoms.model.commands import MAX_POTENTIAL_BYTES, is_command, read_commands
+from interface_gfbe.atoms.model.meam import chosen_entries, library_entries
 from interface_gfbe.errors import InputError
 
 INSTALL = 'Install it with pip install ".[lammps]" in the checkout of interface_gfbe.'

@@ -15,11 +15,9 @@ from interface_gfbe._shown import Shown
 from interface_gfbe._version import __version__
 from interface_gfbe.energy.fields import ElasticNetwork
 from interface_gfbe.errors import InputError
-from interface_gfbe.job.basis_modes import BasisModes, basis_modes
 from interface_gfbe.job.carried import carried_of
 from interface_gfbe.job.elasticity import elasticity_of
 from interface_gfbe.job.job import MAX_RESULT_BYTES, Job, blame, restored_job, saved_job, settings_of
-from interface_gfbe.job.splits import Splits
 from interface_gfbe.job.stages import natural_state
 from interface_gfbe.network.geometry import NetworkGeometry
 from interface_gfbe.network.pattern import Pattern, pattern_of
@@ -29,6 +27,8 @@ from interface_gfbe.reference.mode_lattice import ModeList
 from interface_gfbe.reference.partials import PartialMode
 from interface_gfbe.reference.state import ReferenceState
 from interface_gfbe.reference.twinning import Twin
+from interface_gfbe.results.basis_modes import BasisModes, basis_modes
+from interface_gfbe.results.splits import Splits
 from interface_gfbe.solver.carried import Carried
 from interface_gfbe.solver.comparisons import compare
 from interface_gfbe.solver.networks import Network

@@ -12,7 +12,7 @@ from itertools import takewhile
 from pathlib import Path
 
 from interface_gfbe._files import read_text
-from interface_gfbe.atoms.engines.meam import library_entries
+from interface_gfbe.atoms.model.meam import library_entries
 from interface_gfbe.errors import InputError
 
 MAX_POTENTIAL_BYTES = 500_000_000

@@ -13,11 +13,11 @@ from interface_gfbe._shown import Shown
 from interface_gfbe.crystal.indices import format_vector, nearest_direction
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import SIDES
-from interface_gfbe.job.result import Result
-from interface_gfbe.job.saved_build import result_entries
 from interface_gfbe.network.pattern import Pattern
 from interface_gfbe.network.projection import Moire, Projection, SeenLines, Spot
 from interface_gfbe.network.split import SplitPattern
+from interface_gfbe.results.result import Result
+from interface_gfbe.results.saved_build import result_entries
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -2,10 +2,10 @@
 
 from contextlib import AbstractContextManager, nullcontext
 
-from interface_gfbe.atoms.engines.calculator import Calculator, CalculatorEngine
-from interface_gfbe.atoms.engines.engine import Engine
-from interface_gfbe.atoms.engines.lammps import running_lammps
-from interface_gfbe.atoms.engines.potentials import Potential
+from interface_gfbe.atoms.model.calculator import Calculator, CalculatorEngine
+from interface_gfbe.atoms.model.engine import Engine
+from interface_gfbe.atoms.model.lammps import running_lammps
+from interface_gfbe.atoms.model.potentials import Potential
 
 __all__ = ["Calculator", "Potential", "running"]
 
