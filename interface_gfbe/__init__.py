@@ -13,7 +13,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 
 def _tables(subject: Any) -> Any:
-    from interface_gfbe.report.presentation import tables_of
+    from interface_gfbe.report.tables.dispatch import tables_of
 
     return tables_of(subject)
 

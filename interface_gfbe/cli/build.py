@@ -70,7 +70,7 @@ def build(
     """A periodic bicrystal that holds the network, ready for LAMMPS."""
     from interface_gfbe._files import refuse_overwrite
     from interface_gfbe.job.schema.atoms import AtomKeys
-    from interface_gfbe.report.atom_tables import tables_of
+    from interface_gfbe.report.tables.build import tables_of
     from interface_gfbe.results.saved_build import carried_result
     from interface_gfbe.workflow import build as building
     from interface_gfbe.workflow.cell_plan import list_cells

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from interface_gfbe.report.tables import Tables, printable
+from interface_gfbe.report.tables.table import Tables, printable
 
 BAD_INPUT, NO_SOLUTION = 2, 3
 # Seconds between reports of progress: on a terminal, and in a log.

@@ -101,7 +101,7 @@ def relax(
     repeat: Annotated[tuple[int, int] | None, _atoms("N N", "Copies of the cell that every trial has.")] = None,
 ) -> None:
     """Search for the lowest atomic structure of an interface."""
-    from interface_gfbe.report.relax_tables import relax_tables
+    from interface_gfbe.report.tables.relax import relax_tables
     from interface_gfbe.workflow.relax import relax
 
     if output is None:

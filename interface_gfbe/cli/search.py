@@ -34,7 +34,7 @@ def search(
     """Reference states: the coherent matches of two crystals, or those near a job's measured boundary."""
     from interface_gfbe._files import refuse_overwrite
     from interface_gfbe.job.job import settings_of
-    from interface_gfbe.report.search_tables import tables_of
+    from interface_gfbe.report.tables.search import tables_of
     from interface_gfbe.workflow.measured import Ranking, rank_references
     from interface_gfbe.workflow.search import Matches, crystals_job, search_references
 
@@ -119,7 +119,7 @@ def screen(
 ) -> None:
     """The best reference state and its network for each boundary of a table or a map. Run it again to resume."""
     from interface_gfbe._files import write_text
-    from interface_gfbe.report.tables import printable
+    from interface_gfbe.report.tables.table import printable
     from interface_gfbe.workflow.screen import screen
 
     if report is not None:

@@ -27,7 +27,7 @@ PictureFlag = Annotated[Path | None, option("FILE", "Save a PNG, SVG or PDF.", "
 
 def _show(work: Callable[[], "Slip"], output: Path | None, as_json: bool, force: bool) -> None:
     from interface_gfbe.report.plots import format_of, plot
-    from interface_gfbe.report.slip_tables import slip_tables
+    from interface_gfbe.report.tables.slip import slip_tables
 
     if output is not None and format_of(output) and not force:
         refuse_overwrite(output.parent, [output.name])

@@ -31,7 +31,7 @@ AllFlag = Annotated[bool, typer.Option("--all", help="Show every mode and every 
 
 def show_result(result: "Result", as_json: bool, everything: bool = False, compare: bool = False) -> None:
     """Print a result, and exit with status 3 if it has no solution."""
-    from interface_gfbe.report.summary import summary
+    from interface_gfbe.report.tables.summary import summary
 
     show(result, as_json, summary, everything=everything, compare=compare)
     if result.reason is not None:
@@ -58,7 +58,7 @@ def _save(result: "Result", folder: Path) -> None:
 def variants(job: "Job", as_json: JsonFlag = False) -> None:
     """The variants of a named orientation relationship."""
     from interface_gfbe._saved import FORMATS
-    from interface_gfbe.report.variant_tables import variants_table
+    from interface_gfbe.report.tables.variants import variants_table
     from interface_gfbe.workflow.variants import list_variants
 
     found = list_variants(job)

@@ -7,7 +7,7 @@ import typer
 
 from interface_gfbe.cli.job_options import JsonFlag, option
 from interface_gfbe.cli.output import warn
-from interface_gfbe.report.tables import printable
+from interface_gfbe.report.tables.table import printable
 
 
 def structure(

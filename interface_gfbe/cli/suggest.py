@@ -21,7 +21,7 @@ def suggest(
     as_json: JsonFlag = False,
 ) -> None:
     """The likeliest orientation relationships and terraces of two crystals, each with its network."""
-    from interface_gfbe.report.suggestion_tables import suggestion_tables
+    from interface_gfbe.report.tables.suggestions import suggestion_tables
     from interface_gfbe.workflow.suggest import DEFAULT_COUNT, suggest
 
     at_most_two(inputs)

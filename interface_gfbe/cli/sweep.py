@@ -26,7 +26,7 @@ from interface_gfbe.cli.relax import (
     engine_keys,
 )
 from interface_gfbe.errors import InputError
-from interface_gfbe.report.tables import Table
+from interface_gfbe.report.tables.table import Table
 
 if TYPE_CHECKING:
     from interface_gfbe.job.job import Job
@@ -105,7 +105,7 @@ def sweep(
 ) -> None:
     """Solve a job for many values of one key, and tabulate the best networks."""
     from interface_gfbe.report.plots import format_of
-    from interface_gfbe.report.sweep_summary import sweep_summary
+    from interface_gfbe.report.tables.sweep import sweep_summary
     from interface_gfbe.workflow.sweep import sweep
 
     if values is not None and (start, stop, points, step) == (None,) * 4:

@@ -31,7 +31,7 @@ def tem(
 ) -> None:
     """What a TEM shows along a beam: projected lines, g.b, moire fringes and diffraction."""
     from interface_gfbe.report.plots import format_of
-    from interface_gfbe.report.tem_tables import tem_tables
+    from interface_gfbe.report.tables.tem import tem_tables
     from interface_gfbe.workflow.solve import solve
     from interface_gfbe.workflow.tem import tem_view
 

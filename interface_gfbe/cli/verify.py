@@ -32,7 +32,7 @@ def verify(
 
     Exits with 4 if they disagree, and with 5 if the lines cannot be resolved.
     """
-    from interface_gfbe.report.verification_tables import verification_tables
+    from interface_gfbe.report.tables.verification import verification_tables
     from interface_gfbe.workflow.verify import MAX_ITERATIONS, verify
 
     iterations = MAX_ITERATIONS if max_iterations is None else max_iterations

@@ -17,7 +17,7 @@ from interface_gfbe.measured.maps.boundaries import Picture
 from interface_gfbe.measured.maps.grains import EMPTY
 from interface_gfbe.report.figures.palette import COLOURS, DASHES
 from interface_gfbe.report.map_totals import Group, Row, doubtful, groups_of, rows_of, total_length
-from interface_gfbe.report.tables import printable
+from interface_gfbe.report.tables.table import printable
 from interface_gfbe.results.screening import ScreenedMap, Screening
 
 MAX_ROWS = 200_000

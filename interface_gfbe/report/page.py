@@ -11,11 +11,11 @@ from interface_gfbe._files import write_text
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import SIDES
 from interface_gfbe.report.figures.view import View
-from interface_gfbe.report.headline import headline
 from interface_gfbe.report.plots import kinds_of, plot
 from interface_gfbe.report.scene import scene
-from interface_gfbe.report.summary import modes_table, reference_table, runners_up_table, summary
-from interface_gfbe.report.tables import Table, Tables, printable
+from interface_gfbe.report.tables.headline import headline
+from interface_gfbe.report.tables.summary import modes_table, reference_table, runners_up_table, summary
+from interface_gfbe.report.tables.table import Table, Tables, printable
 from interface_gfbe.results.result import Result
 from interface_gfbe.results.screening import Screening
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from interface_gfbe.crystal.indices import format_plane, nearest_plane
 from interface_gfbe.job.examples import example_job
-from interface_gfbe.report.tables import number
+from interface_gfbe.report.tables.table import number
 from interface_gfbe.solver.networks import Network
 from interface_gfbe.workflow.solve import solve
 from paper import cases

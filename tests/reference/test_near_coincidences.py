@@ -7,7 +7,7 @@ from interfaces import crystal_of, spacings
 from interface_gfbe import InputError, list_modes, list_variants, solve
 from interface_gfbe.lattice.coincidence import coincidence
 from interface_gfbe.lattice.coincidence_rotations import near_coincidences
-from interface_gfbe.report.variant_tables import variants_table
+from interface_gfbe.report.tables.variants import variants_table
 
 TETRAGONAL = crystal_of("tP", (3.9, 3.9, 4.15, 90, 90, 90))
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 import pytest
 
 from interface_gfbe import Job, list_modes, solve
-from interface_gfbe.report.summary import summary
-from interface_gfbe.report.tables import Table
+from interface_gfbe.report.tables.summary import summary
+from interface_gfbe.report.tables.table import Table
 
 
 def test_a_name_from_a_file_stays_text():

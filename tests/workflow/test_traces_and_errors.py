@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from interface_gfbe import InputError, Job, Ranking, load_crystal, rank_references, screen, solve
 from interface_gfbe.measured.misorientation import Misorientations
-from interface_gfbe.report.search_tables import tables_of
+from interface_gfbe.report.tables.search import tables_of
 
 NICKEL, SAME, TWIN = load_crystal("Ni"), Rotation.identity(), about([1, 1, 1], 60)
 ANGLES = HEADER.removesuffix("nx,ny,nz")

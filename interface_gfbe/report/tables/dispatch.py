@@ -3,15 +3,16 @@
 from typing import Any
 
 from interface_gfbe.atoms.analysis.verification import Verification
-from interface_gfbe.report import atom_tables, search_tables
-from interface_gfbe.report.relax_tables import relax_tables
-from interface_gfbe.report.slip_tables import slip_tables
-from interface_gfbe.report.suggestion_tables import suggestion_tables
-from interface_gfbe.report.summary import summary
-from interface_gfbe.report.sweep_summary import sweep_summary
-from interface_gfbe.report.tables import Tables
-from interface_gfbe.report.tem_tables import tem_tables
-from interface_gfbe.report.verification_tables import verification_tables
+from interface_gfbe.report.tables import build as atom_tables
+from interface_gfbe.report.tables import search as search_tables
+from interface_gfbe.report.tables.relax import relax_tables
+from interface_gfbe.report.tables.slip import slip_tables
+from interface_gfbe.report.tables.suggestions import suggestion_tables
+from interface_gfbe.report.tables.summary import summary
+from interface_gfbe.report.tables.sweep import sweep_summary
+from interface_gfbe.report.tables.table import Tables
+from interface_gfbe.report.tables.tem import tem_tables
+from interface_gfbe.report.tables.verification import verification_tables
 from interface_gfbe.results.matches import Matches
 from interface_gfbe.results.ranking import Ranking
 from interface_gfbe.results.relaxation import Relaxation

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from interface_gfbe.atoms.analysis.verification import ArrayCheck, Verification
-from interface_gfbe.report.tables import Table, Tables, number
+from interface_gfbe.report.tables.table import Table, Tables, number
 
 _NOT_THE_LOWEST = (
     "Agreement is not a minimum: another structure of this interface may be lower in energy. gfbe relax looks for it."

@@ -7,7 +7,7 @@ import numpy as np
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.lattice.rotations import acute_angle
-from interface_gfbe.report.tables import Table, Tables, number
+from interface_gfbe.report.tables.table import Table, Tables, number
 from interface_gfbe.solver.networks import Network
 
 if TYPE_CHECKING:

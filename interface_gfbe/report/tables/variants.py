@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from interface_gfbe.report.tables import Table, number
+from interface_gfbe.report.tables.table import Table, number
 from interface_gfbe.workflow.variants import ListedVariant
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from interface_gfbe.lattice.plane_matching import STRAIN_TOLERANCE
 from interface_gfbe.network.pattern import pattern_of
-from interface_gfbe.report.tables import TEXT_WIDTH, Table, Tables, number
+from interface_gfbe.report.tables.table import TEXT_WIDTH, Table, Tables, number
 from interface_gfbe.results.suggestions import Proposal, Suggestions
 
 _PATTERNS = {

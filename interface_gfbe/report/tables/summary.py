@@ -10,11 +10,11 @@ from interface_gfbe.crystal.indices import format_direction, format_plane
 from interface_gfbe.lattice.rotations import acute_angle
 from interface_gfbe.network.pattern import Pattern, pattern_of
 from interface_gfbe.reference.state import ReferenceState
-from interface_gfbe.report.facet_tables import habit_tables, tried_terraces
-from interface_gfbe.report.gliding_tables import further_tables
-from interface_gfbe.report.headline import character_text, headline
-from interface_gfbe.report.split_tables import split_tables
-from interface_gfbe.report.tables import Table, Tables, number
+from interface_gfbe.report.tables.facets import habit_tables, tried_terraces
+from interface_gfbe.report.tables.gliding import further_tables
+from interface_gfbe.report.tables.headline import character_text, headline
+from interface_gfbe.report.tables.split import split_tables
+from interface_gfbe.report.tables.table import Table, Tables, number
 from interface_gfbe.results.result import Result
 from interface_gfbe.solver.equation import CASES
 from interface_gfbe.solver.networks import Network
@@ -261,7 +261,7 @@ def summary(
     if result.networks:
         tables += [network_table(result.best, technical=technical), *split_tables(result, pattern_text)]
     if result.networks and result.best.energy_model is not None:
-        from interface_gfbe.report.slip_tables import energy_tables
+        from interface_gfbe.report.tables.slip import energy_tables
 
         tables += energy_tables(result.best)
     tables += habit_tables(result)

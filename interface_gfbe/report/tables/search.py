@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from interface_gfbe.report.tables import Table, Tables, number
+from interface_gfbe.report.tables.table import Table, Tables, number
 from interface_gfbe.results.matches import Matches
 from interface_gfbe.results.ranking import Candidate, Ranking
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from interface_gfbe.report.tables import Table, Tables, number
+from interface_gfbe.report.tables.table import Table, Tables, number
 from interface_gfbe.results.relaxation import Minimum, Relaxation
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from interface_gfbe.job.job import settings_of
 from interface_gfbe.reference.twinning import Twin
-from interface_gfbe.report.tables import Table, number
+from interface_gfbe.report.tables.table import Table, number
 from interface_gfbe.results.result import Result
 
 SHOWN_PARTIAL_MODES, SHOWN_BESIDE_NETWORK = 8, 2

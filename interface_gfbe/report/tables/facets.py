@@ -1,7 +1,7 @@
 """The facets of a habit plane, and the terraces that were tried for it."""
 
 from interface_gfbe.reference.state import ReferenceState
-from interface_gfbe.report.tables import Table, number
+from interface_gfbe.report.tables.table import Table, number
 from interface_gfbe.results.result import Result
 from interface_gfbe.solver.facets import FACET_ANGLE, misfit_per_cell, terrace_area
 from interface_gfbe.solver.misfit import glissile

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from interface_gfbe.job.job import settings_of
 from interface_gfbe.network.pattern import Pattern
-from interface_gfbe.report.headline import character_text
-from interface_gfbe.report.tables import Table, number
+from interface_gfbe.report.tables.headline import character_text
+from interface_gfbe.report.tables.table import Table, number
 from interface_gfbe.results.result import Result
 
 SHOWN_FAMILIES = 8

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from interface_gfbe.report.tables import Table, Tables, number
+from interface_gfbe.report.tables.table import Table, Tables, number
 from interface_gfbe.workflow.build import Build
 from interface_gfbe.workflow.cell_plan import CellPlan
 

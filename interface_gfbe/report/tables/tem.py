@@ -4,8 +4,8 @@ import numpy as np
 
 from interface_gfbe.job.job import SIDES
 from interface_gfbe.network.projection import FAINT, INVISIBLE, VISIBLE, Spot
-from interface_gfbe.report.summary import with_nearest
-from interface_gfbe.report.tables import Table, Tables, number
+from interface_gfbe.report.tables.summary import with_nearest
+from interface_gfbe.report.tables.table import Table, Tables, number
 from interface_gfbe.results.tem_view import TemView
 
 SHOWN_REFLECTIONS, SHOWN_MOIRES = 8, 6
