@@ -3,11 +3,12 @@ import itertools
 import numpy as np
 import pytest
 
-from interface_gfbe.lattice.coincidence import coincidence, rational_coincidence, reduced_rows
+from interface_gfbe.lattice.coincidence import coincidence, rational_coincidence
 from interface_gfbe.lattice.coincidence_rotations import coincidence_angles
 from interface_gfbe.lattice.normal_forms import hermite_normal_form
 from interface_gfbe.lattice.rational import as_fractions
-from interface_gfbe.lattice.rotations import turn
+from interface_gfbe.lattice.reduction import reduce_integer_rows
+from interface_gfbe.lattice.rotations import rotation_about
 
 CUBIC = {"P": np.eye(3), "F": (1 - np.eye(3)) / 2, "I": 0.5 - np.eye(3)}
 # Sigma: disorientation angle and axis of every cubic coincidence up to 49.
@@ -29,7 +30,7 @@ def test_cubic_sigma_table(sigma, centring):
     for entry in TABLE[sigma].split(", "):
         degrees, axis = float(entry.split()[0]), np.array([float(x) for x in entry.split()[1]])
         (angle,) = [a for a in coincidence_angles(basis, axis, sigma) if abs(a - degrees) < 0.011]
-        assert coincidence(basis, basis @ turn(axis, angle).T, 100).sigma == (sigma, sigma)
+        assert coincidence(basis, basis @ rotation_about(axis, angle).T, 100).sigma == (sigma, sigma)
 
 
 def test_cubic_lattices_have_no_even_sigma():
@@ -59,14 +60,14 @@ def test_csl_and_dsc_against_counting(seed):
 
 
 def test_sigma_near_a_million_is_exact():
-    rotation = turn([0, 0, 1], 2 * np.degrees(np.arctan2(451, 892)))
+    rotation = rotation_about([0, 0, 1], 2 * np.degrees(np.arctan2(451, 892)))
     found = coincidence(CUBIC["F"], CUBIC["F"] @ rotation.T, 2_000_000)
     assert found.sigma == (451**2 + 892**2,) * 2
-    short = reduced_rows(found.csl_first, CUBIC["F"])
+    short = reduce_integer_rows(found.csl_first, CUBIC["F"])
     assert hermite_normal_form(short) == hermite_normal_form(found.csl_first)
     assert np.linalg.norm(short @ CUBIC["F"], axis=1).max() < 1000
 
 
 def test_irrational_numbers_are_not_taken_for_fractions():
     assert all(as_fractions(np.array([[np.sqrt(n)]]), 20_000) is None for n in (2, 3, 5, 6, 7, 8 / 3, 1009))
-    assert coincidence(np.eye(3), turn([0, 0, 1], 45), 4_000_000) is None
+    assert coincidence(np.eye(3), rotation_about([0, 0, 1], 45), 4_000_000) is None

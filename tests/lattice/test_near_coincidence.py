@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from interface_gfbe.lattice.near_coincidence import MAX_DISTORTION, NearCoincidence
-from interface_gfbe.lattice.twisted_matching import minors
+from interface_gfbe.lattice.twisted_matching import plucker_coordinates
 
 FCC = np.array([[0, 1, 1], [1, 0, 1], [1, 1, 0]]) * 1.8
 BCC = np.array([[-1, 1, 1], [1, -1, 1], [1, 1, -1]]) * 1.43
@@ -38,7 +38,7 @@ def brute_force(first, second, rotation, normal, edge, limit, trace=None):
     distortion = np.linalg.norm(np.linalg.pinv(mean[pairs]) @ gap[pairs], 2, axis=(1, 2))
     sigmas = np.gcd.reduce(np.cross(*points[pairs.T]), axis=-1).prod(axis=1)
     score = area / unit_area * (floor + 0.02 / np.sqrt(sigmas) + distortion + sine / 4)
-    names = minors(points[pairs][:, :, 0], points[pairs][:, :, 1])
+    names = plucker_coordinates(points[pairs][:, :, 0], points[pairs][:, :, 1])
     keep = (score <= limit) & (distortion <= MAX_DISTORTION) & (np.gcd.reduce(names, axis=1) == 1)
     return dict(zip(map(tuple, names[keep].tolist()), score[keep], strict=True))
 
@@ -51,10 +51,12 @@ def test_no_cell_is_missed_or_invented(first, second, traced, limit):
     traces, _, normals = Rotation.random(6, rng).as_matrix().transpose(2, 0, 1)
     search = NearCoincidence(first, second, edge, traced=traced)
     found = search.within(rotations, normals, limit, traces if traced else None)
-    assert len(found.owner) > 10
+    assert len(found.orientation_index) > 10
     for i in range(6):
-        own = found[found.owner == i]
-        ours = dict(zip(map(tuple, minors(own.cells[:, 0], own.cells[:, 1]).tolist()), own.score, strict=True))
+        own = found[found.orientation_index == i]
+        ours = dict(
+            zip(map(tuple, plucker_coordinates(own.cells[:, 0], own.cells[:, 1]).tolist()), own.score, strict=True)
+        )
         assert len(ours) == len(own.score)
         trace = traces[i] if traced else None
         assert ours == pytest.approx(brute_force(first, second, rotations[i], normals[i], edge, limit, trace))
