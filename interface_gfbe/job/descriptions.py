@@ -17,42 +17,63 @@ from interface_gfbe.job.schema.base import Section
 
 @dataclass(frozen=True)
 class Description:
-    """Both parts are Markdown. ``default`` is "required", or empty where a key that is left out does nothing."""
+    """The description of one key, in Markdown.
+
+    Attributes:
+        meaning: What the key does. It is empty if the source does not say.
+        default: What happens without the key. It is "required", or empty where a key that is left out does nothing.
+    """
 
     meaning: str
     default: str
 
 
 @cache
-def _strings(model: type) -> dict[str, str]:
-    (definition,) = ast.parse(inspect.getsource(model)).body
-    assert isinstance(definition, ast.ClassDef)
-    return {
-        ast.unparse(field.target): " ".join(str(after.value.value).split())
-        for field, after in pairwise(definition.body)
-        if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr) and isinstance(after.value, ast.Constant)
-    }
+def _field_docstrings(section: type) -> dict[str, str]:
+    """Return the string that follows each field in the source of a class, on one line, by the field's name."""
+    (class_definition,) = ast.parse(inspect.getsource(section)).body
+    assert isinstance(class_definition, ast.ClassDef)
+    docstrings = {}
+    for statement, following in pairwise(class_definition.body):
+        if not isinstance(statement, ast.AnnAssign):
+            continue
+        if isinstance(following, ast.Expr) and isinstance(following.value, ast.Constant):
+            words = str(following.value.value).split()
+            docstrings[ast.unparse(statement.target)] = " ".join(words)
+    return docstrings
 
 
-def _as_typed(value: Any) -> Any:
+def _inherited_docstring(section: type[Section], name: str) -> str:
+    """Return a key's string from the section, or from the base class that declares the key."""
+    for base in section.__mro__:
+        if issubclass(base, Section) and name in _field_docstrings(base):
+            return _field_docstrings(base)[name]
+    return ""
+
+
+def _as_user_types_it(value: Any) -> Any:
+    """Return a value with tuples as lists, and with 10.0 as 10."""
     if isinstance(value, list | tuple):
-        return [_as_typed(item) for item in value]
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+        return [_as_user_types_it(item) for item in value]
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return value
 
 
-def own_default(model: type[Section], name: str) -> Any:
-    """The value that a key has when it is left out, as a job file would hold it; None if that is no fixed value."""
-    field = model.model_fields[name]
+def fixed_default(section: type[Section], name: str) -> Any:
+    """Return the value that a key has when it is left out, as a job file would hold it; None if none is fixed."""
+    field = section.model_fields[name]
     if field.is_required() or field.default_factory is not None:
         return None
-    return _as_typed(field.default)
+    return _as_user_types_it(field.default)
 
 
-def describe(model: type[Section], name: str) -> Description:
-    """The description of one key of a section. Its meaning is empty if the source has none."""
-    owners = (owner for owner in model.__mro__ if issubclass(owner, Section))
-    text = next((_strings(owner)[name] for owner in owners if name in _strings(owner)), "")
-    meaning, _, default = text.partition(" Default: ")
-    if not default and (value := own_default(model, name)) is not None:
-        default = f"`{json.dumps(value)}`"
-    return Description(meaning, "required" if model.model_fields[name].is_required() else default.removesuffix("."))
+def describe(section: type[Section], name: str) -> Description:
+    """Return the description of the key ``name`` of a section."""
+    meaning, _, stated_default = _inherited_docstring(section, name).partition(" Default: ")
+    if section.model_fields[name].is_required():
+        return Description(meaning, default="required")
+    if stated_default:
+        return Description(meaning, default=stated_default.removesuffix("."))
+    value = fixed_default(section, name)
+    return Description(meaning, default="" if value is None else f"`{json.dumps(value)}`")

@@ -8,7 +8,7 @@ from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import Job
 
 # The paper's cases come first, in its order.
-_NAMES = (
+_EXAMPLE_NAMES = (
     "twin",
     "au-pd-1-1",
     "au-pd-9-10",
@@ -22,38 +22,46 @@ _NAMES = (
     "steel-nw",
     "steel-ks",
 )
+_SEPARATORS_TO_DASHES = str.maketrans("_ :/", "----")
 
 
 def example_name(typed: str) -> str:
-    """The example that a user means, whatever the letter case and separators.
+    """Return the name of the example that a user means, whatever the letter case and separators.
 
     >>> example_name("Au_Pd 9:10.toml")
     'au-pd-9-10'
     """
-    name = str(typed).strip().casefold().removesuffix(".toml").translate(str.maketrans("_ :/", "----"))
-    if name in _NAMES:
+    name = str(typed).strip().casefold().removesuffix(".toml")
+    name = name.translate(_SEPARATORS_TO_DASHES)
+    if name in _EXAMPLE_NAMES:
         return name
-    near = difflib.get_close_matches(name, _NAMES, n=1)
-    guess = f" Did you mean {near[0]}?" if near else ""
-    raise InputError(f"There is no example named {typed!r}.{guess} The names are {', '.join(_NAMES)}.")
+    nearest = difflib.get_close_matches(name, _EXAMPLE_NAMES, n=1)
+    guess = f" Did you mean {nearest[0]}?" if nearest else ""
+    raise InputError(f"There is no example named {typed!r}.{guess} The names are {', '.join(_EXAMPLE_NAMES)}.")
 
 
 def example_text(name: str) -> str:
-    """The job file, with its comments."""
-    return (files("interface_gfbe.job") / "example_jobs" / f"{example_name(name)}.toml").read_text("utf-8")
+    """Return the text of an example's job file, with its comments."""
+    file = files("interface_gfbe.job") / "example_jobs" / f"{example_name(name)}.toml"
+    return file.read_text("utf-8")
+
+
+def _title(name: str) -> str:
+    first_line = example_text(name).partition("\n")[0]
+    return first_line.removeprefix("# ")
 
 
 def list_examples() -> dict[str, str]:
-    """The ready jobs that ``example_job`` takes.
+    """List the ready jobs that ``example_job`` takes.
 
     Returns:
         A dict from each job's name to a line that says what it is.
     """
-    return {name: example_text(name).partition("\n")[0].removeprefix("# ") for name in _NAMES}
+    return {name: _title(name) for name in _EXAMPLE_NAMES}
 
 
 def example_job(name: str) -> Job:
-    """A ready job, to solve or to change.
+    """Return a ready job, to solve or to change.
 
     Args:
         name: One of the names that ``list_examples`` gives.

@@ -14,10 +14,10 @@ from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.load import load_crystal
 from interface_gfbe.energy.stiffness import in_standard_axes
 from interface_gfbe.errors import InputError
-from interface_gfbe.job.keys import TensorRows, changed, checked, located, plain
-from interface_gfbe.job.schema.interface import CrystalKeys
+from interface_gfbe.job.keys import SIDES, TensorRows, as_job_value, with_changes
 from interface_gfbe.job.schema.settings import Settings
 from interface_gfbe.job.text import JobText, read_job_text, to_toml
+from interface_gfbe.job.validation import errors_at, validate_keys
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -26,20 +26,13 @@ if TYPE_CHECKING:
 StructureLike: TypeAlias = "str | Path | Structure | Atoms | Crystal"
 JobLike: TypeAlias = "Job | Mapping[str, Any] | StructureLike"
 
-SIDES = ("minus", "plus")
+# The largest saved result that is read, in bytes, so that a wrong file cannot fill the memory.
 MAX_RESULT_BYTES = 500_000_000
-
-
-@contextmanager
-def _naming(key: tuple[str | int, ...], source: JobText | None) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(located(key, str(error), source)) from None
-
-
-def _source_of(keys: CrystalKeys) -> tuple[str, int | str | None, float | None]:
-    return keys.structure, keys.block, keys.symprec
+# Ends the name of a structure that was given as a Python object. It keeps a saved job from taking a bundled structure
+# of the same name for it.
+FROM_PYTHON_SUFFIX = " (from Python)"
+# The keys of a crystal's section that decide what is read. The others only change the crystal afterwards.
+READING_KEYS = ("structure", "block", "symprec")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,42 +48,53 @@ class Job(Saved):
     """
 
     _settings: Settings
+    # The crystals (minus, plus) before the job's lattice parameters replace theirs.
     _as_read: tuple[Crystal, Crystal]
+    # Where relative paths start, and the text in which errors name a line. None for a job that came from no file.
     _folder: Path | None = None
     _source: JobText | None = None
 
     @classmethod
-    def _checked(
+    def _from_keys(
         cls,
         keys: Mapping[str, Any],
         folder: Path | None = None,
         source: JobText | None = None,
-        known: Mapping[str, Crystal] | None = None,
+        already_read: Mapping[str, Crystal] | None = None,
     ) -> "Job":
-        keys, known = plain(keys), dict(known or {})
+        """Check the keys and read the crystals. Every way of making a job ends here.
+
+        Args:
+            keys: The tables of the job. A ``structure`` may be a Python object.
+            folder: Where relative paths start.
+            source: The text of the job file.
+            already_read: Crystals, by side, whose files need not be read again.
+        """
+        tables = as_job_value(keys)
+        crystals = dict(already_read or {})
+        crystals |= _take_python_structures(tables)
+        settings = validate_keys(tables, source)
+
+        # The two sides of a grain boundary name one file, which is read once.
+        read_files: dict[tuple[Any, ...], Crystal] = {}
         for side in SIDES:
-            table = keys.get(side)
-            given = table.get("structure") if isinstance(table, dict) else None
-            if isinstance(given, Crystal) or hasattr(given, "sites") or hasattr(given, "get_chemical_symbols"):
-                with _naming((side, "structure"), None):
-                    known[side] = load_crystal(given, symprec=table.get("symprec"))
-                # The suffix keeps a saved job from taking a bundled structure of the same name for it.
-                table["structure"] = f"{known[side].name} (from Python)"
-        settings = checked(keys, source)
-        read: dict[tuple[str, int | str | None, float | None], Crystal] = {}
-        for side in SIDES:
-            own = getattr(settings, side)
-            if side not in known:
-                with _naming((side, "structure"), source):
-                    known[side] = read[_source_of(own)] = read.get(_source_of(own)) or load_crystal(
-                        own.structure, folder=folder, block=own.block, symprec=own.symprec
-                    )
-            # Turned once and for all, so that the job's keys mean the same when saved as text.
-            if isinstance(keys[side].get("elastic"), TensorRows) and known[side].structure_axes is not None:
-                with _naming((side, "elastic"), None):
-                    keys[side]["elastic"] = in_standard_axes(own.elastic, known[side])
-                settings = checked(keys, source)
-        return cls(settings, (known["minus"], known["plus"]), folder, source)
+            section = getattr(settings, side)
+            if side not in crystals:
+                file = tuple(getattr(section, key) for key in READING_KEYS)
+                if file not in read_files:
+                    with errors_at((side, "structure"), source):
+                        read_files[file] = load_crystal(
+                            section.structure, folder=folder, block=section.block, symprec=section.symprec
+                        )
+                crystals[side] = read_files[file]
+
+            # pymatgen's tensor is rotated once and for all, so that the job's keys mean the same when saved as text.
+            is_pymatgen_tensor = isinstance(tables[side].get("elastic"), TensorRows)
+            if is_pymatgen_tensor and crystals[side].structure_axes is not None:
+                with errors_at((side, "elastic"), None):
+                    tables[side]["elastic"] = in_standard_axes(section.elastic, crystals[side])
+                settings = validate_keys(tables, source)
+        return cls(settings, (crystals["minus"], crystals["plus"]), folder, source)
 
     @classmethod
     def from_file(cls, path: str | Path, **changes: Any) -> "Job":
@@ -101,45 +105,44 @@ class Job(Saved):
             **changes: Keys to set anew, as in ``with_keys``.
         """
         keys, source = read_job_text(Path(path))
-        return cls._checked(changed(keys, changes), Path(path).parent, source)
+        return cls._from_keys(with_changes(keys, changes), folder=Path(path).parent, source=source)
 
     @classmethod
     def from_structures(cls, minus: StructureLike, plus: StructureLike, /, **keys: Any) -> "Job":
-        """The job of two structures.
+        """Make the job of two structures.
 
         Args:
             minus, plus: The lower and the upper crystal: files, bundled names, pymatgen structures or ASE atoms.
             **keys: Job keys, as in ``with_keys``.
         """
-        return cls._checked(changed({"minus": {"structure": minus}, "plus": {"structure": plus}}, keys))
+        tables = {"minus": {"structure": minus}, "plus": {"structure": plus}}
+        return cls._from_keys(with_changes(tables, keys))
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "Job":
-        """From the tables of a job file, or from ``as_dict``, in which case no file is read."""
+        """Make a job from the tables of a job file, or from ``as_dict``, in which case no file is read."""
         if not isinstance(saved, Mapping):
             raise InputError("A job is a table of sections, with minus and plus among them.")
-        keys = {name: value for name, value in saved.items() if name != "structures" and str(name)[:1] != "@"}
-        crystals = saved.get("structures", {})
-        return cls._checked(keys, known={s: Crystal.from_dict(crystals[s]) for s in SIDES if s in crystals})
+        keys = {name: value for name, value in saved.items() if name != "structures" and not str(name).startswith("@")}
+        structures = saved.get("structures", {})
+        crystals = {side: Crystal.from_dict(structures[side]) for side in SIDES if side in structures}
+        return cls._from_keys(keys, already_read=crystals)
 
     def with_keys(self, **changes: Any) -> "Job":
-        """A copy with some keys set anew.
+        """Return a copy with some keys set anew.
 
         Args:
             **changes: Each is a key such as ``twist``, a whole section such as ``plus={"a": 3.9}``, or a dotted key
                 passed as ``**{"atoms.max_strain": 0.01}``. A bare name means the first section that has it, and None
                 removes a key.
         """
-        before = self.keys
-        keys = changed(before, changes)
-        same = {
-            side: crystal
-            for side, crystal in zip(SIDES, self._as_read, strict=True)
-            if isinstance(keys.get(side), dict)
-            and isinstance(keys[side].get("structure"), str)
-            and all(keys[side].get(name) == before[side].get(name) for name in ("structure", "block", "symprec"))
-        }
-        return self._checked(keys, self._folder, self._source, same)
+        old_keys = self.keys
+        new_keys = with_changes(old_keys, changes)
+        unchanged = {}
+        for side, crystal in zip(SIDES, self._as_read, strict=True):
+            if _reads_same_crystal(old_keys[side], new_keys.get(side)):
+                unchanged[side] = crystal
+        return self._from_keys(new_keys, folder=self._folder, source=self._source, already_read=unchanged)
 
     @property
     def keys(self) -> dict[str, Any]:
@@ -149,44 +152,55 @@ class Job(Saved):
     @cached_property
     def minus(self) -> Crystal:
         """The lower crystal, with the job's lattice parameters."""
-        return self._rescaled("minus")
+        return self._with_lattice_parameters("minus")
 
     @cached_property
     def plus(self) -> Crystal:
         """The upper crystal, with the job's lattice parameters."""
-        return self._rescaled("plus")
+        return self._with_lattice_parameters("plus")
 
-    def _rescaled(self, side: str) -> Crystal:
-        own = getattr(self._settings, side)
-        with _naming((side, next((axis for axis in "abc" if getattr(own, axis)), "a")), self._source):
-            return self._as_read[SIDES.index(side)].with_parameters(a=own.a, b=own.b, c=own.c)
+    def _with_lattice_parameters(self, side: str) -> Crystal:
+        """Return one crystal with the job's a, b and c. An error names the first of those that is given."""
+        section = getattr(self._settings, side)
+        crystal = self._as_read[SIDES.index(side)]
+        first_given = next((name for name in "abc" if getattr(section, name)), "a")
+        with errors_at((side, first_given), self._source):
+            return crystal.with_parameters(a=section.a, b=section.b, c=section.c)
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain JSON that holds the structures too, as they were read."""
+        """Return the job as plain JSON that holds the structures too, as they were read."""
         structures = {side: crystal.as_dict() for side, crystal in zip(SIDES, self._as_read, strict=True)}
         return {**self._head(), **self.keys, "structures": structures}
 
     def to_toml(self, folder: str | Path | None = None) -> str:
-        """The text of a job file, with the paths of structures and potentials made relative to ``folder``, if given."""
+        """Return the text of a job file.
+
+        Args:
+            folder: If given, the paths of structures, potentials and tables are made relative to it.
+        """
         keys = self.keys
-        if folder is not None:
-            for side in SIDES:
-                keys[side]["structure"] = self._seen_from(Path(folder), keys[side]["structure"])
-            for table in (keys.get("atoms", {}), keys.get("energy", {})):
-                if "potential" in table:
-                    table["potential"] = [self._seen_from(Path(folder), name) for name in table["potential"]]
-                if "gamma_table" in table:
-                    table["gamma_table"] = self._seen_from(Path(folder), table["gamma_table"])
+        if folder is None:
+            return to_toml(keys)
+        start = Path(folder)
+        for side in SIDES:
+            keys[side]["structure"] = self._relative_path(keys[side]["structure"], start)
+        for table in (keys.get("atoms", {}), keys.get("energy", {})):
+            if "potential" in table:
+                table["potential"] = [self._relative_path(file, start) for file in table["potential"]]
+            if "gamma_table" in table:
+                table["gamma_table"] = self._relative_path(table["gamma_table"], start)
         return to_toml(keys)
 
-    def _seen_from(self, folder: Path, typed: str) -> str:
-        """The path of one of the job's files from another folder. Absolute paths and bundled names stay."""
-        for name in (typed, typed.strip().replace("\\", "/")):
+    def _relative_path(self, typed: str, start: Path) -> str:
+        """Return the path of one of the job's files from another folder. Absolute paths and bundled names stay."""
+        with_forward_slashes = typed.strip().replace("\\", "/")
+        for name in (typed, with_forward_slashes):
             path = Path(self._folder or "") / name
             if os.path.isfile(path) and not Path(name).is_absolute():  # noqa: PTH113 (pathlib raises for a long name)
-                path = path.parent.resolve() / path.name  # a link keeps its own name, which may tell its format
-                with suppress(ValueError):  # no relative path leads to another drive
-                    path = Path(os.path.relpath(path, folder.resolve()))
+                # Only the folder is resolved: a link keeps its own name, which may tell its format.
+                path = path.parent.resolve() / path.name
+                with suppress(ValueError):  # No relative path leads to another drive.
+                    path = Path(os.path.relpath(path, start.resolve()))
                 return path.as_posix()
         return typed
 
@@ -195,55 +209,101 @@ class Job(Saved):
         write_text(Path(path), self.to_toml(Path(path).parent))
 
 
+def _is_python_structure(value: Any) -> bool:
+    """Whether a value is a ``Crystal``, a pymatgen structure or ASE atoms. Neither library is imported to find out."""
+    return isinstance(value, Crystal) or hasattr(value, "sites") or hasattr(value, "get_chemical_symbols")
+
+
+def _take_python_structures(tables: dict[str, Any]) -> dict[str, Crystal]:
+    """Return the structures that were given as objects, by side, and put their names in their place in ``tables``."""
+    crystals = {}
+    for side in SIDES:
+        table = tables.get(side)
+        if isinstance(table, dict) and _is_python_structure(table.get("structure")):
+            with errors_at((side, "structure"), None):
+                crystals[side] = load_crystal(table["structure"], symprec=table.get("symprec"))
+            table["structure"] = crystals[side].name + FROM_PYTHON_SUFFIX
+    return crystals
+
+
+def _reads_same_crystal(old_table: Mapping[str, Any], new_table: Any) -> bool:
+    """Whether a crystal's section, changed and not yet checked, still names the crystal that was read."""
+    if not isinstance(new_table, dict) or not isinstance(new_table.get("structure"), str):
+        return False
+    return all(new_table.get(key) == old_table.get(key) for key in READING_KEYS)
+
+
+# The functions below are for use inside the package. As methods of Job they would be part of the public API.
+
+
 def settings_of(job: Job) -> Settings:
-    """The checked keys with their defaults, for use inside the package."""
+    """Return the checked keys with their defaults."""
     return job._settings
 
 
-def saved_job(job: Job) -> dict[str, Any]:
-    """The two entries by which every saved result carries its job."""
-    return {"job": job.keys, "structures": job.as_dict()["structures"]}
-
-
-def restored_job(saved: Mapping[str, Any]) -> Job:
-    """The job of a saved result."""
-    return Job.from_dict({**saved["job"], "structures": saved["structures"]})
-
-
-def crystal_notes(crystals: Iterable[Crystal]) -> list[str]:
-    """What the user should know about how each crystal was read, led by its name."""
-    return [f"{crystal.name}: {note}" for crystal in crystals for note in crystal.notes]
-
-
 def folder_of(job: Job) -> Path | None:
-    """Where the job's relative paths start; None for a job that came from no file."""
+    """Return the folder in which the job's relative paths start, or None for a job that came from no file."""
     return job._folder
 
 
 @contextmanager
 def blame(job: Job, *key: str | int) -> Iterator[None]:
-    """Leads an ``InputError`` from the block with this key of the job, and its line."""
-    with _naming(key, job._source):
+    """Lead any ``InputError`` from the block with a key of the job, and with that key's line in the job file.
+
+    The layers below know nothing of job keys. This is how their errors come to name the key that is at fault.
+
+    Args:
+        job: The job.
+        *key: The path to the key, as in ``blame(job, "modes", "use", 0)``.
+    """
+    with errors_at(key, job._source):
         yield
 
 
+def saved_job(job: Job) -> dict[str, Any]:
+    """Return the two entries, "job" and "structures", by which every saved result carries its job."""
+    return {"job": job.keys, "structures": job.as_dict()["structures"]}
+
+
+def restored_job(saved: Mapping[str, Any]) -> Job:
+    """Return the job of a saved result."""
+    return Job.from_dict({**saved["job"], "structures": saved["structures"]})
+
+
+def crystal_notes(crystals: Iterable[Crystal]) -> list[str]:
+    """Return what the user should know about how each crystal was read, led by its name."""
+    return [f"{crystal.name}: {note}" for crystal in crystals for note in crystal.notes]
+
+
+def _unwrap_result(given: Any) -> Any:
+    """Return the job of a result, whether that is an object, a saved form or a JSON file. Anything else is kept."""
+    if isinstance(given, str | os.PathLike) and Path(given).suffix.lower() == ".json":
+        given = read_json(Path(given), "result file", MAX_RESULT_BYTES)
+    if isinstance(given, Mapping) and isinstance(given.get("job"), Mapping):
+        return {**given["job"], "structures": given.get("structures", {})}
+    return getattr(given, "job", given)
+
+
 def as_job(job: JobLike, plus: "StructureLike | None", keys: Mapping[str, Any]) -> Job:
-    """The job that a call's arguments describe: a job in any form, or two structures; then more keys."""
+    """Return the job that the arguments of ``solve``, or of a function like it, describe.
+
+    Args:
+        job: The lower structure, if ``plus`` is given. Otherwise a ``Job``, a job file, its tables, or a result.
+        plus: The upper structure, or None.
+        keys: Keys to set anew, as in ``Job.with_keys``.
+    """
     if plus is not None:
         if isinstance(job, Job | Mapping):
             raise InputError("Give one job, or two structures, but not a job and a structure.")
         return Job.from_structures(job, plus, **keys)
-    if isinstance(job, str | os.PathLike) and Path(job).suffix.lower() == ".json":
-        job = read_json(Path(job), "result file", MAX_RESULT_BYTES)
-    # A result, saved or not, stands for its job.
-    if isinstance(job, Mapping) and isinstance(job.get("job"), Mapping):
-        job = {**job["job"], "structures": job.get("structures", {})}
-    job = getattr(job, "job", job)
-    if isinstance(job, str | os.PathLike):
-        if not Path(job).suffix and not os.path.exists(job):  # noqa: PTH110 (pathlib raises for a long name)
-            raise InputError(f"The job file {job} does not exist. Give one TOML job file, or two structures.")
-        return Job.from_file(os.fspath(job), **keys)
-    if not isinstance(job, Job | Mapping):
+
+    given = _unwrap_result(job)
+    if isinstance(given, str | os.PathLike):
+        if not Path(given).suffix and not os.path.exists(given):  # noqa: PTH110 (pathlib raises for a long name)
+            raise InputError(f"The job file {given} does not exist. Give one TOML job file, or two structures.")
+        return Job.from_file(os.fspath(given), **keys)
+    if isinstance(given, Mapping):
+        given = Job.from_dict(given)
+    if not isinstance(given, Job):
         raise InputError("An interface needs two structures. Give the second one too.")
-    found = job if isinstance(job, Job) else Job.from_dict(job)
-    return found.with_keys(**keys) if keys else found
+    return given.with_keys(**keys) if keys else given

@@ -14,7 +14,7 @@ from pydantic import BeforeValidator
 from pydantic.fields import FieldInfo
 
 from interface_gfbe.crystal.relationships import NAMES
-from interface_gfbe.job.descriptions import describe, own_default
+from interface_gfbe.job.descriptions import describe, fixed_default
 from interface_gfbe.job.schema.base import Section
 from interface_gfbe.job.schema.measured import UNITS
 from interface_gfbe.job.schema.natural import FREEDOMS
@@ -23,105 +23,159 @@ from interface_gfbe.measured.orientations import MAP_AXES
 
 Schema = dict[str, Any]
 
-_TYPES = {bool: "boolean", int: "integer", float: "number", str: "string"}
-_BOUNDS = {"ge": "minimum", "gt": "minimum", "le": "maximum", "min_length": "minItems", "max_length": "maxItems"}
+_JSON_TYPES = {bool: "boolean", int: "integer", float: "number", str: "string"}
+# pydantic's names of bounds, with JSON Schema's keywords for them.
+_BOUND_KEYWORDS = {
+    "ge": "minimum",
+    "gt": "minimum",
+    "le": "maximum",
+    "min_length": "minItems",
+    "max_length": "maxItems",
+}
 _TEXT: Schema = {"type": "string"}
+# Miller indices: "(111)", 111 or [1, 1, 1].
 _INDICES: Schema = {
     "type": ["string", "integer", "array"],
     "items": {"type": ["number", "string"]},
     "minItems": 1,
     "maxItems": 4,
 }
+# A Markdown link to a page of the manual, which an editor could not follow.
+_LINK_TO_MANUAL = re.compile(r"\[(?P<text>[^][]*)\]\([\w-]+\.md[^)]*\)")
 
 
-def _any_of(*forms: Schema) -> Schema:
-    flat = [one for form in forms for one in form.get("anyOf", [form])]
-    return flat[0] if len(flat) == 1 else {"anyOf": flat}
+def _any_of(*schemas: Schema) -> Schema:
+    """Return the union of some schemas, with nested unions flattened."""
+    alternatives = []
+    for schema in schemas:
+        alternatives += schema.get("anyOf", [schema])
+    return alternatives[0] if len(alternatives) == 1 else {"anyOf": alternatives}
 
 
-def _spelt(names: Iterable[str]) -> str:
-    """A pattern for these names in any letter case, since a schema's patterns have no flag for that."""
-    special = {"-": "[-_ ]", "*": r"\*"}
-    words = ("".join(special.get(c, f"[{c.lower()}{c.upper()}]") for c in name) for name in names)
-    return f"({'|'.join(words)})"
+def _any_case_pattern(names: Iterable[str]) -> str:
+    """Return a regular expression for these names in any letter case, since a schema's patterns have no such flag.
+
+    >>> _any_case_pattern(["a-b", "c"])
+    '([aA][-_ ][bB]|[cC])'
+    """
+    special_characters = {"-": "[-_ ]", "*": r"\*"}
+    patterns = []
+    for name in names:
+        letters = [special_characters.get(letter, f"[{letter.lower()}{letter.upper()}]") for letter in name]
+        patterns.append("".join(letters))
+    return f"({'|'.join(patterns)})"
 
 
-def _one_of(names: Sequence[str], *unlisted: str) -> Schema:
-    """The enum is for an editor to offer, and the pattern for it to accept."""
-    return _any_of({"enum": list(names)}, {**_TEXT, "pattern": rf"^\s*{_spelt([*names, *unlisted])}\s*$"})
+def _choice_schema(offered: Sequence[str], also_accepted: Iterable[str] = ()) -> Schema:
+    """Return the schema of a choice of names: an enum for an editor to offer, and a pattern for it to accept."""
+    pattern = _any_case_pattern([*offered, *also_accepted])
+    return _any_of({"enum": list(offered)}, {**_TEXT, "pattern": rf"^\s*{pattern}\s*$"})
 
 
-# Keys whose own reader takes more than their type shows.
-_OWN_FORMS = {
+# Keys whose validators take more than their annotations show.
+_SPECIAL_KEYS = {
     "relationship": _any_of({"enum": list(NAMES)}, _TEXT),
-    "angles": _one_of(["degrees", "radians"], *UNITS),
+    "angles": _choice_schema(["degrees", "radians"], also_accepted=UNITS),
     "map_axes": _any_of({"enum": list(MAP_AXES)}, _TEXT, {"type": "array", "items": _TEXT}),
     "free": _any_of(
-        _one_of([*FREEDOMS, "both"]),
-        {**_TEXT, "pattern": rf"^[\s,]*({_spelt(FREEDOMS)}[\s,]*)*$"},
-        {"type": "array", "items": _one_of(FREEDOMS)},
+        _choice_schema([*FREEDOMS, "both"]),
+        {**_TEXT, "pattern": rf"^[\s,]*({_any_case_pattern(FREEDOMS)}[\s,]*)*$"},
+        {"type": "array", "items": _choice_schema(FREEDOMS)},
     ),
 }
 
 
-def _constrained(schema: Schema, marks: Iterable[Any]) -> Schema:
-    for mark in marks:
-        if isinstance(mark, FieldInfo):
-            schema = _constrained(schema, mark.metadata)
-        for name, keyword in _BOUNDS.items():
-            if (bound := getattr(mark, name, None)) is not None:
-                schema = {**schema, keyword.replace("Items", "Length") if schema == _TEXT else keyword: bound}
-                schema |= {"not": {"enum": [bound]}} if name == "gt" else {}
+def _with_bounds(schema: Schema, metadata: Iterable[Any]) -> Schema:
+    """Return a schema with the bounds that are among the metadata of an ``Annotated`` type."""
+    for constraint in metadata:
+        if isinstance(constraint, FieldInfo):
+            schema = _with_bounds(schema, constraint.metadata)
+        for name, keyword in _BOUND_KEYWORDS.items():
+            bound = getattr(constraint, name, None)
+            if bound is None:
+                continue
+            if schema == _TEXT:
+                keyword = keyword.replace("Items", "Length")
+            schema = {**schema, keyword: bound}
+            if name == "gt":
+                # exclusiveMinimum is a boolean in draft 4 and a number later, so the bound is excluded this way.
+                schema["not"] = {"enum": [bound]}
     return schema
 
 
-def _marked(kind: Any, marks: Sequence[Any]) -> Schema:
-    schema = _constrained(_value(kind), marks)
-    # Where a list is prepared before it is checked, that lets one value stand for it.
-    if schema.get("type") == "array" and any(isinstance(mark, BeforeValidator) for mark in marks):
+def _annotated_schema(annotation: Any, metadata: Sequence[Any]) -> Schema:
+    """Return the schema of ``Annotated[annotation, *metadata]``."""
+    schema = _with_bounds(_type_schema(annotation), metadata)
+    # Where a list has a validator that runs before it is checked, that lets a single value stand for the list.
+    if schema.get("type") == "array" and any(isinstance(item, BeforeValidator) for item in metadata):
         return _any_of(schema["items"], schema)
     return schema
 
 
-def _value(kind: Any) -> Schema:
-    origin, parts = get_origin(kind), get_args(kind)
+def _type_schema(annotation: Any) -> Schema:
+    """Return the schema of the values that may be typed for a key of this type."""
+    origin = get_origin(annotation)
+    arguments = get_args(annotation)
     if origin is Annotated:
-        return _marked(parts[0], parts[1:])
+        return _annotated_schema(arguments[0], metadata=arguments[1:])
     if origin in (Union, UnionType):
-        return _any_of(*(_value(part) for part in parts if part is not NoneType))
+        # TOML has no null: a key is None by being left out.
+        return _any_of(*(_type_schema(member) for member in arguments if member is not NoneType))
     if origin is Literal:
-        return _one_of(parts)
+        return _choice_schema(arguments)
     if origin is dict:
-        return {"type": "object", "additionalProperties": _value(parts[1])}
+        return {"type": "object", "additionalProperties": _type_schema(arguments[1])}
     if origin in (list, tuple):
-        fixed = origin is tuple and parts[-1] is not Ellipsis
-        length = {"minItems": len(parts), "maxItems": len(parts)} if fixed else {}
-        return {"type": "array", "items": _value(parts[0]), **length}
-    if kind is Any:
+        schema: Schema = {"type": "array", "items": _type_schema(arguments[0])}
+        if origin is tuple and arguments[-1] is not Ellipsis:
+            schema |= {"minItems": len(arguments), "maxItems": len(arguments)}
+        return schema
+    if annotation is Any:
+        # Indices are the only values of a job that have no narrower annotation.
         return _INDICES
-    return {"type": _TYPES[kind]} if kind in _TYPES else _table(kind)
+    if annotation in _JSON_TYPES:
+        return {"type": _JSON_TYPES[annotation]}
+    return _section_schema(annotation)
 
 
-def _key(model: type[Section], name: str) -> Schema:
-    field, about, default = model.model_fields[name], describe(model, name), own_default(model, name)
-    text = about.meaning + f" Default: {about.default}." * (about.default not in ("", "required"))
-    return {
-        "description": re.sub(r"\[([^][]*)\]\([\w-]+\.md[^)]*\)", r"\1", text),
-        **(_OWN_FORMS.get(name) or _marked(field.annotation, field.metadata)),
-        **({} if default is None else {"default": default}),
-    }
+def _help_text(section: type[Section], name: str) -> str:
+    """Return what an editor shows for a key: its meaning and its default, without links."""
+    description = describe(section, name)
+    text = description.meaning
+    if description.default not in ("", "required"):
+        text += f" Default: {description.default}."
+    return _LINK_TO_MANUAL.sub(r"\g<text>", text)
 
 
-def _table(model: type[Section]) -> Schema:
-    required = [name for name, field in model.model_fields.items() if field.is_required()]
-    return {
-        "type": "object",
-        "properties": {name: _key(model, name) for name in model.model_fields},
-        **({"required": required} if required else {}),
-        "additionalProperties": False,
-    }
+def _key_schema(section: type[Section], name: str) -> Schema:
+    """Return the schema of one key, with its description and its default."""
+    field = section.model_fields[name]
+    values = _SPECIAL_KEYS.get(name) or _annotated_schema(field.annotation, field.metadata)
+    schema = {"description": _help_text(section, name), **values}
+    default = fixed_default(section, name)
+    if default is not None:
+        schema["default"] = default
+    return schema
+
+
+def _section_schema(section: type[Section]) -> Schema:
+    """Return the schema of a table, which takes no keys but its own."""
+    properties = {name: _key_schema(section, name) for name in section.model_fields}
+    schema: Schema = {"type": "object", "properties": properties}
+    required = [name for name, field in section.model_fields.items() if field.is_required()]
+    if required:
+        schema["required"] = required
+    schema["additionalProperties"] = False
+    return schema
 
 
 def job_schema() -> Schema:
-    """It checks each key alone. Which keys go together, and what indices mean, is checked when the job is read."""
-    return {"$schema": "http://json-schema.org/draft-07/schema#", "title": "A job for gfbe", **_table(Settings)}
+    """Return the JSON Schema of a whole job file.
+
+    It checks each key alone. Which keys go together, and what indices mean, is checked when the job is read.
+    """
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "A job for gfbe",
+        **_section_schema(Settings),
+    }

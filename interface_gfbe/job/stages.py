@@ -1,4 +1,15 @@
-"""A job's keys as the objects of the theory: its states, its given modes and its ranking."""
+"""A job's keys as the objects of the theory: its states, its given modes and its ranking.
+
+The stages follow one another:
+
+1. ``variants_of``: the orientations that a named relationship allows.
+2. ``matched_terraces``: the two crystals with their terraces parallel and a common cell chosen, still unstrained.
+3. ``coherent_state``: the same, strained to fit, which is the reference state.
+4. ``natural_state`` at a fixed geometry, or ``freedom_of`` at a free one.
+
+Each reads its keys, calls the layer below, and uses ``blame`` so that an error names the key at fault. Cartesian
+vectors are in the frame (e1, e2, e3) of the reference state, with e3 normal to the terrace.
+"""
 
 from dataclasses import replace
 
@@ -19,6 +30,8 @@ from interface_gfbe.energy.ranking import Ranker
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.elasticity import elasticity_of
 from interface_gfbe.job.job import Job, blame, settings_of
+from interface_gfbe.job.schema.modes import GivenMode
+from interface_gfbe.job.schema.reference import ReferenceKeys
 from interface_gfbe.job.schema.settings import Settings
 from interface_gfbe.lattice.rotations import rotation_matrix, rotation_vector, turn, unit
 from interface_gfbe.lattice.short_vectors import shortest_length
@@ -37,25 +50,56 @@ from interface_gfbe.solver.compatibility import Freedom
 from interface_gfbe.solver.equation import NaturalState
 from interface_gfbe.solver.line_cost import STEP_COST_PER_TRANSLATION, LineCost
 
-_E1, _E3 = np.eye(3)[[0, 2]]
+# The direction of ``ignore_misfit_along`` lies in the terrace if its cosine with e3 is at most this...
+IN_TERRACE_COSINE = 1e-6
+# ...and is normal to the terrace if that cosine is at least this. Both allow about a microradian.
+NORMAL_TO_TERRACE_COSINE = 1 - 1e-12
+# A ``tilt_axis`` whose cosine with e3 is at most this (0.06 degrees) is projected into the terrace.
+MAX_TILT_AXIS_COSINE = 1e-3
+# A component of a unit normal that is below this is rounding error, and is set to zero.
+NORMAL_ROUNDING_ERROR = 1e-15
+# A normal whose cosine with e3 is within this of zero is at right angles to the terrace, and keeps its typed sense.
+UPRIGHT_PLANE_COSINE = 1e-12
+# In angstrom. A typed b or h as large as this is a mistake, and is refused before the lattice is searched for it.
+MAX_TYPED_MODE = 1e4
+
+_E1 = np.array([1.0, 0.0, 0.0])
+_E3 = np.array([0.0, 0.0, 1.0])
 
 
-def _minus_indices(job: Job, table: str, key: str, *, plane: bool = False) -> Array | None:
-    value = getattr(getattr(settings_of(job), table), key)
-    with blame(job, table, key):
-        return None if value is None else (parse_plane if plane else parse_direction)(value, job.minus)
+def _plane_in_minus(job: Job, section: str, key: str) -> Array | None:
+    """Return the indices (hkl) that a key gives in minus, or None if the job leaves the key out."""
+    typed = getattr(getattr(settings_of(job), section), key)
+    with blame(job, section, key):
+        return None if typed is None else parse_plane(typed, job.minus)
+
+
+def _direction_in_minus(job: Job, section: str, key: str) -> Array | None:
+    """Return the indices [uvw] that a key gives in minus, or None if the job leaves the key out."""
+    typed = getattr(getattr(settings_of(job), section), key)
+    with blame(job, section, key):
+        return None if typed is None else parse_direction(typed, job.minus)
 
 
 def terrace_of(job: Job) -> Array | None:
-    return _minus_indices(job, "reference", "terrace", plane=True)
+    """Return ``reference.terrace`` as (hkl) of minus, if it is given."""
+    return _plane_in_minus(job, "reference", "terrace")
 
 
 def axis_of(job: Job) -> Array | None:
-    return _minus_indices(job, "reference", "axis")
+    """Return ``reference.axis``, the rotation axis of a grain boundary, as [uvw] of minus, if it is given."""
+    return _direction_in_minus(job, "reference", "axis")
+
+
+def _key_defining_relationship(keys: ReferenceKeys) -> str:
+    """Return the key of [reference] that is at fault if the relationship has no variants."""
+    if keys.name == GRAIN_BOUNDARY:
+        return "sigma"
+    return "relationship" if keys.twin_axis is None else "twin_axis"
 
 
 def variants_of(job: Job) -> tuple[str, list[Variant]]:
-    """The job's named relationship and its variants."""
+    """Return the title of the job's named relationship, and its variants."""
     keys = settings_of(job).reference
     if keys.name is None:
         raise InputError(
@@ -64,19 +108,24 @@ def variants_of(job: Job) -> tuple[str, list[Variant]]:
             f"{', '.join(NAMES)}), or parallel planes and directions (--planes, --directions), or a "
             "[measured] section."
         )
-    job.minus, job.plus  # noqa: B018 (an error in a lattice parameter is not the relationship's)
-    if keys.name == CUBE_ON_CUBE and (pseudo_cubic := pseudo_cubic_variants(job.minus, job.plus, terrace_of(job))):
-        return pseudo_cubic
-    twin_plane = _minus_indices(job, "reference", "twin_plane", plane=True)
+    # Taken outside any ``blame``, since an error in a lattice parameter is not the relationship's.
+    minus = job.minus
+    plus = job.plus
+    if keys.name == CUBE_ON_CUBE:
+        pseudo_cubic = pseudo_cubic_variants(minus, plus, terrace_of(job))
+        if pseudo_cubic:
+            return pseudo_cubic
+
+    twin_plane = _plane_in_minus(job, "reference", "twin_plane")
     if keys.name == TWIN and twin_plane is None:
         twin_plane = terrace_of(job)
-    axis, twin_axis = axis_of(job), _minus_indices(job, "reference", "twin_axis")
+    axis = axis_of(job)
+    twin_axis = _direction_in_minus(job, "reference", "twin_axis")
     sigma = keys.sigma if isinstance(keys.sigma, int) else None
-    key = "sigma" if keys.name == GRAIN_BOUNDARY else "relationship" if twin_axis is None else "twin_axis"
-    with blame(job, "reference", key):
+    with blame(job, "reference", _key_defining_relationship(keys)):
         variants = relationship_variants(
-            job.minus,
-            job.plus,
+            minus,
+            plus,
             keys.name,
             twin_plane=twin_plane,
             sigma=sigma,
@@ -84,77 +133,130 @@ def variants_of(job: Job) -> tuple[str, list[Variant]]:
             twin_axis=twin_axis,
             max_strain=keys.max_strain,
         )
+
     if twin_axis is not None:
-        return f"twin about {format_direction(twin_axis, job.minus)}", variants
+        return f"twin about {format_direction(twin_axis, minus)}", variants
     if axis is not None:
-        return f"Sigma {sigma} {format_direction(axis, job.minus)} grain boundary", variants
+        return f"Sigma {sigma} {format_direction(axis, minus)} grain boundary", variants
     return keys.name, variants
 
 
+def _named_alignment(job: Job) -> Alignment:
+    """Return the parallel planes and directions of the job's relationship, on its terrace."""
+    variant_number = settings_of(job).reference.variant
+    title, variants = variants_of(job)
+    terrace = terrace_of(job)
+    with blame(job, "reference", "variant" if variant_number else "terrace"):
+        alignment = align_named(job.minus, job.plus, title, variants, terrace, variant_number)
+    boundary_notes = mixed_boundary_notes(job.minus, axis_of(job), terrace)
+    return replace(alignment, notes=alignment.notes + boundary_notes)
+
+
 def _alignment(job: Job) -> Alignment:
-    keys, crystals = settings_of(job).reference, (job.minus, job.plus)
+    """Return the planes and directions that lie parallel, as the job states them or as its relationship implies."""
+    keys = settings_of(job).reference
+    minus = job.minus
+    plus = job.plus
     if keys.planes is None or keys.directions is None:
-        (name, variants), terrace = variants_of(job), terrace_of(job)
-        with blame(job, "reference", "variant" if keys.variant else "terrace"):
-            named = align_named(*crystals, name, variants, terrace, keys.variant)
-        return replace(named, notes=named.notes + mixed_boundary_notes(job.minus, axis_of(job), terrace))
+        return _named_alignment(job)
     with blame(job, "reference", "planes"):
-        planes = np.array([parse_plane(*pair) for pair in zip(keys.planes, crystals, strict=True)])
+        planes = np.array([parse_plane(keys.planes[0], minus), parse_plane(keys.planes[1], plus)])
     with blame(job, "reference", "directions"):
-        directions = np.array([parse_direction(*pair) for pair in zip(keys.directions, crystals, strict=True)])
-        return align_parallel(*crystals, planes, directions)
+        directions = np.array([parse_direction(keys.directions[0], minus), parse_direction(keys.directions[1], plus)])
+        return align_parallel(minus, plus, planes, directions)
+
+
+def _given_cell(job: Job) -> Array | None:
+    """Return ``reference.cell`` as (2, 2, 3) indices: for minus and then plus, two translations [uvw] as rows."""
+    typed_cell = settings_of(job).reference.cell
+    if typed_cell is None:
+        return None
+    cell = []
+    for typed_edges, crystal in zip(typed_cell, (job.minus, job.plus), strict=True):
+        cell.append([parse_direction(edge, crystal) for edge in typed_edges])
+    return np.array(cell)
+
+
+def _key_choosing_cell(keys: ReferenceKeys) -> str:
+    """Return the key of [reference] that is at fault if the terraces have no common cell."""
+    for key in ("cell", "sigma", "max_strain", "planes"):
+        if getattr(keys, key) is not None:
+            return key
+    return "terrace"
+
+
+def _strain_fraction(keys: ReferenceKeys) -> float:
+    """Return the fraction of the misfit that minus takes up. "elastic" starts from an even split."""
+    return SHARES.get(keys.strained, SHARES["both"])
 
 
 def matched_terraces(job: Job, *, plain: bool = False) -> Unstrained:
-    """``plain`` is that of ``match_terraces``."""
-    keys, alignment, crystals = settings_of(job).reference, _alignment(job), (job.minus, job.plus)
-    given = next(
-        (key for key in ("cell", "sigma", "max_strain", "planes") if getattr(keys, key) is not None), "terrace"
-    )
-    with blame(job, "reference", given):
-        cell = None
-        if keys.cell is not None:
-            pairs = zip(keys.cell, crystals, strict=True)
-            cell = np.array([[parse_direction(v, crystal) for v in vectors] for vectors, crystal in pairs])
+    """Return the job's crystals with their terraces parallel and a common cell chosen, before they are strained.
+
+    Args:
+        job: The job.
+        plain: Makes the default cell any exact one, or else the smallest that fits, as in ``match_terraces``.
+    """
+    keys = settings_of(job).reference
+    alignment = _alignment(job)
+    with blame(job, "reference", _key_choosing_cell(keys)):
         return match_terraces(
-            *crystals,
+            job.minus,
+            job.plus,
             alignment,
             sigma=keys.sigma if isinstance(keys.sigma, tuple) else None,
             max_strain=keys.max_strain,
-            cell=cell,
+            cell=_given_cell(job),
             plain=plain,
-            share=SHARES.get(keys.strained, SHARES["both"]),
+            share=_strain_fraction(keys),
         )
 
 
-def coherent_state(job: Job, pair: Unstrained, common: Array | None = None) -> ReferenceState:
-    """The reference state; ``common`` overrides the cell that ``reference.strained`` would choose."""
-    keys = settings_of(job).reference
-    ignored = _minus_indices(job, "reference", "ignore_misfit_along")
-    if ignored is not None and 1e-6 < abs(unit(ignored @ pair.minus.cell)[2]) < 1 - 1e-12:
+def _ignored_direction(job: Job, unstrained: Unstrained) -> Array | None:
+    """Return ``reference.ignore_misfit_along`` as [uvw] of minus. It must be in the terrace or normal to it."""
+    indices = _direction_in_minus(job, "reference", "ignore_misfit_along")
+    if indices is None:
+        return None
+    cosine = abs(unit(indices @ unstrained.minus.cell)[2])
+    if IN_TERRACE_COSINE < cosine < NORMAL_TO_TERRACE_COSINE:
         with blame(job, "reference", "ignore_misfit_along"):
             raise InputError(
-                f"{format_direction(ignored, job.minus)} is neither in the terrace {pair.minus.terrace_label} nor "
-                "normal to it, so ignoring its misfit would tilt the terrace. Choose a direction that is."
+                f"{format_direction(indices, job.minus)} is neither in the terrace {unstrained.minus.terrace_label} "
+                "nor normal to it, so ignoring its misfit would tilt the terrace. Choose a direction that is."
             )
+    return indices
+
+
+def coherent_state(job: Job, unstrained: Unstrained, common_cell: Array | None = None) -> ReferenceState:
+    """Return the job's reference state.
+
+    Args:
+        job: The job.
+        unstrained: What ``matched_terraces`` gives for it.
+        common_cell: (2, 2) the edges of the terrace's cell as rows, in angstrom. It overrides the cell that
+            ``reference.strained`` would choose.
+    """
+    keys = settings_of(job).reference
+    ignored_direction = _ignored_direction(job, unstrained)
     with blame(job, "reference", "layers"):
         return make_coherent(
-            pair,
-            share=SHARES.get(keys.strained, SHARES["both"]),
-            common=common,
+            unstrained,
+            share=_strain_fraction(keys),
+            common=common_cell,
             layers=keys.layers,
             max_strain=keys.max_strain,
-            ignore_misfit_along=ignored,
+            ignore_misfit_along=ignored_direction,
         )
 
 
 def _tilt_axis(job: Job, reference: ReferenceState) -> Array:
-    indices = _minus_indices(job, "natural", "tilt_axis")
+    """Return the unit vector in the terrace about which ``tilt`` and ``inclination`` rotate."""
+    indices = _direction_in_minus(job, "natural", "tilt_axis")
     if indices is None:
         return _E1
     axis = unit(reference.minus.orientation @ (indices @ job.minus.cell))
-    with blame(job, "natural", "tilt_axis"):
-        if abs(axis[2]) > 1e-3:
+    if abs(axis[2]) > MAX_TILT_AXIS_COSINE:
+        with blame(job, "natural", "tilt_axis"):
             raise InputError(
                 f"{format_direction(indices, job.minus)} is not in the terrace {reference.minus.terrace_label}. "
                 "Choose a direction that is, or turn about any axis with natural.rotation."
@@ -162,72 +264,112 @@ def _tilt_axis(job: Job, reference: ReferenceState) -> Array:
     return unit(axis * [1, 1, 0])
 
 
-def _extra_turn(job: Job, reference: ReferenceState) -> Array:
-    """The rotation vector of natural.rotation, followed by the twist and then the tilt."""
+def _given_misorientation(job: Job, reference: ReferenceState) -> Array:
+    """Return the rotation vector, in radians, of ``natural.rotation`` followed by the twist and then the tilt."""
     keys = settings_of(job).natural
     rotation = np.eye(3)
     if keys.rotation is not None:
         with blame(job, "natural", "rotation", "axis"):
-            axis = parse_direction(keys.rotation.axis, job.minus) @ job.minus.cell
-        rotation = turn(reference.minus.orientation @ axis, keys.rotation.degrees)
-    return rotation_vector(turn(_tilt_axis(job, reference), keys.tilt) @ turn(_E3, keys.twist) @ rotation)
+            axis_in_crystal = parse_direction(keys.rotation.axis, job.minus) @ job.minus.cell
+        rotation = turn(reference.minus.orientation @ axis_in_crystal, keys.rotation.degrees)
+    tilt = turn(_tilt_axis(job, reference), keys.tilt)
+    twist = turn(_E3, keys.twist)
+    return rotation_vector(tilt @ twist @ rotation)
 
 
-def _normal(job: Job, reference: ReferenceState, F_minus: Array) -> Array:
-    plane = _minus_indices(job, "natural", "plane", plane=True)
+def _interface_normal(job: Job, reference: ReferenceState, F_minus: Array) -> Array:
+    """Return the unit normal of the interface, from ``natural.plane`` or else from ``natural.inclination``.
+
+    Args:
+        job: The job.
+        reference: Its reference state.
+        F_minus: (3, 3) takes minus from the reference state to the natural state, in which the plane is indexed.
+    """
+    plane = _plane_in_minus(job, "natural", "plane")
     if plane is None:
         return turn(_tilt_axis(job, reference), settings_of(job).natural.inclination) @ _E3
-    normal = unit(np.linalg.solve(reference.minus.cell @ F_minus.T, plane))
+    natural_cell = reference.minus.cell @ F_minus.T
+    normal = unit(np.linalg.solve(natural_cell, plane))
     # (hkl) and its opposite are one plane, and the normal points into plus.
-    return np.where(np.abs(normal) < 1e-15, 0.0, -normal if normal[2] < -1e-12 else normal)
+    if normal[2] < -UPRIGHT_PLANE_COSINE:
+        normal = -normal
+    return np.where(np.abs(normal) < NORMAL_ROUNDING_ERROR, 0.0, normal)
 
 
 def natural_state(job: Job, reference: ReferenceState) -> NaturalState:
-    """At fixed geometry: each crystal takes half of the extra turn."""
-    half = rotation_matrix(_extra_turn(job, reference) / 2)
-    minus, plus = reference.deformations
-    normal = _normal(job, reference, half.T @ minus)
-    return NaturalState(half.T @ minus, half @ plus, normal, settings_of(job).natural.step_equation)
+    """Return the natural state at a fixed geometry. Each crystal takes half of the misorientation."""
+    half_rotation = rotation_matrix(_given_misorientation(job, reference) / 2)
+    unstrain_minus, unstrain_plus = reference.deformations
+    F_minus = half_rotation.T @ unstrain_minus
+    F_plus = half_rotation @ unstrain_plus
+    normal = _interface_normal(job, reference, F_minus)
+    return NaturalState(F_minus, F_plus, normal, settings_of(job).natural.step_equation)
 
 
 def freedom_of(job: Job, reference: ReferenceState) -> Freedom:
+    """Return what a free geometry leaves open, around the misorientation and the plane that the job gives."""
     keys = settings_of(job).natural
     return Freedom(
         misorientation="misorientation" in keys.free,
         inclination="inclination" in keys.free,
-        centre=rotation_matrix(_extra_turn(job, reference)),
-        normal=_normal(job, reference, reference.deformations[0]),
+        centre=rotation_matrix(_given_misorientation(job, reference)),
+        normal=_interface_normal(job, reference, F_minus=reference.deformations[0]),
         max_rotation=keys.max_rotation,
         parallel=keys.parallel,
         step_equation=keys.step_equation,
     )
 
 
+def typed_mode_vector(given: GivenMode) -> Array | None:
+    """Return a mode that is typed by ``b`` and ``h`` as a (4,) vector in angstrom, or None if it is typed otherwise."""
+    if given.b is None or given.h is None:
+        return None
+    vector = np.array([*given.b, given.h])
+    if not ZERO_LENGTH < np.abs(vector).max() < MAX_TYPED_MODE:
+        raise InputError("b and h are all zero, or too large. Give a mode that `gfbe modes` lists.")
+    return vector
+
+
+def mode_from_translations(job: Job, given: GivenMode, lattice: ModeLattice) -> Mode:
+    """Return a mode that is typed by a translation of each crystal, ``minus`` and ``plus``."""
+    t_minus = parse_direction(given.minus, job.minus, allow_zero=True)
+    t_plus = parse_direction(given.plus, job.plus, allow_zero=True)
+    return lattice.from_indices(t_minus, t_plus)
+
+
 def given_modes(job: Job, lattice: ModeLattice) -> list[Mode]:
-    settings, modes = settings_of(job), []
-    for i, given in enumerate(settings.modes.use or []):
-        with blame(job, "modes", "use", i):
-            if given.b is None or given.h is None:
-                t_minus = parse_direction(given.minus, job.minus, allow_zero=True)
-                modes.append(lattice.from_indices(t_minus, parse_direction(given.plus, job.plus, allow_zero=True)))
-                continue
-            vector = np.array([*given.b, given.h])
-            if not ZERO_LENGTH < np.abs(vector).max() < 1e4:
-                raise InputError("b and h are all zero, or too large. Give a mode that `gfbe modes` lists.")
-            as_typed = settings.natural.step_equation == "published"
-            modes.append(Mode(vector[:3], given.h) if as_typed else lattice.snapped(vector))
+    """Return the modes of ``modes.use``, or none without that key.
+
+    A typed b and h snap to a mode of the lattice, except under the published step equation, which takes them as typed.
+    """
+    settings = settings_of(job)
+    modes = []
+    for index, given in enumerate(settings.modes.use or []):
+        with blame(job, "modes", "use", index):
+            vector = typed_mode_vector(given)
+            if vector is None:
+                modes.append(mode_from_translations(job, given, lattice))
+            elif settings.natural.step_equation == "published":
+                modes.append(Mode(burgers=vector[:3], step_height=float(vector[3])))
+            else:
+                modes.append(lattice.snapped(vector))
     return modes
 
 
 def line_cost(settings: Settings, minus: Crystal, plus: Crystal) -> LineCost:
-    """The given step cost, or else one in proportion to the crystals' shortest translations."""
+    """Return the cost of a line, with the given step cost or else the default.
+
+    The default is in proportion to the geometric mean of the two crystals' shortest translations.
+    """
     if settings.modes.step_cost is not None:
         return LineCost(settings.modes.step_cost)
-    translation = (shortest_length(minus.primitive) * shortest_length(plus.primitive)) ** 0.5
-    return LineCost(STEP_COST_PER_TRANSLATION * translation)
+    mean_translation = (shortest_length(minus.primitive) * shortest_length(plus.primitive)) ** 0.5
+    return LineCost(STEP_COST_PER_TRANSLATION * mean_translation)
 
 
 def ranker_of(job: Job) -> Ranker:
+    """Return what orders the job's networks. The caller adds a potential, if there is one."""
     settings = settings_of(job)
-    cost, keys = line_cost(settings, job.minus, job.plus), settings.energy
-    return Ranker(cost, elasticity_of(job), keys.ranks, by_price=keys.rank_by != "cost")
+    cost = line_cost(settings, job.minus, job.plus)
+    energy_keys = settings.energy
+    return Ranker(cost, elasticity_of(job), energy_keys.ranks_by_energy, by_price=energy_keys.rank_by != "cost")

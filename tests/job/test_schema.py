@@ -13,8 +13,9 @@ from jsonschema import Draft4Validator, Draft7Validator
 from interface_gfbe import InputError
 from interface_gfbe.job.descriptions import describe
 from interface_gfbe.job.json_schema import job_schema
-from interface_gfbe.job.keys import changed, checked, known_keys, sections_in
+from interface_gfbe.job.keys import known_keys, sections_in, with_changes
 from interface_gfbe.job.schema.settings import Settings
+from interface_gfbe.job.validation import validate_keys
 
 ROOT = Path(__file__).parents[2]
 SCHEMA = json.loads(json.dumps(job_schema()))
@@ -40,14 +41,14 @@ def fields(model=Settings):
 def verdicts(job):
     """Of the product, and of the schema read as draft 4 and as draft 7."""
     try:
-        runs = bool(checked(job, None))
+        runs = bool(validate_keys(job, None))
     except InputError:
         runs = False
     return [runs, *(validator.is_valid(job) for validator in VALIDATORS)]
 
 
 def typed(text):
-    return changed(CRYSTALS, tomllib.loads(text))
+    return with_changes(CRYSTALS, tomllib.loads(text))
 
 
 def test_it_is_a_schema_with_every_key():

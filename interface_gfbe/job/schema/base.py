@@ -7,45 +7,63 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from interface_gfbe.crystal.index_text import split_indices
 
+# The largest magnitude of any number in a job: beyond every real value in the job's units, and far from overflow.
+MAX_NUMBER = 1e9
+# The largest whole number in a job. It fits numpy's 64-bit integers.
+MAX_WHOLE_NUMBER = 2**62
+
 
 class Section(BaseModel):
     """A table of a job. Unknown keys, NaN and infinity are errors."""
 
+    # defer_build leaves the validators unbuilt until a job is checked, so that importing stays quick.
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
-def _no_truth_value(value: Any) -> Any:
+def _prepare_number(value: Any) -> Any:
+    """Refuse true and false, which pydantic would read as 1 and 0, and make a typographic minus sign plain."""
     if isinstance(value, bool):
         raise ValueError("A number is needed, not true or false.")
-    return value.replace("\u2212", "-") if isinstance(value, str) else value
+    if isinstance(value, str):
+        return value.replace("\u2212", "-")
+    return value
 
 
-def _indices(value: Any) -> Any:
-    # TOML reads 111 and [111] as one number.
-    single = value[0] if isinstance(value, list) and len(value) == 1 else value
-    if isinstance(single, int) and not isinstance(single, bool):
-        value = str(single)
-    split_indices(value)
+def _check_indices(value: Any) -> Any:
+    """Check that a value has the form of Miller indices. TOML reads 111 and [111] as a number, so they become text."""
+    is_list_of_one = isinstance(value, list) and len(value) == 1
+    item = value[0] if is_list_of_one else value
+    if isinstance(item, int) and not isinstance(item, bool):
+        value = str(item)
+    split_indices(value)  # Raises if they cannot be read.
     return value
 
 
 def choice(*names: str) -> Callable[[Any], Any]:
-    """Maps a name in any letter case, with dashes, spaces or underscores, to its one spelling."""
-    known = {name.casefold(): name for name in names}
+    """Return a validator that maps these names, in any letter case and with any separators, to their one spelling.
 
-    def spelt(value: Any) -> Any:
+    Any other value passes unchanged, for the key's ``Literal`` type to refuse.
+
+    >>> choice("min-Q", "min-cost")(" Min_q")
+    'min-Q'
+    """
+    spellings = {name.casefold(): name for name in names}
+
+    def respell(value: Any) -> Any:
         if not isinstance(value, str):
             return value
-        return known.get(value.strip().casefold().replace("_", "-").replace(" ", "-"), value)
+        normalised = value.strip().casefold().replace("_", "-").replace(" ", "-")
+        return spellings.get(normalised, value)
 
-    return spelt
+    return respell
 
 
-Number = Annotated[float, BeforeValidator(_no_truth_value), Field(ge=-1e9, le=1e9)]
+Number = Annotated[float, BeforeValidator(_prepare_number), Field(ge=-MAX_NUMBER, le=MAX_NUMBER)]
 Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
+# In degrees.
 Angle = Annotated[Number, Field(ge=-360, le=360)]
-Whole = Annotated[int, BeforeValidator(_no_truth_value), Field(ge=0, le=2**62)]
+Whole = Annotated[int, BeforeValidator(_prepare_number), Field(ge=0, le=MAX_WHOLE_NUMBER)]
 Count = Annotated[Whole, Field(ge=1)]
 # Text or a list of three or four numbers. What they mean depends on the crystal, so they stay as typed.
-Indices = Annotated[Any, AfterValidator(_indices)]
+Indices = Annotated[Any, AfterValidator(_check_indices)]

@@ -7,9 +7,12 @@ from pydantic import BeforeValidator
 from interface_gfbe.job.schema.base import Count, Number, Positive, Section, choice
 
 Bundled = Annotated[Literal["bundled"], BeforeValidator(choice("bundled"))]
+ElasticOffsets = Annotated[Literal["elastic"], BeforeValidator(choice("elastic"))]
 
 
 class CrystalKeys(Section):
+    """The sections [minus] and [plus]."""
+
     structure: str
     """A CIF, POSCAR or other structure file, by its path from the job file; or a [bundled
     name](structures.md#bundled-structures) such as `"Au"`."""
@@ -31,10 +34,12 @@ class CrystalKeys(Section):
 
 
 class NetworkKeys(Section):
+    """The section [network]."""
+
     window: list[Number] | None = None
     """The part of the interface that is drawn and saved: `[width, height]` or `[x0, y0, x1, y1]`, in angstrom. Default:
     three of the widest spacing, but at most 60 of the narrowest."""
-    offsets: list[Number] | Annotated[Literal["elastic"], BeforeValidator(choice("elastic"))] | None = None
+    offsets: list[Number] | ElasticOffsets | None = None
     """Each array's shift as a share of its spacing, or `"elastic"` for the shifts of least elastic energy. Default:
     parallel arrays interleave evenly."""
     straight: bool = False

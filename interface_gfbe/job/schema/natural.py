@@ -1,6 +1,6 @@
 """The section for the natural state, fixed or free."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -10,23 +10,31 @@ FREEDOMS = ("misorientation", "inclination")
 
 
 class RotationKeys(Section):
+    """The table ``natural.rotation``."""
+
     axis: Indices
     """The direction [uvw] of minus to turn about."""
     degrees: Angle
     """The angle of the turn, in degrees."""
 
 
-def _as_list(value: Any) -> Any:
-    if isinstance(value, str):
-        return list(FREEDOMS) if value.strip().casefold() == "both" else value.replace(",", " ").split()
-    return value
+def _split_freedoms(value: Any) -> Any:
+    """Turn the text "both", or names parted by commas or spaces, into a list of names."""
+    if not isinstance(value, str):
+        return value
+    if value.strip().casefold() == "both":
+        return list(FREEDOMS)
+    return value.replace(",", " ").split()
 
 
-Freed = Annotated[Literal["misorientation", "inclination"], BeforeValidator(choice(*FREEDOMS))]
-CRITERIA = ("min-rotation", "min-Q", "max-spacing", "min-cost", "min-energy")
+FreeAngle = Annotated[Literal["misorientation", "inclination"], BeforeValidator(choice(*FREEDOMS))]
+CriterionName = Literal["min-rotation", "min-Q", "max-spacing", "min-cost", "min-energy"]
+CRITERIA = get_args(CriterionName)
 
 
 class NaturalKeys(Section):
+    """The section [natural]."""
+
     rotation: RotationKeys | None = None
     """Turns plus against minus about any direction, as in `{ axis = "[110]", degrees = 2 }`."""
     twist: Angle = 0.0
@@ -39,13 +47,10 @@ class NaturalKeys(Section):
     """The interface plane (hkl) in minus. It may be irrational. Default: the terrace."""
     inclination: Annotated[Number, Field(ge=-90, le=90)] = 0.0
     """In place of `plane`: turns the interface away from the terrace about `tilt_axis`, in degrees."""
-    free: Annotated[list[Freed], BeforeValidator(_as_list)] = []
+    free: Annotated[list[FreeAngle], BeforeValidator(_split_freedoms)] = []
     """What is solved for and not given, as for a [habit plane](habit-plane.md): `"misorientation"`, `"inclination"`, or
     `"both"`. A list of them will do. Default: neither."""
-    criterion: Annotated[
-        Literal["min-rotation", "min-Q", "max-spacing", "min-cost", "min-energy"],
-        BeforeValidator(choice(*CRITERIA)),
-    ] = "min-rotation"
+    criterion: Annotated[CriterionName, BeforeValidator(choice(*CRITERIA))] = "min-rotation"
     """[What chooses](habit-plane.md#with-given-modes) among free solutions: `"min-rotation"`, `"min-Q"`,
     `"max-spacing"`, `"min-cost"` or `"min-energy"`. Default: `"min-rotation"` within a set of modes; the sets go [by
     misfit](habit-plane.md#the-ranking)."""
@@ -60,10 +65,13 @@ class NaturalKeys(Section):
     paper's."""
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_keys_agree(self) -> Self:
+        """No two keys set the same thing, and none is given without the key that it depends on."""
         if self.plane is not None and self.inclination:
             raise ValueError("plane and inclination both set the interface plane. Give one of them.")
-        if (self.criterion == "max-spacing") != (self.of_mode is not None):
+        needs_mode = self.criterion == "max-spacing"
+        has_mode = self.of_mode is not None
+        if needs_mode != has_mode:
             raise ValueError('criterion = "max-spacing" and of_mode, counted from 1, go together. Give both.')
         if not self.free and (self.parallel or self.criterion != "min-rotation"):
             raise ValueError(

@@ -7,8 +7,13 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from interface_gfbe.crystal.relationships import GRAIN_BOUNDARY, TWIN, canonical_name
 from interface_gfbe.job.schema.base import Count, Indices, NotNegative, Section, choice
 
+# The largest ``max_strain``, as a fraction. A larger value is probably a percentage.
+MAX_REFERENCE_STRAIN = 0.5
+
 
 class ReferenceKeys(Section):
+    """The section [reference]."""
+
     planes: tuple[Indices, Indices] | None = None
     """The planes (hkl) of (minus, plus) that lie parallel and make the terrace. Give `directions` too."""
     directions: tuple[Indices, Indices] | None = None
@@ -33,7 +38,7 @@ class ReferenceKeys(Section):
     sigma: tuple[Count, Count] | Count | None = None
     """A pair: the number of lattice points of (minus, plus) in the terrace's common cell. The least strained such cell
     is taken. With `axis` it is one number, the grain boundary's Sigma."""
-    max_strain: Annotated[NotNegative, Field(le=0.5)] | None = None
+    max_strain: Annotated[NotNegative, Field(le=MAX_REFERENCE_STRAIN)] | None = None
     """Takes the smallest common cell within this strain, as a fraction: 0.01 is 1%. With `axis`, the most that a
     [near-coincidence](grain-boundary.md#in-a-crystal-that-is-not-cubic) may need. Default: that of [the default
     cell](misfit-interface.md#the-default-cell)."""
@@ -56,17 +61,29 @@ class ReferenceKeys(Section):
     @property
     def name(self) -> str | None:
         """The relationship, which an axis alone shows to be a grain boundary."""
-        return self.relationship or (GRAIN_BOUNDARY if self.axis is not None else None)
+        if self.relationship:
+            return self.relationship
+        return None if self.axis is None else GRAIN_BOUNDARY
 
     @model_validator(mode="after")
-    def _one_way(self) -> Self:
-        paired = self.planes is not None or self.directions is not None
-        if paired and self.name:
+    def _check_keys_agree(self) -> Self:
+        self._check_orientation()
+        self._check_twin_and_axis()
+        self._check_common_cell()
+        return self
+
+    def _check_orientation(self) -> None:
+        """The orientation is given in one way: by planes and directions, or by a name."""
+        has_parallel_pair = self.planes is not None or self.directions is not None
+        if has_parallel_pair and self.name:
             raise ValueError("Give either planes and directions, or a relationship, but not both.")
-        if paired and None in (self.planes, self.directions):
+        if has_parallel_pair and None in (self.planes, self.directions):
             raise ValueError("planes and directions go together. Give both, each as a pair (minus, plus).")
         if not self.name and (self.terrace is not None or self.variant):
             raise ValueError("terrace and variant belong to a named relationship. Give relationship too.")
+
+    def _check_twin_and_axis(self) -> None:
+        """The keys of a twin, and the axis of a grain boundary, go only with that relationship."""
         if self.twin_plane is not None and self.name != TWIN:
             raise ValueError('twin_plane belongs to relationship = "twin". Leave it out.')
         if self.twin_axis is not None and self.name != TWIN:
@@ -77,11 +94,15 @@ class ReferenceKeys(Section):
             raise ValueError(
                 'axis belongs to relationship = "grain-boundary". Leave it out, or for a twin give twin_axis.'
             )
-        if self.sigma is not None and isinstance(self.sigma, int) != (self.name == GRAIN_BOUNDARY):
+
+    def _check_common_cell(self) -> None:
+        """``sigma`` has the form that suits the relationship, and nothing competes with a given ``cell``."""
+        is_grain_boundary = self.name == GRAIN_BOUNDARY
+        is_single_sigma = isinstance(self.sigma, int)
+        if self.sigma is not None and is_single_sigma != is_grain_boundary:
             raise ValueError(
                 "sigma is one number for a grain boundary, together with axis. Otherwise it is a pair, such as "
                 "[9, 10]: the lattice points of minus and plus in the terrace's cell."
             )
         if self.cell is not None and (isinstance(self.sigma, tuple) or self.max_strain is not None):
             raise ValueError("cell fixes the terrace's cell. Leave out sigma and max_strain.")
-        return self

@@ -16,6 +16,8 @@ from interface_gfbe.job.schema.reference import ReferenceKeys
 
 
 class Settings(Section):
+    """A whole job file, checked and with its defaults. The order of the sections decides what a bare key means."""
+
     format: Annotated[Count, Field(le=FORMATS["job"])] = FORMATS["job"]
     """The version of the job format."""
     minus: CrystalKeys
