@@ -101,6 +101,7 @@ def fields_to_dict(record: Any, skip: Collection[str] = ()) -> dict[str, Any]:
 
 
 def _json_value(value: Any) -> Any:
+    """Return the value of one field as plain JSON."""
     # Nested dataclasses are unpacked here, because monty would add "@module" and "@class" to each.
     if is_dataclass(value) and not isinstance(value, type):
         return jsanitize(asdict(value), strict=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
@@ -122,3 +123,15 @@ def validate_keys(keys: Mapping[str, Any], source: JobText | None) -> Settings:
             message_by_key.setdefault(tuple(key), _message_at(key, message, source))
         messages = list(message_by_key.values())
         raise InputError("\n".join(messages[:MAX_ERRORS_SHOWN])) from None
+
+
+def is_number_within(value: Any, low: float, high: float, *, whole: bool = False) -> bool:
+    """Whether an argument that is no job key is a number from ``low`` to ``high``. True, False and NaN are not.
+
+    Args:
+        value: What the user passed.
+        low, high: The limits, both included.
+        whole: Whether it must be an integer.
+    """
+    is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+    return is_number and low <= value <= high

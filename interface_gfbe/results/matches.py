@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from interface_gfbe._saved import Saved, reading
+from interface_gfbe._saved import Saved, fields_from_dict, reading
 from interface_gfbe._shown import Shown
 from interface_gfbe.crystal.indices import format_direction
 from interface_gfbe.job.job import Job, crystal_notes, restored_job, saved_job
@@ -20,22 +20,24 @@ class Match:
     """A coherent match of two planes. Pairs are (minus, plus), in each crystal's own indices."""
 
     _found: Found
-    _base: Job
+    # The job of the two crystals alone, to which ``job`` adds this reference state.
+    _crystals_job: Job
 
     @property
     def sigma(self) -> tuple[int, int]:
-        """Lattice points of each crystal in the common cell."""
+        """The number of lattice points of each crystal in the common cell."""
         return self._found.terrace.sigma
 
     @property
     def twist(self) -> float:
-        """Degrees about the normal from the first direction of ``twist_origin`` to the second."""
+        """The angle about the normal, in degrees, from the first direction of ``twist_origin`` to the second."""
         return self._found.twist
 
     @property
     def twist_origin(self) -> list[str]:
         """The shortest translation in each plane. They are parallel at zero twist."""
-        return list(map(format_direction, self._found.origin, self._found.terrace.crystals))
+        crystals = self._found.terrace.crystals
+        return [format_direction(uvw, crystal) for uvw, crystal in zip(self._found.origin, crystals, strict=True)]
 
     @property
     def strain(self) -> float:
@@ -44,11 +46,12 @@ class Match:
 
     @property
     def area(self) -> float:
-        """Of the common cell, in square angstrom."""
+        """The area of the common cell, in square angstrom."""
         return self._found.area
 
     @property
     def planes(self) -> list[str]:
+        """The two planes (hkl) that are matched."""
         return self._found.terrace.plane_labels
 
     @property
@@ -64,13 +67,13 @@ class Match:
     @cached_property
     def job(self) -> Job:
         """The job that states this match. Solve it, or save it with ``to_file``."""
-        return self._base.with_keys(reference=self._found.terrace.reference_keys())
+        return self._crystals_job.with_keys(reference=self._found.terrace.reference_keys())
 
     def __repr__(self) -> str:
         return f"<Match {' || '.join(self.planes)}, sigma {self.sigma[0]}:{self.sigma[1]}, twist {self.twist:.2f}>"
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain JSON. ``planes``, ``directions`` and ``cell`` are the keys of a job's ``[reference]``."""
+        """Return plain JSON. ``planes``, ``directions`` and ``cell`` are the keys of a job's ``[reference]``."""
         return {
             "sigma": list(self.sigma),
             "twist": self.twist,
@@ -82,12 +85,21 @@ class Match:
         }
 
 
+def _restored_match(saved: Mapping[str, Any], crystals_job: Job) -> Match:
+    """Return the match that ``Match.as_dict`` saved."""
+    cells = np.array(saved["primitive_cell"]).reshape(2, 2, 3)
+    terrace = TerraceMatch(crystals_job.minus, crystals_job.plus, cells)
+    origin_minus, origin_plus = np.array(saved["twist_origin"])
+    found = Found(terrace, saved["twist"], saved["strain"], saved["area"], (origin_minus, origin_plus))
+    return Match(found, crystals_job)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Matches(Shown, Saved):
     """The common cells that a search found. It prints as tables.
 
     Attributes:
-        job: That of the two crystals.
+        job: The job of the two crystals, with no reference state.
         references: The matches, smallest first. Each has ``planes``, ``sigma``, ``twist`` in degrees, ``strain``,
             ``area`` in square angstrom, and a ``job`` to solve.
         max_area: The limit of the search, in square angstrom.
@@ -115,7 +127,7 @@ class Matches(Shown, Saved):
         return tuple(dict.fromkeys(crystal_notes((self.job.minus, self.job.plus))))
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain JSON: what ``gfbe search --json`` prints."""
+        """Return plain JSON, which is what ``gfbe search --json`` prints."""
         return {
             **self._head("search"),
             **saved_job(self.job),
@@ -128,13 +140,8 @@ class Matches(Shown, Saved):
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "Matches":
+        """Return the matches that ``as_dict`` saved. Nothing is searched again."""
         with reading(saved, "search", "Run it again."):
             job = restored_job(saved)
-            references = []
-            for match in saved["references"]:
-                terrace = TerraceMatch(job.minus, job.plus, np.array(match["primitive_cell"]).reshape(2, 2, 3))
-                first, second = np.array(match["twist_origin"])
-                references.append(
-                    Match(Found(terrace, match["twist"], match["strain"], match["area"], (first, second)), job)
-                )
-            return cls(job, tuple(references), saved["max_area"], saved["max_strain"])
+            matches = tuple(_restored_match(match, job) for match in saved["references"])
+            return fields_from_dict(cls, saved, job=job, references=matches)

@@ -37,7 +37,9 @@ from interface_gfbe.solver.solution_sets import SolutionSet
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Shown, Saved):
-    """What a job gave. It prints as tables, in a terminal and in Jupyter.
+    """The networks that solve a job, with its reference state and its modes.
+
+    It prints as tables, in a terminal and in Jupyter.
 
     Attributes:
         networks: Best first. Empty if there is no solution, or if only the modes were asked for.
@@ -48,7 +50,7 @@ class Result(Shown, Saved):
             ``reason`` is a rejected state. For a habit plane with no terrace given, those on the other terraces.
         facets: Of a habit plane, the networks that are better than any on a plane nearby, best first. Each has
             its own ``reference``: this result's, or that of one of the ``alternatives``.
-        core_radius: Of the elastic energies, in angstrom; None without elastic constants.
+        core_radius: The core radius of the elastic energies, in angstrom; None without elastic constants.
         job: What was solved.
         reference: The reference state, in whose frame (e1, e2, e3) all vectors are given.
         modes: The kinds of line that the reference state admits, within the job's bounds.
@@ -80,12 +82,16 @@ class Result(Shown, Saved):
         return compare(self.networks[0]) if self.networks else None
 
     def _network(self, number: int) -> Network:
-        if number and number not in range(-len(self.networks), len(self.networks)):
-            raise InputError(f"There is no network {number!r}: there are {len(self.networks)}, counted from 0.")
-        return self.networks[number] if number else self.best
+        """Return ``networks[number]``, or raise an ``InputError`` that says why there is none."""
+        if not number:
+            return self.best
+        count = len(self.networks)
+        if number not in range(-count, count):
+            raise InputError(f"There is no network {number!r}: there are {count}, counted from 0.")
+        return self.networks[number]
 
     def pattern(self, number: int = 0) -> Pattern:
-        """The pattern of lines that ``networks[number]`` stands for: its topology, cell and families."""
+        """Return the pattern of lines that ``networks[number]`` stands for: its topology, cell and families."""
         return pattern_of(self._network(number))
 
     @cached_property
@@ -94,11 +100,11 @@ class Result(Shown, Saved):
         return Splits(self.job, self.reference)
 
     def split(self, number: int = 0) -> SplitPattern | None:
-        """That pattern with its lines split into partials. None where ``split_note`` says why."""
+        """Return that pattern with its lines split into partials, or None where ``split_note`` says why."""
         return self.splits.of(self._network(number))
 
     def split_note(self, number: int = 0) -> str | None:
-        """Why ``networks[number]`` has no split pattern; None if it has one."""
+        """Return why ``networks[number]`` has no split pattern, or None if it has one."""
         return self.splits.note(self._network(number))
 
     @cached_property
@@ -112,8 +118,8 @@ class Result(Shown, Saved):
 
     @property
     def rigid_shift(self) -> Array | None:
-        """Of plus along the terrace, at which the modes of glide planes and screw axes hold; None without any."""
-        return self._basis_modes.shift
+        """The shift of plus along the terrace at which the modes of glide planes and screw axes hold, or None."""
+        return self._basis_modes.rigid_shift
 
     @property
     def gliding(self) -> tuple[GlidingMode, ...]:
@@ -134,94 +140,139 @@ class Result(Shown, Saved):
     def carried(self) -> Carried | None:
         """What the arrays of ``modes.carry`` carry. None without that key, or under a free geometry with no network."""
         settings = settings_of(self.job)
-        if not settings.modes.carry or (settings.natural.free and not self.networks):
+        if not settings.modes.carry:
             return None
-        natural = self.best.natural if self.networks else natural_state(self.job, self.reference)
+        if self.networks:
+            natural = self.best.natural
+        elif settings.natural.free:
+            return None
+        else:
+            natural = natural_state(self.job, self.reference)
         return carried_of(self.job, self.reference, natural, self.gliding, self.partial_modes)
 
     def geometry(
         self, number: int = 0, *, window: Sequence[float] | None = None, offsets: Sequence[float] | str | None = None
     ) -> NetworkGeometry:
-        """Lines, junctions and terraces of ``networks[number]``. The job's ``[network]`` gives the defaults."""
-        keys, network = settings_of(self.job).network, self._network(number)
-        if offsets is None and keys.offsets is not None:
-            # The job's offsets are those of the network that it builds. The first takes them too, if they fit.
-            fits = network is self.best and len(keys.offsets) == len(network.arrays)
-            if keys.offsets == "elastic" or fits or self.networks.index(network) == self._built:
-                offsets = keys.offsets
+        """Return the lines, junctions and terraces of one network. The job's ``[network]`` gives the defaults.
+
+        Args:
+            number: The network is ``networks[number]``.
+            window: The part of the interface, as ``[width, height]`` or ``[x0, y0, x1, y1]`` in angstrom.
+            offsets: Each array's shift as a fraction of its spacing, or "elastic" for those of least elastic energy.
+        """
+        network = self._network(number)
+        if window is None:
+            window = settings_of(self.job).network.window
+        if offsets is None:
+            offsets = self._job_offsets_for(network)
         if isinstance(offsets, str) and offsets == "elastic":
-            elasticity_of(self.job, needed_by=("network", "offsets"))
+            elasticity_of(self.job, needed_by=("network", "offsets"))  # Raises if the constants are missing.
             offsets = network.elastic_offsets
         with blame(self.job, "network"):
-            return NetworkGeometry.from_network(network, keys.window if window is None else window, offsets)
+            return NetworkGeometry.from_network(network, window, offsets)
+
+    def _job_offsets_for(self, network: Network) -> Sequence[float] | str | None:
+        """Return the job's ``network.offsets`` if they apply to this network, and otherwise None.
+
+        Numbers are meant for the network that the job builds. The first network takes them too, if they fit it.
+        """
+        offsets = settings_of(self.job).network.offsets
+        if offsets is None or offsets == "elastic":
+            return offsets
+        fits_first = network is self.best and len(offsets) == len(network.arrays)
+        is_built = self.networks.index(network) == self._built_index
+        return offsets if fits_first or is_built else None
 
     @property
-    def _built(self) -> int:
+    def _built_index(self) -> int:
+        """The position in ``networks`` of the one that ``build`` would make atoms for."""
         return settings_of(self.job).atoms.network_number - 1
 
     def check_window(self) -> None:
-        """Refuses a bad window, or offsets that do not suit the network that the job would build."""
-        if settings_of(self.job).network.model_fields_set and self._built < len(self.networks):
-            self.geometry(self._built)
+        """Refuse a bad window, or offsets that do not suit the network that the job would build."""
+        has_network_keys = bool(settings_of(self.job).network.model_fields_set)
+        if has_network_keys and self._built_index < len(self.networks):
+            self.geometry(self._built_index)
 
     def elastic_field(self, number: int = 0, *, offsets: Sequence[float] | str | None = None) -> ElasticNetwork:
-        """The ``displacement(points)`` and ``stress(points)`` of the lines that ``geometry`` gives."""
+        """Return the elastic field of one network, with its ``displacement(points)`` and ``stress(points)``.
+
+        Args:
+            number, offsets: The network and the positions of its lines, as in ``geometry``.
+        """
         elasticity = elasticity_of(self.job, needed_by=("minus", "elastic"))
         assert elasticity is not None
-        shifts = self.geometry(number, offsets=offsets).offsets
-        return elasticity.field(self.networks[number], shifts)
+        geometry = self.geometry(number, offsets=offsets)
+        return elasticity.field(self.networks[number], geometry.offsets)
+
+    def _network_entries(self, network: Network) -> dict[str, Any]:
+        return {**network.entries(), "pattern": pattern_of(network).entries(), **self.splits.entries(network)}
+
+    def _facet_entries(self) -> list[dict[str, Any]]:
+        """Return the saved facets. The "state" of each is 0 for this reference state, or k for the k-th alternative's.
+
+        A facet whose reference state is not saved with this result is left out.
+        """
+        # Sides hash by identity, so the side ``minus`` stands for its reference state.
+        state_numbers = {result.reference.minus: number for number, result in enumerate((self, *self.alternatives))}
+        return [
+            {"state": state_numbers[facet.reference.minus], **facet.entries()}
+            for facet in self.facets
+            if facet.reference.minus in state_numbers
+        ]
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain JSON: what ``gfbe solve --json`` prints."""
-        states = {result.reference.minus: i for i, result in enumerate((self, *self.alternatives))}
-        facets = [(states[n.reference.minus], n) for n in self.facets if n.reference.minus in states]
+        """Return the result as plain JSON, which is what ``gfbe solve --json`` prints."""
+        reference = self.reference
         return {
             **self._head("result"),
             "version": self.version,
             **saved_job(self.job),
-            "reference": self.reference.entries(),
+            "reference": reference.entries(),
             "max_burgers": self.modes.max_burgers,
             "max_step": self.modes.max_step,
-            "modes": [mode.entries(self.reference) for mode in self.modes],
-            "networks": [
-                n.entries() | {"pattern": pattern_of(n).entries()} | self.splits.entries(n) for n in self.networks
-            ],
-            "faults": self.splits.registries.entries(self.reference),
-            "facets": [{"state": state, **facet.entries()} for state, facet in facets],
-            "partial_modes": [mode.entries(self.reference) for mode in self.partial_modes],
+            "modes": [mode.entries(reference) for mode in self.modes],
+            "networks": [self._network_entries(network) for network in self.networks],
+            "faults": self.splits.registries.entries(reference),
+            "facets": self._facet_entries(),
+            "partial_modes": [mode.entries(reference) for mode in self.partial_modes],
             "rigid_shift": None if self.rigid_shift is None else self.rigid_shift.tolist(),
-            "gliding": [mode.entries(self.reference) for mode in self.gliding],
-            "twin": self.twin and self.twin.entries(),
+            "gliding": [mode.entries(reference) for mode in self.gliding],
+            "twin": None if self.twin is None else self.twin.entries(),
             "mode_notes": list(self.mode_notes),
-            "carried": self.carried and self.carried.entries(self.reference),
+            "carried": None if self.carried is None else self.carried.entries(reference),
             "core_radius": self.core_radius,
             "reason": self.reason,
             "warnings": list(self.warnings),
-            "solution_set": self.solution_set and self.solution_set.as_dict(self.reference),
+            "solution_set": None if self.solution_set is None else self.solution_set.as_dict(reference),
             "comparisons": self.comparisons,
             "alternatives": [result.as_dict() for result in self.alternatives],
         }
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "Result":
-        """The result that ``as_dict`` saved. Nothing is solved again, and no structure file is read."""
+        """Return the result that ``as_dict`` saved. Nothing is solved again, and no structure file is read."""
         with reading(saved, "result", "Solve its job again."):
             job = restored_job(saved)
             reference = ReferenceState.from_dict(saved["reference"], job.minus, job.plus)
             translations = np.array([[mode["t_minus"], mode["t_plus"]] for mode in saved["modes"]], dtype=float)
+            modes = ModeList(translations.reshape(-1, 2, 3), saved["max_burgers"], saved["max_step"])
             alternatives = tuple(cls.from_dict(result) for result in saved["alternatives"])
-            states = [reference, *(other.reference for other in alternatives)]
+            states = [reference, *(result.reference for result in alternatives)]
+            solution_set = None
+            if saved["solution_set"]:
+                solution_set = SolutionSet.from_dict(saved["solution_set"], reference)
             return cls(
-                job,
-                reference,
-                ModeList(translations.reshape(-1, 2, 3), saved["max_burgers"], saved["max_step"]),
-                tuple(Network.from_dict(network, reference) for network in saved["networks"]),
-                saved["reason"],
-                tuple(saved["warnings"]),
-                saved["solution_set"] and SolutionSet.from_dict(saved["solution_set"], reference),
-                alternatives,
-                saved["core_radius"],
-                saved["version"],
+                job=job,
+                reference=reference,
+                modes=modes,
+                networks=tuple(Network.from_dict(network, reference) for network in saved["networks"]),
+                reason=saved["reason"],
+                warnings=tuple(saved["warnings"]),
+                solution_set=solution_set,
+                alternatives=alternatives,
+                core_radius=saved["core_radius"],
+                version=saved["version"],
                 facets=tuple(Network.from_dict(facet, states[facet["state"]]) for facet in saved.get("facets", ())),
             )
 

@@ -21,10 +21,13 @@ from interface_gfbe.solver.energy_model import SlipLines
 if TYPE_CHECKING:
     from interface_gfbe.energy.slip import SlipField
 
+# Elastic constants are given to this many decimals of a GPa, so that those that symmetry makes zero show as zero.
+STIFFNESS_DECIMALS = 6
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Slip(Shown, Saved):
-    """What ``gamma_surface`` and ``slip_field`` give. It prints as tables.
+    """The gamma surface of a terrace, and from ``slip_field`` the relaxed lines on it. It prints as tables.
 
     Attributes:
         result: The job with the crystals that were used. From ``slip_field`` it has the one flat network.
@@ -35,6 +38,7 @@ class Slip(Shown, Saved):
     result: Result
     gamma: GammaSurface
     source: str
+    # The relaxed field, where it is at hand. It is not saved, and ``field`` then relaxes it again.
     _field: "SlipField | None" = None
 
     @property
@@ -47,33 +51,42 @@ class Slip(Shown, Saved):
         """The 6x6 elastic constants of (minus, plus) in GPa, in the axes that the key ``elastic`` takes."""
         elasticity = elasticity_of(self.result.job)
         assert elasticity is not None
-        pairs = zip(elasticity.stiffness, self.result.reference.sides, strict=True)
-        return [to_voigt(rotate_stiffness(own, standard_axes(side.crystal))).round(6) + 0.0 for own, side in pairs]
+        matrices = []
+        for tensor, side in zip(elasticity.stiffness, self.result.reference.sides, strict=True):
+            matrix = to_voigt(rotate_stiffness(tensor, standard_axes(side.crystal)))
+            matrices.append(matrix.round(STIFFNESS_DECIMALS) + 0.0)  # Adding zero turns -0.0 into 0.0.
+        return matrices
 
     @property
     def faults(self) -> list[tuple[Array, float]]:
-        """Each stable slip (3,) away from the terrace's best, with the J/m^2 that it adds."""
-        hollows = self.gamma.hollows
-        energies = self.gamma.at(hollows.T)[0]
-        return [
-            (np.append(slip - hollows[0], 0), float(own - energies[0]))
-            for slip, own in zip(hollows, energies, strict=True)
-        ][1:]
+        """Each stable fault, as its slip (3,) from the perfect terrace in angstrom and the J/m^2 that it adds."""
+        # The first minimum of the gamma surface is the lowest, which is the perfect terrace.
+        minima = self.gamma.hollows
+        energies = self.gamma.at(minima.T)[0]
+        faults = []
+        for slip, energy in zip(minima[1:], energies[1:], strict=True):
+            slip_in_frame = np.append(slip - minima[0], 0)
+            faults.append((slip_in_frame, float(energy - energies[0])))
+        return faults
 
     @property
     def energy(self) -> float | None:
-        """With the relaxed lines, in J/m^2. None from ``gamma_surface``, as are ``lines`` and ``field``."""
+        """The interface energy with the relaxed lines, in J/m^2. None from ``gamma_surface``."""
         return self.result.best.interface_energy if self.result.networks else None
 
     @property
     def lines(self) -> SlipLines | None:
-        """Their ``topology``, ``families``, ``core_width`` and ``fault_share``."""
+        """The ``topology``, ``families``, ``core_width`` and ``fault_share`` of the relaxed lines, or None."""
         model = self.result.best.energy_model if self.result.networks else None
         return None if model is None else model.slip
 
     @cached_property
     def field(self) -> "SlipField | None":
-        """Its ``slip`` (2, n1, n2) is on a grid over one cell of the pattern. After loading it is relaxed again."""
+        """The relaxed field of slip. None from ``gamma_surface``.
+
+        Its ``slip``, of shape (2, n1, n2), is on a grid over one cell of the pattern. After loading from a file it is
+        relaxed again.
+        """
         if self._field is not None or not self.result.networks:
             return self._field
         from interface_gfbe.energy.interface_energy import slip_model
@@ -81,28 +94,34 @@ class Slip(Shown, Saved):
 
         elasticity = elasticity_of(self.result.job)
         assert elasticity is not None
-        return relax_slip(slip_model(self.result.best, self.gamma, elasticity.stiffness), MOST_DRAWN_POINTS)
+        model = slip_model(self.result.best, self.gamma, elasticity.stiffness)
+        return relax_slip(model, MOST_DRAWN_POINTS)
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain JSON: what ``gfbe gamma --json`` and ``gfbe slip --json`` print."""
-        entries, minus = result_entries(self.result), self.result.reference.minus
+        """Return plain JSON, which is what ``gfbe gamma --json`` and ``gfbe slip --json`` print."""
+        reference = self.result.reference
+        saved_result = result_entries(self.result)
+        saved_networks = saved_result["result"]["networks"]
+        faults = [
+            {"slip": slip.tolist(), "slip_minus": reference.minus.label(slip), "energy": energy}
+            for slip, energy in self.faults
+        ]
         return {
             **self._head("slip"),
-            **entries,
+            **saved_result,
             "source": self.source,
-            "lattice_parameters": [list(side.crystal.parameters) for side in self.result.reference.sides],
-            "elastic": [own.tolist() for own in self.stiffness],
+            "lattice_parameters": [list(side.crystal.parameters) for side in reference.sides],
+            "elastic": [matrix.tolist() for matrix in self.stiffness],
             "gamma": self.gamma.as_dict(),
-            "faults": [
-                {"slip": slip.tolist(), "slip_minus": minus.label(slip), "energy": own} for slip, own in self.faults
-            ],
+            "faults": faults,
             "energy": self.energy,
-            "lines": entries["result"]["networks"][0]["energy_model"]["slip"] if self.result.networks else None,
+            "lines": saved_networks[0]["energy_model"]["slip"] if saved_networks else None,
             "warnings": list(self.warnings),
         }
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "Slip":
+        """Return what ``as_dict`` saved. No potential is needed."""
         with reading(saved, "slip", "Work it out again."):
             result = Result.from_dict({**saved["result"], "structures": saved["structures"]})
-            return cls(result, GammaSurface.from_dict(saved["gamma"]), saved["source"])
+            return cls(result=result, gamma=GammaSurface.from_dict(saved["gamma"]), source=saved["source"])

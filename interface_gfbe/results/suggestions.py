@@ -4,13 +4,14 @@ import json
 import shlex
 import tomllib
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from interface_gfbe._saved import Saved, reading
+from interface_gfbe._saved import Saved, fields_from_dict, reading
 from interface_gfbe._shown import Shown
-from interface_gfbe.job.job import SIDES, Job, restored_job, saved_job
+from interface_gfbe.job.job import FROM_PYTHON_SUFFIX, SIDES, Job, restored_job, saved_job
 from interface_gfbe.network.pattern import pattern_of
 from interface_gfbe.reference.proposal_labels import Pair
 from interface_gfbe.reference.state import ReferenceState
@@ -18,29 +19,56 @@ from interface_gfbe.solver.networks import Network
 
 
 def shell_word(text: str) -> str:
-    """Quoted for a POSIX shell, with nothing in it that a terminal would not show as it is.
+    """Return a text quoted for a POSIX shell, with nothing in it that a terminal would not show as it is.
 
     >>> print(shell_word("my gold.cif"), shell_word("a\\tb"))
     'my gold.cif' $'a\\011b'
     """
     if text.isprintable():
         return shlex.quote(text)
-    data = text.encode("utf-8", "surrogateescape")
-    return "$'" + "".join(chr(b) if 32 <= b < 127 and chr(b) not in "'\\" else f"\\{b:03o}" for b in data) + "'"
+    escaped = "".join(_escaped_byte(byte) for byte in text.encode("utf-8", "surrogateescape"))
+    return f"$'{escaped}'"
+
+
+def _escaped_byte(byte: int) -> str:
+    """Return one byte as it is written inside a shell's $'...': itself if that is safe, and otherwise in octal."""
+    character = chr(byte)
+    is_safe = character.isascii() and character.isprintable() and character not in "'\\"
+    return character if is_safe else f"\\{byte:03o}"
 
 
 def solve_command(job: Job) -> tuple[str, ...]:
-    """The parts of the command that solves a suggestion's job from the working folder; none without its files."""
+    """Return the command that solves a proposal's job from the working folder.
+
+    Returns:
+        Its quoted parts: ``gfbe solve``, each structure, and each flag with its values. Empty if a structure came from
+        Python, and so has no file to name.
+    """
+    # By way of TOML, which makes the paths relative to the working folder.
     keys = tomllib.loads(job.to_toml("."))
     files = [keys[side].pop("structure") for side in SIDES]
-    if any(name.endswith(" (from Python)") for name in files):
+    if any(file.endswith(FROM_PYTHON_SUFFIX) for file in files):
         return ()
+
+    parts = [["gfbe", "solve"]]
+    for file in files:
+        looks_like_flag = file.startswith("-")
+        parts.append([f"./{file}" if looks_like_flag else file])
     reference = keys["reference"]
-    parts = [["gfbe", "solve"], *(["./" * name.startswith("-") + name] for name in files)]
-    parts += [[f"--{key}", *reference[key]] for key in ("planes", "directions")]
-    parts += [["--sigma", "{}:{}".format(*reference["sigma"])]] if "sigma" in reference else []
-    parts += [["--set", f"{side}.{key}={json.dumps(value)}"] for side in SIDES for key, value in keys[side].items()]
-    return tuple(" ".join(map(shell_word, part)) for part in parts)
+    parts.append(["--planes", *reference["planes"]])
+    parts.append(["--directions", *reference["directions"]])
+    if "sigma" in reference:
+        sigma_minus, sigma_plus = reference["sigma"]
+        parts.append(["--sigma", f"{sigma_minus}:{sigma_plus}"])
+    for side in SIDES:
+        for key, value in keys[side].items():
+            parts.append(["--set", f"{side}.{key}={json.dumps(value)}"])
+    return tuple(" ".join(map(shell_word, words)) for words in parts)
+
+
+def _pair(labels: list[str]) -> Pair:
+    minus, plus = labels
+    return minus, plus
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +82,8 @@ class Proposal:
         reason: What gives it its place.
         network: The best one that ``solve`` finds for ``job``.
         other_terraces: (planes, directions) of the same relationship's next best terraces.
-        warnings: Those of ``solve``.
+        warnings: The warnings that ``solve`` gives for ``job``.
+        command_parts: ``command`` in pieces, between which a line may be broken.
     """
 
     planes: Pair
@@ -66,24 +95,29 @@ class Proposal:
     other_terraces: tuple[tuple[Pair, Pair], ...]
     warnings: tuple[str, ...]
     command_parts: tuple[str, ...]
-    _keys: Mapping[str, Any]
-    _base: Job
+    # ``job`` is the job of the two crystals alone, with these keys as its [reference].
+    _reference_keys: Mapping[str, Any]
+    _crystals_job: Job
 
     @property
     def command(self) -> str | None:
-        """For a POSIX shell, to give the same network. None if a structure came from Python: solve ``job`` then."""
+        """The shell command that gives this network. None if a structure came from Python: solve ``job`` then."""
         return " ".join(self.command_parts) or None
 
     @cached_property
     def job(self) -> Job:
         """The job that states this interface. Solve it, or save it with ``to_file``."""
-        return self._base.with_keys(reference=dict(self._keys))
+        return self._crystals_job.with_keys(reference=dict(self._reference_keys))
 
     def __repr__(self) -> str:
-        return f"<Proposal {', '.join([*self.names, ' || '.join(self.planes), ' || '.join(self.directions)])}>"
+        parts = [*self.names, " || ".join(self.planes), " || ".join(self.directions)]
+        return f"<Proposal {', '.join(parts)}>"
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain JSON. ``keys`` is the ``[reference]`` table of its job."""
+        """Return plain JSON. ``keys`` is the ``[reference]`` table of its job."""
+        other_terraces = [
+            {"planes": list(planes), "directions": list(directions)} for planes, directions in self.other_terraces
+        ]
         return {
             "planes": list(self.planes),
             "directions": list(self.directions),
@@ -92,8 +126,8 @@ class Proposal:
             "reason": self.reason,
             "command": self.command,
             "command_parts": list(self.command_parts),
-            "keys": json.loads(json.dumps(self._keys)),
-            "other_terraces": [{"planes": list(p), "directions": list(d)} for p, d in self.other_terraces],
+            "keys": deepcopy(self._reference_keys),
+            "other_terraces": other_terraces,
             "reference": self.network.reference.entries(),
             "network": self.network.entries() | {"pattern": pattern_of(self.network).entries()},
             "warnings": list(self.warnings),
@@ -101,24 +135,16 @@ class Proposal:
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any], base: Job) -> "Proposal":
-        def pair(labels: list[str]) -> Pair:
-            first, second = labels
-            return first, second
-
-        return cls(
-            planes=pair(saved["planes"]),
-            directions=pair(saved["directions"]),
-            names=tuple(saved["names"]),
-            score=saved["score"],
-            reason=saved["reason"],
-            network=Network.from_dict(
-                saved["network"], ReferenceState.from_dict(saved["reference"], base.minus, base.plus)
-            ),
-            other_terraces=tuple((pair(own["planes"]), pair(own["directions"])) for own in saved["other_terraces"]),
-            warnings=tuple(saved["warnings"]),
-            command_parts=tuple(saved["command_parts"]),
-            _keys=dict(saved["keys"]),
-            _base=base,
+        """Return the proposal that ``as_dict`` saved. ``base`` is the job of its two crystals."""
+        reference = ReferenceState.from_dict(saved["reference"], base.minus, base.plus)
+        other_terraces = [(_pair(other["planes"]), _pair(other["directions"])) for other in saved["other_terraces"]]
+        return fields_from_dict(
+            cls,
+            saved,
+            network=Network.from_dict(saved["network"], reference),
+            other_terraces=tuple(other_terraces),
+            _reference_keys=dict(saved["keys"]),
+            _crystals_job=base,
         )
 
 
@@ -127,7 +153,7 @@ class Suggestions(Shown, Saved):
     """The likeliest interfaces of two crystals. It prints as tables.
 
     Attributes:
-        job: That of the two crystals.
+        job: The job of the two crystals, with no reference state.
         proposals: Likeliest first, each of another relationship. Each has ``planes``, ``directions``, ``names``,
             ``score``, ``network``, a ``job`` to solve and a ``command`` to copy.
         warnings: What the user should know before relying on them.
@@ -145,7 +171,7 @@ class Suggestions(Shown, Saved):
         return "No likely interface was found on these planes. Try others, or see every match with `gfbe search`."
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain JSON: what ``gfbe suggest --json`` prints."""
+        """Return plain JSON, which is what ``gfbe suggest --json`` prints."""
         return {
             **self._head("suggestion"),
             **saved_job(self.job),
@@ -156,6 +182,8 @@ class Suggestions(Shown, Saved):
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "Suggestions":
+        """Return the suggestions that ``as_dict`` saved. Nothing is solved again."""
         with reading(saved, "suggestion", "Run it again."):
             job = restored_job(saved)
-            return cls(job, tuple(Proposal.from_dict(own, job) for own in saved["proposals"]), tuple(saved["warnings"]))
+            proposals = tuple(Proposal.from_dict(proposal, job) for proposal in saved["proposals"])
+            return fields_from_dict(cls, saved, job=job, proposals=proposals)

@@ -22,7 +22,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # The status of a row without a network: no solution, a value that was refused, or a fault of the solver.
-NONE, INVALID, FAILED = "none", "invalid", "failed"
+STATUS_NO_SOLUTION = "none"
+STATUS_INVALID = "invalid"
+STATUS_FAILED = "failed"
+
+# The columns of every sweep, after that of the varied key.
 COLUMNS = (
     "status",
     "reference",
@@ -43,34 +47,60 @@ COLUMNS = (
     "arrays",
 )
 # Only in a sweep with a potential for the energy.
-PRICED_COLUMNS = ("interface_energy", "energy_model")
+POTENTIAL_COLUMNS = ("interface_energy", "energy_model")
 # Only in a sweep that relaxes each value.
 RELAXED_COLUMNS = ("relaxed_energy", "relaxed_starts", "relaxed_atoms", "cell_strain", "cell_turn")
+# One set for each mode, with the mode's number added, as in spacing_1.
 ARRAY_COLUMNS = ("b", "burgers", "step", "spacing", "character", "line")
-# Significant digits in a CSV file. Below NOISE a computed number is rounding error, and is written as 0.
-CSV_DIGITS, NOISE = 10, 1e-14
+
+# Significant digits of the numbers in a CSV file.
+CSV_DIGITS = 10
+# A computed number below this is rounding error, and is written as 0 in a CSV file.
+ROUNDING_ERROR = 1e-14
 
 
 def columns_of(key: str, modes: int, is_relaxed: bool, is_priced: bool = False) -> tuple[str, ...]:
-    per_array = (f"{name}_{i + 1}" for i in range(modes) for name in ARRAY_COLUMNS)
-    return (
-        key,
-        *COLUMNS,
-        *(PRICED_COLUMNS if is_priced else ()),
-        *(RELAXED_COLUMNS if is_relaxed else ()),
-        *per_array,
-        "note",
-    )
+    """Return the names of a sweep's columns, in order.
+
+    Args:
+        key: The job key that is varied.
+        modes: How many modes occur in any of the rows.
+        is_relaxed: Whether the atoms are relaxed for each value.
+        is_priced: Whether a potential gives each value an interface energy.
+    """
+    columns = [key, *COLUMNS]
+    if is_priced:
+        columns += POTENTIAL_COLUMNS
+    if is_relaxed:
+        columns += RELAXED_COLUMNS
+    for number in range(1, modes + 1):
+        columns += [f"{name}_{number}" for name in ARRAY_COLUMNS]
+    return (*columns, "note")
 
 
-def _is_text(column: str) -> bool:
-    return column in ("status", "note", "energy_model") or column.rpartition("_")[0] in ("b", "line")
+def _holds_text(column: str) -> bool:
+    """Whether a column holds text, such as the indices in b_1, and not numbers."""
+    without_number = column.rpartition("_")[0]
+    return column in ("status", "note", "energy_model") or without_number in ("b", "line")
 
 
 def _csv_cell(value: Any) -> str:
+    """Return a cell as it is written. Text is put on one line, and made safe to open in a spreadsheet."""
+    if value is None:
+        return ""
     if isinstance(value, str):
-        return inert(" ".join("".join(c if c.isprintable() else " " for c in value).split()))
-    return "" if value is None else f"{0 if abs(value) < NOISE else value:.{CSV_DIGITS}g}"
+        printable = "".join(character if character.isprintable() else " " for character in value)
+        return inert(" ".join(printable.split()))
+    if abs(value) < ROUNDING_ERROR:
+        return "0"
+    return f"{value:.{CSV_DIGITS}g}"
+
+
+def _is_valid_cell(column: str, cell: Any, key: str) -> bool:
+    """Whether a cell of a saved sweep suits its column. Any may be empty but the varied ``key`` and the status."""
+    if cell is None:
+        return column not in (key, "status")
+    return isinstance(cell, str) if _holds_text(column) else math.isfinite(cell)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,12 +128,12 @@ class Sweep(Shown, Saved):
 
     @property
     def values(self) -> Array:
-        """Those of the key, in the order given."""
+        """The values of the varied key, in the order given."""
         return self[self.key]
 
     @property
     def mode_count(self) -> int:
-        """The columns of arrays are numbered from 1 to this."""
+        """The number of modes that occur in any row. The columns of arrays are numbered from 1 to this."""
         return sum(column.startswith("spacing_") for column in self.columns)
 
     @property
@@ -114,7 +144,7 @@ class Sweep(Shown, Saved):
     @property
     def is_priced(self) -> bool:
         """Whether a potential was asked for each value's interface energy."""
-        return PRICED_COLUMNS[0] in self.rows[0]
+        return POTENTIAL_COLUMNS[0] in self.rows[0]
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -123,46 +153,83 @@ class Sweep(Shown, Saved):
         return iter(self.rows)
 
     def __getitem__(self, column: str) -> Array:
-        """Numbers, with NaN for an empty cell; or text, with ""."""
+        """Return a column: numbers, with NaN for an empty cell, or text, with an empty string."""
         if column not in self.rows[0]:
             raise InputError(f"The sweep has no column {column!r}. Its columns are {', '.join(self.columns)}.")
         cells = [row[column] for row in self.rows]
-        return np.array([cell or "" for cell in cells]) if _is_text(column) else np.array(cells, dtype=float)
+        if _holds_text(column):
+            return np.array([cell or "" for cell in cells])
+        return np.array(cells, dtype=float)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the user should know before reading the rows as one curve."""
-        found, total = [], len(self.rows)
-        stated = [row for row in self.rows if row["reference"] is not None]
-        if changed := [row[self.key] for row in stated if row["reference"] != stated[0]["reference"]]:
-            found.append(
-                f"The reference state changes along the sweep, first at {self.key} = {changed[0]:g}. See the "
+        return (
+            *self._reference_change_warnings(),
+            *self._unsolved_warnings(),
+            *self._note_warnings(),
+            *self._missing_energy_warnings(),
+        )
+
+    @property
+    def _solved_rows(self) -> list[dict[str, Any]]:
+        return [row for row in self.rows if row["arrays"] is not None]
+
+    def _count_and_first_note(self, rows: list[dict[str, Any]]) -> str:
+        first = rows[0]
+        return f"{len(rows)} of {len(self.rows)} points. At {self.key} = {first[self.key]:g}: {first['note']}"
+
+    def _reference_change_warnings(self) -> Iterator[str]:
+        with_state = [row for row in self.rows if row["reference"] is not None]
+        changed = [row for row in with_state if row["reference"] != with_state[0]["reference"]]
+        if changed:
+            yield (
+                f"The reference state changes along the sweep, first at {self.key} = {changed[0][self.key]:g}. See the "
                 "reference, sigma and layers columns. To keep one state, give reference.sigma and reference.layers."
             )
-        for status, what in ((NONE, "No solution"), (INVALID, "Bad input"), (FAILED, "A fault of the solver")):
-            if rows := [row for row in self.rows if row["status"] == status]:
-                first = f"At {self.key} = {rows[0][self.key]:g}: {rows[0]['note']}"
-                found.append(f"{what} at {len(rows)} of {total} points. {first}")
-        if rows := [row for row in self.rows if row["arrays"] is not None and row["note"]]:
-            first = f"At {self.key} = {rows[0][self.key]:g}: {rows[0]['note']}"
-            found.append(f"The note column has warnings for {len(rows)} of {total} points. {first}")
-        solved = [row for row in self.rows if row["arrays"] is not None]
-        if rows := [row for row in solved if self.is_relaxed and row["relaxed_energy"] is None]:
-            found.append(f"No relaxed energy at {len(rows)} of {total} points, first at {rows[0][self.key]:g}.")
-        lacking = [row[self.key] for row in solved if row["elastic_energy"] is None]
-        if 0 < len(lacking) < len(solved) and self.key.partition(".")[2] in ("a", "b", "c"):
-            found.append(
-                f"No elastic energy at {len(lacking)} of {total} points, first at {self.key} = {lacking[0]:g}. "
-                "A bundled structure keeps its constants only near its own lattice parameters. To keep them "
-                'anyway, set its elastic = "bundled".'
+
+    def _unsolved_warnings(self) -> Iterator[str]:
+        """Yield one warning for each cause of rows that have no network."""
+        causes = {
+            STATUS_NO_SOLUTION: "No solution",
+            STATUS_INVALID: "Bad input",
+            STATUS_FAILED: "A fault of the solver",
+        }
+        for status, cause in causes.items():
+            rows = [row for row in self.rows if row["status"] == status]
+            if rows:
+                yield f"{cause} at {self._count_and_first_note(rows)}"
+
+    def _note_warnings(self) -> Iterator[str]:
+        rows = [row for row in self._solved_rows if row["note"]]
+        if rows:
+            yield f"The note column has warnings for {self._count_and_first_note(rows)}"
+
+    def _missing_energy_warnings(self) -> Iterator[str]:
+        """Yield warnings of rows that have a network, but lack an energy that the user would expect."""
+        solved = self._solved_rows
+        total = len(self.rows)
+        if self.is_relaxed:
+            unrelaxed = [row[self.key] for row in solved if row["relaxed_energy"] is None]
+            if unrelaxed:
+                yield f"No relaxed energy at {len(unrelaxed)} of {total} points, first at {unrelaxed[0]:g}."
+
+        without_elastic = [row[self.key] for row in solved if row["elastic_energy"] is None]
+        varies_lattice_parameter = self.key.partition(".")[2] in ("a", "b", "c")
+        if varies_lattice_parameter and 0 < len(without_elastic) < len(solved):
+            yield (
+                f"No elastic energy at {len(without_elastic)} of {total} points, first at {self.key} = "
+                f"{without_elastic[0]:g}. A bundled structure keeps its constants only near its own lattice "
+                'parameters. To keep them anyway, set its elastic = "bundled".'
             )
-        return tuple(found)
 
     def as_csv(self) -> str:
-        """A header and the rows, with commas. Text that a spreadsheet would run starts with an apostrophe."""
+        """Return the table as CSV text. Text that a spreadsheet would run starts with an apostrophe."""
         text = io.StringIO()
-        lines = [self.columns, *(row.values() for row in self.rows)]
-        csv.writer(text, lineterminator="\n").writerows(map(_csv_cell, line) for line in lines)
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(map(_csv_cell, self.columns))
+        for row in self.rows:
+            writer.writerow(map(_csv_cell, row.values()))
         return text.getvalue()
 
     def to_csv(self, path: str | Path) -> None:
@@ -170,11 +237,16 @@ class Sweep(Shown, Saved):
         write_text(Path(path), self.as_csv())
 
     def plot(self, path: str | Path | None = None, *, dpi: float | None = None) -> "Figure":
-        """Spacing, character, Q and the angles and energy that change, against the key."""
+        """Draw spacing, character, Q and the angles and energy that change, against the key.
+
+        Args:
+            path: A PNG, SVG or PDF file to save the figure in.
+            dpi: The resolution of a PNG.
+        """
         return self._figure(path=path, dpi=dpi)
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain JSON: what ``gfbe sweep --json`` prints."""
+        """Return plain JSON, which is what ``gfbe sweep --json`` prints."""
         return {
             **self._head("sweep"),
             **saved_job(self.job),
@@ -185,16 +257,24 @@ class Sweep(Shown, Saved):
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "Sweep":
-        """The table that ``as_dict`` saved. Nothing is solved again."""
+        """Return the table that ``as_dict`` saved. Nothing is solved again."""
         with reading(saved, "sweep", "Run it again."):
-            key, count = saved["key"], sum(name.startswith("spacing_") for name in saved["rows"][0])
-            columns = columns_of(key, count, *(own[0] in saved["rows"][0] for own in (RELAXED_COLUMNS, PRICED_COLUMNS)))
-            rows = tuple({name: row[name] for name in columns} for row in saved["rows"])
-            if not all(
-                isinstance(cell, str) if _is_text(name) else math.isfinite(cell)
-                for row in rows
-                for name, cell in row.items()
-                if cell is not None or name in (key, "status")
-            ):
-                raise ValueError
-            return cls(restored_job(saved), key, rows)
+            key = saved["key"]
+            first_row = saved["rows"][0]
+            columns = columns_of(
+                key,
+                modes=sum(column.startswith("spacing_") for column in first_row),
+                is_relaxed=RELAXED_COLUMNS[0] in first_row,
+                is_priced=POTENTIAL_COLUMNS[0] in first_row,
+            )
+            rows = []
+            for row in saved["rows"]:
+                if not all(_is_valid_cell(column, row[column], key) for column in columns):
+                    raise ValueError
+                rows.append({column: row[column] for column in columns})
+            return cls(job=restored_job(saved), key=key, rows=tuple(rows))
+
+
+NONE = STATUS_NO_SOLUTION  # TEMP-ALIAS
+INVALID = STATUS_INVALID  # TEMP-ALIAS
+FAILED = STATUS_FAILED  # TEMP-ALIAS

@@ -7,7 +7,7 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.relationships import GRAIN_BOUNDARY, TWIN, Variant
-from interface_gfbe.energy.ranking import Score
+from interface_gfbe.energy.ranking import Ranker, Score
 from interface_gfbe.errors import InputError
 from interface_gfbe.job import stages
 from interface_gfbe.job.job import Job, settings_of
@@ -16,48 +16,76 @@ from interface_gfbe.reference.dense_terraces import DENSE_AREA_RATIO, common_rot
 from interface_gfbe.reference.state import ReferenceState
 from interface_gfbe.results.result import Result
 from interface_gfbe.solver.facets import local_optima, terrace_area
-from interface_gfbe.workflow.networks import RUNNERS_UP, ranks_habit_planes
+from interface_gfbe.workflow.networks import FIXED_RUNNERS_UP, ranks_habit_planes
 
-# The most terraces for which a common cell is sought, and the most that are solved: the least strained.
-MAX_MATCHED, MAX_SOLVED = 24, 6
-# Keys whose meaning depends on the terrace.
-_OF_A_TERRACE = {
+# The most terraces for which a common cell is sought, densest first.
+MAX_MATCHED_TERRACES = 24
+# The most of those that are solved, least strained first. Each takes a whole search over sets of modes.
+MAX_SOLVED_TERRACES = 6
+# Terraces are compared by values that are rounded to this many decimals, so that rounding error settles no tie.
+COMPARISON_DECIMALS = 6
+
+# Keys whose meaning depends on the terrace, by section. A job that gives one is tied to a single terrace.
+_TERRACE_KEYS = {
     "reference": ("terrace", "sigma", "cell", "layers", "ignore_misfit_along"),
     "natural": ("twist", "tilt", "tilt_axis", "plane", "inclination"),
     "modes": ("use",),
 }
 
+# Called with the number of terraces done and their total.
 Progress = Callable[[int, int], None]
+# Solves a job that names its terrace. The array holds the (k, 3) Cartesian normals, in minus, of the denser terraces:
+# a habit plane that is nearer to one of those belongs to it, and is left out.
+TerraceSolver = Callable[[Job, Array | None], Result]
 
 
 @dataclass(frozen=True, eq=False)
-class _Terrace:
+class _CandidateTerrace:
+    """A terrace on which a habit plane may be described.
+
+    Attributes:
+        job: The user's job, with this terrace and the variant named.
+        reference: That job's reference state.
+    """
+
     job: Job
     reference: ReferenceState
 
-    @classmethod
-    def of(cls, job: Job) -> "_Terrace":
-        return cls(job, stages.coherent_state(job, stages.matched_terraces(job)))
-
     @property
     def area(self) -> float:
-        return round(terrace_area(self.reference), 6)
+        """The area of the common cell, in square angstrom. A denser terrace has a smaller one."""
+        return round(terrace_area(self.reference), COMPARISON_DECIMALS)
+
+    @property
+    def lattice_points(self) -> int:
+        """The number of lattice points in the common cell, in the crystal that has fewer."""
+        return min(self.reference.sigma)
+
+    @property
+    def area_times_strain(self) -> float:
+        """A measure of how poor the terrace is, which is small for a dense one that fits well."""
+        return round(self.area * self.reference.strain, COMPARISON_DECIMALS)
 
 
 def _leaves_terrace_open(job: Job) -> bool:
     """Whether the plane is free and nothing ties the job to one terrace. Twins and grain boundaries name their own."""
-    settings, keys = settings_of(job), job.keys
-    tied = any(key in keys.get(section, {}) for section, names in _OF_A_TERRACE.items() for key in names)
-    named = settings.reference.name not in (None, TWIN, GRAIN_BOUNDARY) and settings.measured is None
-    return named and "inclination" in settings.natural.free and not tied
+    settings = settings_of(job)
+    if "inclination" not in settings.natural.free or settings.measured is not None:
+        return False
+    if settings.reference.name in (None, TWIN, GRAIN_BOUNDARY):
+        return False
+    tables = job.keys
+    tying_keys = [key for section, keys in _TERRACE_KEYS.items() for key in keys if key in tables.get(section, {})]
+    return not tying_keys
 
 
-def searches_terraces(job: Job, own: Score | None = None) -> bool:
-    return _leaves_terrace_open(job) and ranks_habit_planes(job, own)
+def searches_terraces(job: Job, user_criterion: Score | None = None) -> bool:
+    """Whether the job is one for ``solve_across_terraces``."""
+    return _leaves_terrace_open(job) and ranks_habit_planes(job, user_criterion)
 
 
 def with_untried_terraces(result: Result) -> Result:
-    """Warns where a job names no terrace, but asks for a ranking that cannot compare them."""
+    """Add a warning if the job names no terrace, but asks for a ranking that cannot compare terraces."""
     if not _leaves_terrace_open(result.job):
         return result
     warning = (
@@ -68,54 +96,105 @@ def with_untried_terraces(result: Result) -> Result:
     return replace(result, warnings=(*result.warnings, warning))
 
 
-def _terraces(job: Job, variant: Variant, number: int) -> list[_Terrace]:
-    """Densest first. The relationship's own is among them, unless the crystals share no cell on it."""
-    found, errors = [], []
-    for plane in dense_terraces(job.minus, job.plus, variant, MAX_MATCHED):
+def _coherent_terraces(job: Job, variant: Variant, variant_number: int) -> list[_CandidateTerrace]:
+    """Return the dense terraces on which the crystals share a cell: the relationship's own, then the densest."""
+    terraces = []
+    errors = []
+    for plane in dense_terraces(job.minus, job.plus, variant, MAX_MATCHED_TERRACES):
         try:
-            found.append(_Terrace.of(job.with_keys(terrace=plane, variant=number)))
+            terrace_job = job.with_keys(terrace=plane, variant=variant_number)
+            reference = stages.coherent_state(terrace_job, stages.matched_terraces(terrace_job))
         except InputError as error:
             errors.append(error)
-    if not found:
+        else:
+            terraces.append(_CandidateTerrace(terrace_job, reference))
+    if not terraces:
         raise errors[0]
-    largest = DENSE_AREA_RATIO * min(terrace.area for terrace in found)
+    return terraces
+
+
+def _worth_solving(terraces: list[_CandidateTerrace]) -> list[_CandidateTerrace]:
+    """Return the first terrace and the best of the others, all in order of density."""
+    max_area = DENSE_AREA_RATIO * min(terrace.area for terrace in terraces)
     # A cell that spans more lattice points of both crystals than it need hides misfit, which no line then shows.
-    fewest = min(min(terrace.reference.sigma) for terrace in found)
-    others = [t for t in found[1:] if t.area <= largest and min(t.reference.sigma) == fewest]
-    others.sort(key=lambda terrace: round(terrace.area * terrace.reference.strain, 6))
-    return sorted([found[0], *others][:MAX_SOLVED], key=lambda terrace: terrace.area)
+    fewest_points = min(terrace.lattice_points for terrace in terraces)
+    first, *others = terraces
+    others = [terrace for terrace in others if terrace.area <= max_area and terrace.lattice_points == fewest_points]
+    others.sort(key=lambda terrace: terrace.area_times_strain)
+    chosen = [first, *others][:MAX_SOLVED_TERRACES]
+    return sorted(chosen, key=lambda terrace: terrace.area)
 
 
-def solve_across_terraces(job: Job, run: Callable[[Job, Array | None], Result], progress: Progress | None) -> Result:
-    """The result on the best terrace, under the user's own job. Each of its ``alternatives`` has a stated job."""
-    variants = stages.variants_of(job)[1]
-    number = settings_of(job).reference.variant or best_variant(job.minus, job.plus, variants, None)
-    if number > len(variants):
-        return run(job, None)  # which refuses that number
-    variant = variants[number - 1]
-    terraces, ranker = _terraces(job, variant, number), stages.ranker_of(job)
-    symmetry = common_rotations(job.minus, job.plus, variant.rotation)
+def _solve_each(
+    terraces: list[_CandidateTerrace], symmetry: Array, solve_terrace: TerraceSolver, progress: Progress | None
+) -> list[Result]:
+    """Return the result on each terrace. Each keeps away from the planes of the denser ones that had a solution.
+
+    Args:
+        terraces: Densest first.
+        symmetry: (k, 3, 3) the operations of minus that take the bicrystal's planes to equivalent ones.
+        solve_terrace: Solves one of them.
+        progress: Told before each terrace and after the last.
+    """
     results: list[Result] = []
-    denser: list[Array] = []
+    denser_normals: list[Array] = []
     for terrace in terraces:
         if progress is not None:
             progress(len(results), len(terraces))
-        # The window and the offsets are those of the network that wins.
-        results.append(run(terrace.job.with_keys(window=None, offsets=None), np.vstack(denser) if denser else None))
-        if results[-1].networks:
-            denser.append(symmetry @ terrace.reference.minus.orientation[2])
+        # The window and the offsets are for the network that wins, and are checked against that one alone.
+        job = terrace.job.with_keys(window=None, offsets=None)
+        result = solve_terrace(job, np.vstack(denser_normals) if denser_normals else None)
+        results.append(result)
+        if result.networks:
+            terrace_normal = terrace.reference.minus.orientation[2]
+            denser_normals.append(symmetry @ terrace_normal)
     if progress is not None:
         progress(len(results), len(terraces))
-    solved = {result.best: result for result in results if result.networks}
-    results = [solved[network] for network in ranker.habit_order(list(solved))] + [r for r in results if not r.networks]
-    best, *others = results
-    if settings_of(job).modes.runners_up is None:
-        others = [replace(other, networks=other.networks[: 1 + RUNNERS_UP]) for other in others]
-    best = replace(best, job=job, alternatives=tuple(others))
-    if not best.networks:
-        return replace(
-            best, reason=f"No dense terrace gives a solution. On {best.reference.minus.terrace_label}: {best.reason}"
-        )
-    facets = local_optima([best.best, *ranker.habit_order([facet for result in results for facet in result.facets])])
-    best.check_window()
-    return replace(best, facets=facets)
+    return results
+
+
+def _best_first(results: list[Result], ranker: Ranker) -> list[Result]:
+    """Return the results in the order of their first networks. Those that have none go last."""
+    result_of = {result.best: result for result in results if result.networks}
+    solved = [result_of[network] for network in ranker.habit_order(list(result_of))]
+    unsolved = [result for result in results if not result.networks]
+    return solved + unsolved
+
+
+def solve_across_terraces(job: Job, solve_terrace: TerraceSolver, progress: Progress | None) -> Result:
+    """Return the result on the best terrace, with the facets of all terraces.
+
+    Args:
+        job: A job for which ``searches_terraces`` holds.
+        solve_terrace: Solves the job on one terrace.
+        progress: Called with the number of terraces done and their total.
+
+    Returns:
+        A result that has the user's own job. Its ``alternatives`` are those on the other terraces, each with a job that
+        names its terrace.
+    """
+    settings = settings_of(job)
+    _, variants = stages.variants_of(job)
+    variant_number = settings.reference.variant or best_variant(job.minus, job.plus, variants, None)
+    if variant_number > len(variants):
+        # An ordinary solution refuses that number, in the usual words.
+        return solve_terrace(job, None)
+    variant = variants[variant_number - 1]
+
+    terraces = _worth_solving(_coherent_terraces(job, variant, variant_number))
+    ranker = stages.ranker_of(job)
+    symmetry = common_rotations(job.minus, job.plus, variant.rotation)
+    results = _best_first(_solve_each(terraces, symmetry, solve_terrace, progress), ranker)
+
+    winner, *others = results
+    if settings.modes.runners_up is None:
+        others = [replace(other, networks=other.networks[: 1 + FIXED_RUNNERS_UP]) for other in others]
+    winner = replace(winner, job=job, alternatives=tuple(others))
+    if not winner.networks:
+        terrace_label = winner.reference.minus.terrace_label
+        return replace(winner, reason=f"No dense terrace gives a solution. On {terrace_label}: {winner.reason}")
+
+    all_facets = [facet for result in results for facet in result.facets]
+    facets = local_optima([winner.best, *ranker.habit_order(all_facets)])
+    winner.check_window()
+    return replace(winner, facets=facets)

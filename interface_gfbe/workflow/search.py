@@ -1,55 +1,106 @@
-"""The search for reference states of two crystals, and its saved form."""
+"""The search for reference states of two crystals: every common cell of their planes, at any twist."""
 
 import os
 from collections.abc import Mapping, Sequence
-from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
+from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.faces import low_index_faces
 from interface_gfbe.crystal.index_text import Indices
 from interface_gfbe.crystal.indices import parse_plane
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import Job, JobLike, StructureLike, as_job, blame, settings_of
 from interface_gfbe.job.keys import full_key
+from interface_gfbe.job.validation import is_number_within
 from interface_gfbe.reference.construction import SHARES
 from interface_gfbe.reference.search import find_matches
 from interface_gfbe.results.matches import Match, Matches
 
-MAX_AREA, MAX_STRAIN, MAX_INDEX = 1e6, 0.25, 6
+# The largest values of the search's own limits. The number of matches grows steeply with each.
+# In square angstrom.
+MAX_SEARCH_AREA = 1e6
+# As a fraction. A larger value is probably a percentage.
+MAX_SEARCH_STRAIN = 0.25
+MAX_SEARCH_INDEX = 6
+# In square angstrom. It only stands for "above zero".
+MIN_SEARCH_AREA = 1e-9
 
-_STATING = [
-    "planes",
-    "directions",
-    "relationship",
-    "terrace",
-    "variant",
-    "twin_plane",
-    "twin_axis",
-    "axis",
-    "sigma",
-    "cell",
-]
+# The keys that state a job's own reference state, or that hold for that state alone and would be wrong on another.
+_KEYS_OF_ONE_STATE = (
+    "reference.planes",
+    "reference.directions",
+    "reference.relationship",
+    "reference.terrace",
+    "reference.variant",
+    "reference.twin_plane",
+    "reference.twin_axis",
+    "reference.axis",
+    "reference.sigma",
+    "reference.cell",
+    "reference.max_strain",
+    "reference.layers",
+    "reference.ignore_misfit_along",
+    "natural",
+    "modes.use",
+    "modes.carry",
+    "network.offsets",
+)
 
 
 def crystals_job(job: JobLike, plus: "StructureLike | None", keys: Mapping[str, Any]) -> Job:
-    """As ``as_job``, but one structure alone stands for both sides of a grain boundary."""
+    """Return a job as ``as_job`` does, except that one structure alone stands for both sides of a grain boundary."""
     if plus is not None or isinstance(job, Job | Mapping):
         return as_job(job, plus, keys)
-    is_job = isinstance(job, str | os.PathLike) and Path(job).suffix.casefold() == ".toml"
-    return as_job(job, None if is_job else job, keys)
+    is_job_file = isinstance(job, str | os.PathLike) and Path(job).suffix.casefold() == ".toml"
+    if is_job_file:
+        return as_job(job, None, keys)
+    return as_job(job, job, keys)
 
 
 def _check_limits(max_area: Any, max_strain: Any, max_index: Any) -> None:
-    def within(value: Any, kind: type, low: float, high: float) -> bool:
-        return isinstance(value, kind) and not isinstance(value, bool) and low <= value <= high  # type: ignore[operator]
+    """Refuse limits of the search that are no numbers, or are out of range."""
+    if not is_number_within(max_area, MIN_SEARCH_AREA, MAX_SEARCH_AREA):
+        raise InputError(
+            f"max_area is {max_area!r}. Give an area above 0 and up to {MAX_SEARCH_AREA:g} square angstrom."
+        )
+    if not is_number_within(max_strain, 0, MAX_SEARCH_STRAIN):
+        raise InputError(f"max_strain is {max_strain!r}. Give a fraction from 0 to {MAX_SEARCH_STRAIN:g}: 1% is 0.01.")
+    if not is_number_within(max_index, 1, MAX_SEARCH_INDEX, whole=True):
+        raise InputError(f"max_index is {max_index!r}. Give a whole number from 1 to {MAX_SEARCH_INDEX}.")
 
-    if not within(max_area, Real, 1e-9, MAX_AREA):
-        raise InputError(f"max_area is {max_area!r}. Give an area above 0 and up to {MAX_AREA:g} square angstrom.")
-    if not within(max_strain, Real, 0, MAX_STRAIN):
-        raise InputError(f"max_strain is {max_strain!r}. Give a fraction from 0 to {MAX_STRAIN:g}: 1% is 0.01.")
-    if not within(max_index, Integral, 1, MAX_INDEX):
-        raise InputError(f"max_index is {max_index!r}. Give a whole number from 1 to {MAX_INDEX}.")
+
+def _check_searchable(job: Job) -> None:
+    """Refuse a measured boundary, and "elastic" straining, which needs a network."""
+    settings = settings_of(job)
+    if settings.measured is not None:
+        raise InputError("This job is a measured boundary. Use rank_references, or leave out [measured].")
+    if settings.reference.strained not in SHARES:
+        with blame(job, "reference", "strained"):
+            raise InputError('The search shares the strain as "both", "plus" or "minus". Choose one of those.')
+
+
+def _without_reference_state(job: Job, typed_keys: Mapping[str, Any]) -> Job:
+    """Return the job without the keys of its own reference state.
+
+    Those of a job file are dropped silently. One among ``typed_keys``, which were given to this search, is refused.
+    """
+    for key in map(full_key, typed_keys):
+        if key in _KEYS_OF_ONE_STATE or key.startswith("natural."):
+            raise InputError(f"{key}: A search sets this itself. Leave it out, or set it in the job of one match.")
+    return job.with_keys(**dict.fromkeys(_KEYS_OF_ONE_STATE, None))
+
+
+def _planes_to_search(job: Job, planes: Sequence[Indices] | None, max_index: int) -> tuple[list[Array], list[Array]]:
+    """Return the planes (hkl) of minus and of plus: the given pair, or else all with indices up to ``max_index``."""
+    minus = job.minus
+    plus = job.plus
+    if planes is None:
+        return low_index_faces(minus, max_index), low_index_faces(plus, max_index)
+    if isinstance(planes, str) or not hasattr(planes, "__len__") or len(planes) != 2:
+        raise InputError('planes needs a pair (minus, plus), as in ("111", "110").')
+    plane_minus, plane_plus = planes
+    return [parse_plane(plane_minus, minus)], [parse_plane(plane_plus, plus)]
 
 
 def search_references(
@@ -63,7 +114,7 @@ def search_references(
     max_index: int = 2,
     **keys: Any,
 ) -> Matches:
-    """Every way in which planes of two crystals share a cell within the limits, at any twist.
+    """Find every way in which planes of two crystals share a cell within the limits, at any twist.
 
     Matches that are equivalent by symmetry are listed once.
 
@@ -83,25 +134,17 @@ def search_references(
     """
     _check_limits(max_area, max_strain, max_index)
     given = crystals_job(job, plus, keys)
-    strained = settings_of(given).reference.strained
-    if settings_of(given).measured is not None:
-        raise InputError("This job is a measured boundary. Use rank_references, or leave out [measured].")
-    with blame(given, "reference", "strained"):
-        if strained not in SHARES:
-            raise InputError('The search shares the strain as "both", "plus" or "minus". Choose one of those.')
-    # What belongs to the job's own reference state would be wrong on another.
-    dropped = [f"reference.{key}" for key in (*_STATING, "max_strain", "layers", "ignore_misfit_along")]
-    dropped += ["natural", "modes.use", "modes.carry", "network.offsets"]
-    for key in map(full_key, keys):
-        if key in dropped or key.startswith("natural."):
-            raise InputError(f"{key}: A search sets this itself. Leave it out, or set it in the job of one match.")
-    base = given.with_keys(**dict.fromkeys(dropped))
-    crystals = base.minus, base.plus
-    if planes is None:
-        lower, upper = (low_index_faces(crystal, max_index) for crystal in crystals)
-    elif isinstance(planes, str) or not hasattr(planes, "__len__") or len(planes) != 2:
-        raise InputError('planes needs a pair (minus, plus), as in ("111", "110").')
-    else:
-        lower, upper = ([parse_plane(plane, crystal)] for plane, crystal in zip(planes, crystals, strict=True))
-    found = find_matches(*crystals, lower, upper, max_area=max_area, max_strain=max_strain, share=SHARES[strained])
-    return Matches(base, tuple(Match(match, base) for match in found), float(max_area), float(max_strain))
+    _check_searchable(given)
+    base = _without_reference_state(given, keys)
+    planes_minus, planes_plus = _planes_to_search(base, planes, max_index)
+    found = find_matches(
+        base.minus,
+        base.plus,
+        planes_minus,
+        planes_plus,
+        max_area=max_area,
+        max_strain=max_strain,
+        share=SHARES[settings_of(base).reference.strained],
+    )
+    matches = tuple(Match(match, base) for match in found)
+    return Matches(job=base, references=matches, max_area=float(max_area), max_strain=float(max_strain))
