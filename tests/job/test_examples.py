@@ -1,3 +1,5 @@
+"""The ready jobs that ship with the package give their known networks."""
+
 from importlib.resources import files
 
 import pytest

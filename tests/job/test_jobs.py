@@ -1,3 +1,5 @@
+"""Jobs from files and from Python objects, the errors that they give, and saving them with their results."""
+
 import json
 import random
 import shutil
@@ -56,6 +58,7 @@ use = [
 
 @pytest.fixture
 def path(tmp_path):
+    """Where to write JOB, beside the structure file that it names."""
     (tmp_path / "cells").mkdir()
     shutil.copy(STRUCTURES / "Au.cif", tmp_path / "cells")
     return tmp_path / "job.toml"
@@ -107,13 +110,13 @@ def test_errors_name_the_key_and_the_line(path, old, new, message):
 
 
 def test_damaged_job_text_never_gives_a_traceback(path):
-    rng, refused = random.Random(0), 0
+    rng = random.Random(0)
+    replacements = ["", "0", "9", "-", ".", "[", "]", '"', ",", "e9", "\n", "é", "{"]
+    refused = 0
     for _ in range(400):
         text = list(JOB)
         for _ in range(rng.randint(1, 3)):
-            text[rng.randrange(len(text))] = rng.choice(
-                ["", "0", "9", "-", ".", "[", "]", '"', ",", "e9", "\n", "é", "{"]
-            )
+            text[rng.randrange(len(text))] = rng.choice(replacements)
         path.write_text("".join(text), "utf-8")
         try:
             Job.from_file(path)
@@ -138,24 +141,31 @@ def test_any_value_of_any_key_gives_a_result_or_an_error_that_names_the_key(key)
             section, _, name = key.partition(".")
             assert str(error).startswith(section) and name.partition(".")[0] in str(error), value
         else:
-            assert result.best.residual < 1e-7 if result.networks else result.reason, value
+            if result.networks:
+                assert result.best.residual < 1e-7, value
+            else:
+                assert result.reason, value
+
+
+# The spacing of misfit dislocations with b = 1/2<110>, for lattice parameters of 4.08 and 3.89 angstrom.
+GOLD_ON_PALLADIUM_SPACING = 4.08 * 3.89 / 2**0.5 / 0.19
 
 
 def test_pymatgen_structures_go_in_and_come_out():
-    gold, palladium = (
-        Structure.from_spacegroup(225, Lattice.cubic(a), [name], [[0, 0, 0]])
-        for name, a in (("Au", 4.08), ("Pd", 3.89))
-    )
+    gold = Structure.from_spacegroup(225, Lattice.cubic(4.08), ["Au"], [[0, 0, 0]])
+    palladium = Structure.from_spacegroup(225, Lattice.cubic(3.89), ["Pd"], [[0, 0, 0]])
     result = solve(gold, palladium.get_primitive_structure(), relationship="cube-on-cube")
-    assert spacings(result.best) == pytest.approx([4.08 * 3.89 / 2**0.5 / 0.19] * 2)
+    assert spacings(result.best) == pytest.approx([GOLD_ON_PALLADIUM_SPACING] * 2)
     assert result.job.plus.to_structure().matches(palladium)
     assert result.best.elastic_energy is None
 
 
 def test_ase_atoms_go_wherever_a_structure_does(tmp_path):
-    gold, palladium = bulk("Au", a=4.08), bulk("Pd", a=3.89, cubic=True)
+    gold = bulk("Au", a=4.08)
+    palladium = bulk("Pd", a=3.89, cubic=True)
     palladium.rotate(37, (1, 2, 3), rotate_cell=True)
-    spacing, keys = 4.08 * 3.89 / 2**0.5 / 0.19, {"relationship": "cube-on-cube"}
+    spacing = GOLD_ON_PALLADIUM_SPACING
+    keys = {"relationship": "cube-on-cube"}
     tables = {"minus": {"structure": gold}, "plus": {"structure": palladium}}
     for job in ([gold, palladium], [tables], [Job.from_structures("Cu", "Ni").with_keys(**tables)]):
         assert spacings(solve(*job, **keys).best) == pytest.approx([spacing] * 2)
@@ -180,8 +190,10 @@ TWIST = {"planes": ["01-12"] * 2, "directions": ["2-1-10"] * 2, "twist": 2, "run
 
 @pytest.mark.parametrize("turn", [(0, 0, 0), (0, 0, 60), (0, 0, -60), (20, -75, 130)])
 def test_a_tensor_is_read_in_the_frame_of_its_structure(turn, tmp_path):
-    sapphire, constants = load_crystal("Al2O3"), published_constants("Al2O3")[0]
-    rotation, upright = Rotation.from_rotvec(turn, degrees=True).as_matrix(), sapphire.to_structure()
+    sapphire = load_crystal("Al2O3")
+    constants = published_constants("Al2O3")[0]
+    rotation = Rotation.from_rotvec(turn, degrees=True).as_matrix()
+    upright = sapphire.to_structure()
     structure = Structure(upright.lattice.matrix @ rotation.T, upright.species, upright.frac_coords)
     standard = ElasticTensor(stiffness_tensor(constants, sapphire))
     tensor = {side: {"elastic": standard.rotate(rotation)} for side in ("minus", "plus")}
@@ -211,9 +223,8 @@ def test_a_tensor_is_read_in_the_frame_of_its_structure(turn, tmp_path):
 def test_results_round_trip_and_repeat(crystals, keys, tmp_path):
     result = solve(*crystals, **keys)
     result.to_file(tmp_path / "result.json")
-    assert (
-        Result.from_file(tmp_path / "result.json").to_json() == result.to_json() == solve(*crystals, **keys).to_json()
-    )
+    assert Result.from_file(tmp_path / "result.json").to_json() == result.to_json()
+    assert solve(*crystals, **keys).to_json() == result.to_json()
     assert repr(json.loads(result.to_json(), cls=MontyDecoder)) == repr(result)
     result.job.to_file(tmp_path / "job.toml")
     assert solve(tmp_path / "job.toml").to_json() == solve(result.job.as_dict()).to_json() == result.to_json()
@@ -226,9 +237,8 @@ def test_a_result_can_be_solved_again_with_its_own_modes(path):
     shutil.rmtree(path.with_name("cells"))
     for again in (path.with_name("result.json"), result, result.as_dict()):
         assert solve(again).to_json() == result.to_json()
-    assert spacings(solve(result, use=[a.mode for a in result.best.arrays]).best) == pytest.approx(
-        spacings(result.best)
-    )
+    with_given_modes = solve(result, use=[array.mode for array in result.best.arrays])
+    assert spacings(with_given_modes.best) == pytest.approx(spacings(result.best))
 
 
 def test_a_job_saved_in_another_folder_finds_its_structures(path):

@@ -8,28 +8,45 @@ from monty.serialization import dumpfn, loadfn
 
 import interface_gfbe as gfbe
 
-CLASSES = [n for n in gfbe.__all__ if inspect.isclass(getattr(gfbe, n)) and n != "InputError"]
+CLASSES = [name for name in gfbe.__all__ if inspect.isclass(getattr(gfbe, name)) and name != "InputError"]
 
 
 @pytest.fixture(scope="module")
 def samples(tmp_path_factory):
+    """One object of each public class, by the name of the class."""
     folder = tmp_path_factory.mktemp("samples")
     job = gfbe.Job.from_structures("Cu", "Cu", relationship="cube-on-cube", twist=8.797, thickness=14)
-    result, table = gfbe.solve(job), folder / "table.csv"
+    result = gfbe.solve(job)
+    table = folder / "table.csv"
     table.write_text("phi1_minus,Phi_minus,phi2_minus,phi1_plus,Phi_plus,phi2_plus,nx,ny,nz\n0,0,0,9,0,0,0,0,1\n")
     measured = {"minus": {"euler": [0, 0, 0]}, "plus": {"euler": [9, 0, 0]}, "normal": [0, 0, 1]}
-    found = [job, job.minus, result, result.reference, result.best, result.best.arrays[0], result.modes[0]]
-    found += [result.geometry(), gfbe.list_cells(job), gfbe.build(job, output=folder / "cell")]
-    found += [gfbe.verify(folder / "cell", max_iterations=0), gfbe.sweep(job, vary="twist", values=[1, 2])]
-    found += [gfbe.list_variants("Cu", "Nb", relationship="KS")[3], gfbe.screen(table, "Cu")]
-    found += [gfbe.search_references("Au", "Pd", planes=("001", "001"), max_area=80)]
-    found += [gfbe.suggest("Fe-bcc", "MgO", count=2)]
-    found += [gfbe.tem_view(result, beam="011")]
-    found += [gfbe.slip_field(job, potential="Cu_mishin1", cache=str(folder / "saved"))]
-    found += [gfbe.rank_references("Cu", "Cu", measured=measured)]
     twin = gfbe.list_modes("Zr", "Zr", relationship="twin", terrace="11-21", inclination=2, carry=[{"gliding": 1}])
-    found += [twin.partial_modes[0], twin.gliding[0], twin.twin, twin.carried]
-    found += [gfbe.relax("Cu", "Cu", relationship="twin", terrace="111", potential="Cu_mishin1", work=0.02, workers=1)]
+    found = [
+        job,
+        job.minus,
+        result,
+        result.reference,
+        result.best,
+        result.best.arrays[0],
+        result.modes[0],
+        result.geometry(),
+        twin.partial_modes[0],
+        twin.gliding[0],
+        twin.twin,
+        twin.carried,
+        gfbe.list_cells(job),
+        gfbe.build(job, output=folder / "cell"),
+        gfbe.verify(folder / "cell", max_iterations=0),
+        gfbe.sweep(job, vary="twist", values=[1, 2]),
+        gfbe.list_variants("Cu", "Nb", relationship="KS")[3],
+        gfbe.screen(table, "Cu"),
+        gfbe.search_references("Au", "Pd", planes=("001", "001"), max_area=80),
+        gfbe.suggest("Fe-bcc", "MgO", count=2),
+        gfbe.tem_view(result, beam="011"),
+        gfbe.slip_field(job, potential="Cu_mishin1", cache=str(folder / "saved")),
+        gfbe.rank_references("Cu", "Cu", measured=measured),
+        gfbe.relax("Cu", "Cu", relationship="twin", terrace="111", potential="Cu_mishin1", work=0.02, workers=1),
+    ]
     return {type(sample).__name__: sample for sample in found}
 
 

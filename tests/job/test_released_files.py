@@ -14,9 +14,12 @@ SAVED = Path(__file__).parent / "format-1"
 
 def test_a_close_packed_twist_is_built_again_with_its_straight_lines():
     saved = json.loads((SAVED / "twist-build.json").read_text())
-    built, lines = Build.from_dict(saved), NetworkGeometry.from_file(SAVED / "twist-network.json")
-    assert (len(built.atoms), built.atoms.box) == (saved["atoms"], pytest.approx(np.array(saved["box"])))
-    assert (lines.meshes, built.geometries[0].meshes) == ((), ())
+    built = Build.from_dict(saved)
+    lines = NetworkGeometry.from_file(SAVED / "twist-network.json")
+    assert len(built.atoms) == saved["atoms"]
+    assert built.atoms.box == pytest.approx(np.array(saved["box"]))
+    assert lines.meshes == ()
+    assert built.geometries[0].meshes == ()
     assert built.geometries[0].eta == pytest.approx(lines.eta)
 
 
@@ -27,7 +30,7 @@ def test_a_sweep_opens_whole():
 
 
 def assert_keeps(now, saved):
-    """Later releases may add entries, and may differ by rounding."""
+    """Assert that all of a saved document is still there. Later releases may add entries, and may differ by rounding."""
     if isinstance(saved, dict):
         for key in saved.keys() - {"format", "version"}:
             assert_keeps(now[key], saved[key])

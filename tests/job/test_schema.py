@@ -25,6 +25,7 @@ UNIT = r"angstrom|degrees|J/m\^2|GPa|charges|fraction|share|[Nn]umber|counted|un
 
 
 def described(schema=SCHEMA, above=""):
+    """Yield each dotted key of the JSON Schema, with its own schema."""
     for form in schema.get("anyOf", [schema]):
         for name, inner in form.get("items", form).get("properties", {}).items():
             yield above + name, inner
@@ -32,6 +33,7 @@ def described(schema=SCHEMA, above=""):
 
 
 def fields(model=Settings):
+    """Yield each key of the pydantic models, as its section's class and its name."""
     for name, field in model.model_fields.items():
         yield model, name
         for inner in sections_in(field.annotation):
@@ -39,7 +41,7 @@ def fields(model=Settings):
 
 
 def verdicts(job):
-    """Of the product, and of the schema read as draft 4 and as draft 7."""
+    """Whether a job is accepted by the product, and by the schema read as draft 4 and as draft 7."""
     try:
         runs = bool(validate_keys(job, None))
     except InputError:
@@ -48,6 +50,7 @@ def verdicts(job):
 
 
 def typed(text):
+    """Return the tables of a job on two crystals, with the keys of this TOML text."""
     return with_changes(CRYSTALS, tomllib.loads(text))
 
 

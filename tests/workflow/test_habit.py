@@ -22,12 +22,13 @@ CLOSE_PACKED = {"relationship": "KS", "terrace": "111", "minus": {"a": 3.615}, "
 
 
 def degrees_from(family, plane):
-    """Between a plane of a cubic crystal and the nearest member of a family."""
+    """Return the angle between a plane of a cubic crystal and the nearest member of a family."""
     return acute_angle(*(np.sort(np.abs(hkl)).astype(float) for hkl in (family, plane)))
 
 
 @pytest.fixture(scope="module")
 def searched():
+    """The result of a search across the terraces of zirconium, and the calls that reported its progress."""
     calls = []
     return solve(ZIRCONIUM, progress=lambda *now: calls.append(now)), calls
 
@@ -59,14 +60,17 @@ def test_the_first_plane_is_normal_to_several_differences_of_reciprocal_vectors(
 
 def test_facets_are_local_optima_on_their_own_terraces(searched):
     result = searched[0]
-    facets, states = result.facets, (result, *result.alternatives)
+    facets = result.facets
+    states = (result, *result.alternatives)
     assert facets[0].normal == pytest.approx(result.best.normal)
     misfits = [misfit_per_cell(facet) for facet in facets]
     assert misfits == pytest.approx(sorted(misfits))
     assert 1 < len({facet.reference for facet in facets}) <= len(states)
     for facet in facets:
         assert facet.residual < 1e-8
-        for network in result.networks if facet.reference is result.reference else ():
+        if facet.reference is not result.reference:
+            continue
+        for network in result.networks:
             if acute_angle(network.normal, facet.normal) < FACET_ANGLE - 1:
                 assert network.misfit_cost >= facet.misfit_cost - 1e-6
 
@@ -78,16 +82,16 @@ def test_facets_are_saved_and_shown(searched):
     labels = [facet.reference.minus.terrace_label for facet in result.facets]
     assert [terraces[facet["state"]] for facet in saved["facets"]] == labels
     opened = Result.from_dict(saved)
-    assert np.array([n.plane_plus for n in opened.facets]) == pytest.approx(
-        np.array([n.plane_plus for n in result.facets])
-    )
+    planes = np.array([facet.plane_plus for facet in result.facets])
+    assert np.array([facet.plane_plus for facet in opened.facets]) == pytest.approx(planes)
     assert repr(opened) == repr(result)
     assert "Facets" in repr(result)
     assert "Terraces tried" in repr(result)
 
 
 def test_swapping_and_scaling_the_crystals_changes_no_plane(searched):
-    best, (a, _, c, *_) = searched[0].best, ZIRCONIUM.plus.parameters
+    best = searched[0].best
+    a, _, c = ZIRCONIUM.plus.parameters[:3]
     sizes = {"minus": {"a": 2 * a, "c": 2 * c}, "plus": {"a": 2 * 3.574}, "max_burgers": 6.4, "max_step": 6}
     swapped = solve("Zr", "Nb", relationship="Burgers", free="both", **sizes).best
     assert degrees_from(best.plane_minus, swapped.plane_plus) < 1e-3
@@ -119,7 +123,8 @@ def test_keys_that_speak_of_the_terrace_keep_it(keys):
 
 
 def test_a_close_call_goes_to_a_single_set_of_dislocations_or_to_glide():
-    precipitate, martensite = solve("Cu", "Nb", **CLOSE_PACKED), solve("Fe-fcc", "Fe-bcc", **CLOSE_PACKED)
+    precipitate = solve("Cu", "Nb", **CLOSE_PACKED)
+    martensite = solve("Fe-fcc", "Fe-bcc", **CLOSE_PACKED)
     assert degrees_from([1, 2, 1], precipitate.best.plane_minus) < 2
     assert degrees_from([5, 7, 5], martensite.best.plane_minus) < 2
     assert (glissile(precipitate.best), glissile(martensite.best)) == (False, True)
@@ -144,7 +149,8 @@ def test_a_type_two_twin_finds_its_irrational_plane_from_a_distant_terrace():
     result = solve(uranium, uranium, planes=["1-30", "-130"], directions=["312"] * 2, free="both")
     # K1 holds eta1, and its normal lies in the plane of shear with eta1 and the normal of K2.
     crystal = result.job.minus
-    eta1, k2 = unit([3, 1, 2] @ crystal.cell), [1, 1, 2] @ crystal.reciprocal
+    eta1 = unit([3, 1, 2] @ crystal.cell)
+    k2 = [1, 1, 2] @ crystal.reciprocal
     assert acute_angle(result.best.plane_minus @ crystal.reciprocal, k2 - eta1 * (eta1 @ k2)) < 1e-4
     assert len(result.best.arrays) == 1
 
@@ -161,21 +167,29 @@ def test_a_type_two_twin_finds_its_irrational_plane_from_a_distant_terrace():
 def test_a_transformation_step_needs_crystals_that_match_atom_for_atom(crystals, keys, expected):
     reference = list_modes(*crystals, **keys).reference
     step = transformation_step(reference, LineCost(0.8))
-    assert step is None if expected is None else reference.minus.label(step.burgers) in expected
+    if expected is None:
+        assert step is None
+    else:
+        assert reference.minus.label(step.burgers) in expected
 
 
 def test_terraces_are_those_of_either_crystal_without_copies():
-    def families(job, side):
-        variant = stages.variants_of(job)[1][0]
+    def families(job, in_plus):
+        """Return the terraces as sorted unit normals, in the axes of the cubic crystal."""
+        _, variants = stages.variants_of(job)
+        variant = variants[0]
         normals = np.array(dense_terraces(job.minus, job.plus, variant, 12)) @ job.minus.reciprocal
-        return sorted(np.sort(np.abs(unit(normals @ variant.rotation if side else normals))).tolist())
+        if in_plus:
+            normals = normals @ variant.rotation
+        return sorted(np.sort(np.abs(unit(normals))).tolist())
 
-    forth = families(ZIRCONIUM, 0)
-    back = families(Job.from_structures("Zr", "Nb", plus={"a": 3.574}, relationship="Burgers"), 1)
+    forth = families(ZIRCONIUM, in_plus=False)
+    back = families(Job.from_structures("Zr", "Nb", plus={"a": 3.574}, relationship="Burgers"), in_plus=True)
     assert len(forth) == len(back) >= 4
     assert acute_angle(np.array(forth)[:, None], np.array(back)).min(axis=1).max() < 6
     cubes = Job.from_structures("Cu", "Ag", relationship="cube-on-cube")
-    assert len(np.unique(np.round(families(cubes, 0), 6), axis=0)) == len(families(cubes, 0)) == 5
+    cubic = families(cubes, in_plus=False)
+    assert len(np.unique(np.round(cubic, 6), axis=0)) == len(cubic) == 5
 
 
 def test_bad_keys_and_no_solution_are_explained():

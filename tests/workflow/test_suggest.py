@@ -24,26 +24,33 @@ OBLIQUE = Structure(Lattice.from_parameters(3.1, 3.9, 4.6, 81, 97, 104), ["Ni", 
 
 
 def rotation(crystals, planes, directions):
-    pairs = (np.array(list(map(*own, crystals))) for own in ((parse_plane, planes), (parse_direction, directions)))
-    return relationships.Variant.from_pairs(*crystals, *pairs).rotation
+    """Return the rotation of the relationship in which these planes and directions of (minus, plus) are parallel."""
+    plane_indices = np.array(list(map(parse_plane, planes, crystals)))
+    direction_indices = np.array(list(map(parse_direction, directions, crystals)))
+    return relationships.Variant.from_pairs(*crystals, plane_indices, direction_indices).rotation
 
 
 def degrees_from(found, proposal, planes, directions):
+    """Return the least angle, over the symmetry of both crystals, between a proposal and a known relationship."""
     crystals = found.job.minus, found.job.plus
-    first, second = (c.rotations * np.linalg.det(c.rotations)[:, None, None] for c in crystals)
-    own, known = rotation(crystals, proposal.planes, proposal.directions), rotation(crystals, planes, directions)
-    return np.degrees(rotation_angle(first[:, None] @ own @ second @ known.T).min())
+    # An operation times its determinant is a proper rotation.
+    of_minus, of_plus = (crystal.rotations * np.linalg.det(crystal.rotations)[:, None, None] for crystal in crystals)
+    proposed = rotation(crystals, proposal.planes, proposal.directions)
+    known = rotation(crystals, planes, directions)
+    return np.degrees(rotation_angle(of_minus[:, None] @ proposed @ of_plus @ known.T).min())
 
 
 def measures(found):
-    """What no setting and no order of the crystals may change."""
-    return [
-        [p.score, *sorted(p.network.reference.sigma), p.network.reference.strain, p.network.cost]
-        for p in found.proposals
-    ]
+    """Return, for each proposal, the numbers that no setting and no order of the crystals may change."""
+    rows = []
+    for proposal in found.proposals:
+        reference = proposal.network.reference
+        rows.append([proposal.score, *sorted(reference.sigma), reference.strain, proposal.network.cost])
+    return rows
 
 
 def run(capfd, *words):
+    """Run gfbe, and return its exit status, its standard output and its standard error."""
     with pytest.raises(SystemExit) as stop:
         main(list(words))
     return stop.value.code, *capfd.readouterr()
@@ -62,7 +69,10 @@ def run(capfd, *words):
 def test_the_known_relationship_is_among_the_first_three(minus, plus, plane, planes, directions, name):
     found = suggest(minus, plus, plane=plane, count=3)
     (known,) = (p for p in found.proposals if degrees_from(found, p, planes, directions) < 1e-4)
-    assert name in known.names if name else known.names == ()
+    if name is None:
+        assert known.names == ()
+    else:
+        assert name in known.names
     assert [sorted(p.strip("()")) for p in known.planes] == list(map(sorted, planes))
     assert max(map(len, repr(found).splitlines())) <= 100
 
@@ -80,7 +90,8 @@ def test_it_is_the_same_whichever_crystal_is_minus(first, second):
 
 
 def test_a_plane_may_be_fixed_in_either_crystal():
-    below, above = suggest("Al2O3", "Nb", plane="1-102", count=3), suggest("Nb", "Al2O3", plus_plane="1-102", count=3)
+    below = suggest("Al2O3", "Nb", plane="1-102", count=3)
+    above = suggest("Nb", "Al2O3", plus_plane="1-102", count=3)
     assert {p.planes[0] for p in below.proposals} == {p.planes[1] for p in above.proposals} == {"(1-102)"}
     assert np.allclose(measures(below), measures(above), atol=1e-7)
     both = suggest(OBLIQUE, "Al2O3", plane="0-10", plus_plane="000-1", count=3)
@@ -149,8 +160,10 @@ def test_the_printed_command_gives_the_same_network(name, tmp_path, monkeypatch,
     (proposal,) = json.loads(run(capfd, *words, "--json")[1])["proposals"]
     text = run(capfd, *words)[1]
     for command in (proposal["command"], text[text.index("gfbe solve") :]):
+        # This gfbe prints the words that the shell hands it, each ended by a NUL.
         script = 'gfbe() { printf "%s\\0" "$@"; }\n' + command
-        typed = subprocess.run(["bash", "-c", script], capture_output=True, check=True).stdout.decode().split("\0")[:-1]
+        shell = subprocess.run(["bash", "-c", script], capture_output=True, check=True)
+        typed = shell.stdout.decode().split("\0")[:-1]
         solved = json.loads(run(capfd, *typed, "--json")[1])
         assert solved["networks"][0]["arrays"] == proposal["network"]["arrays"] != []
 

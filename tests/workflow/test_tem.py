@@ -17,13 +17,14 @@ GOLD = {"relationship": "cube-on-cube", "terrace": "001"}
 @pytest.mark.parametrize("name", ["Si", "Mg", "Al2O3", "MgO", "Fe-bcc"])
 def test_reflections_are_those_that_pymatgen_finds_allowed(name):
     crystal = load_crystal(name)
-    least = 1.51 if name == "Al2O3" else 0.9
-    structure, calculator = crystal.to_structure(), TEMCalculator()
+    min_spacing = 1.51 if name == "Al2O3" else 0.9
+    structure = crystal.to_structure()
+    calculator = TEMCalculator()
     points = [p for p in map(tuple, calculator.generate_points(-9, 9).tolist()) if p > (0, 0, 0)]
-    points = [p for p in points if structure.lattice.d_hkl(p) >= least]
+    points = [p for p in points if structure.lattice.d_hkl(p) >= min_spacing]
     angles = calculator.bragg_angles(calculator.get_interplanar_spacings(structure, points))
     factors = {hkl: abs(factor) for hkl, factor in calculator.cell_scattering_factors(structure, angles).items()}
-    found = allowed_reflections(crystal, least, 10**5)
+    found = allowed_reflections(crystal, min_spacing, 10**5)
     assert set(map(tuple, found.indices.tolist())) == {p for p in points if factors[p] > 1e-4 * max(factors.values())}
     theirs = np.array([factors[hkl] for hkl in map(tuple, found.indices.tolist())]) / structure.volume
     assert found.strengths == pytest.approx(theirs, abs=0.15 * theirs.max())
@@ -36,9 +37,11 @@ def test_spacings_and_angles_are_those_of_the_projected_segments(seed):
     view = tem_view(result, beam=np.random.default_rng(seed).normal(size=3), beam_in="plus")
     axes = view.projection.axes
     assert np.cross(*axes) == pytest.approx(view.beam)
-    for m, (array, seen) in enumerate(zip(result.best.arrays, view.lines, strict=True)):
-        first, second = [s for s in result.geometry(window=[5 * array.spacing] * 2).segments if s.array == m][1:3]
-        along, across = axes @ (first.end - first.start), axes @ (second.start - first.start)
+    for index, (array, seen) in enumerate(zip(result.best.arrays, view.lines, strict=True)):
+        geometry = result.geometry(window=[5 * array.spacing] * 2)
+        first, second = [segment for segment in geometry.segments if segment.array == index][1:3]
+        along = axes @ (first.end - first.start)
+        across = axes @ (second.start - first.start)
         assert np.degrees(np.arctan2(along[1], along[0])) % 180 == pytest.approx(seen.angle)
         assert abs(np.linalg.det([along, across])) / np.linalg.norm(along) == pytest.approx(seen.spacing)
 
@@ -46,7 +49,8 @@ def test_spacings_and_angles_are_those_of_the_projected_segments(seed):
 def test_delta_g_in_the_interface_is_the_sum_of_g_b_eta():
     """The Frank-Bilby equation, read in reciprocal space."""
     result = solve("Cu", "Ni", relationship="cube-on-cube", terrace="111", twist=1.3, tilt=0.6)
-    view, network = tem_view(result, beam="112"), result.best
+    view = tem_view(result, beam="112")
+    network = result.best
     assert len(view.moires) > 3
     for moire in view.moires:
         flat = moire.delta - (moire.delta @ network.normal) * network.normal
@@ -64,11 +68,13 @@ def test_parallel_moire_fringes_and_the_reflections_that_tell_edge_arrays_apart(
 
 def test_a_wall_is_end_on_along_its_lines_and_faint_in_plan():
     result = solve("Nb", "Nb", relationship="cube-on-cube", terrace="100", tilt=2, tilt_axis="001", step_cost=5)
-    (array,), along = result.best.arrays, tem_view(result, beam="001")
+    (array,) = result.best.arrays
+    along = tem_view(result, beam="001")
     assert (along.projection.edge_on, along.lines[0].view, along.lines[0].spacing) == (True, "end-on", array.spacing)
     assert np.hypot(*along.lines[0].burgers) == pytest.approx(array.mode.burgers_length, rel=1e-3)
     assert tem_view(result, beam="012").lines[0].view == "overlapping"
-    contrasts = {view.label(s): s.contrasts[0] for view in [tem_view(result)] for s in view.reflections}
+    plan = tem_view(result)
+    contrasts = {plan.label(spot): spot.contrasts[0] for spot in plan.reflections}
     assert (contrasts["002"], contrasts["020"]) == ("invisible", "faint")
 
 
@@ -105,7 +111,9 @@ def test_the_command_draws_and_does_not_overwrite(tmp_path, capsys):
             main([*words, "-o", str(tmp_path / "view.svg")])
     saved = json.loads(capsys.readouterr().out)
     labels = [spot["label"] for spot in saved["reflections"]]
-    assert (saved["edge_on"], saved["lines"], "0002" in labels, "0001" in labels) == (True, [], True, False)
+    assert (saved["edge_on"], saved["lines"]) == (True, [])
+    assert "0002" in labels
+    assert "0001" not in labels
     assert "delta-g" in (tmp_path / "view.svg").read_text()
 
 
