@@ -5,7 +5,8 @@ from typing import Any
 from typer.core import TyperCommand, TyperGroup
 
 
-def _untyped(parameters: list[Any]) -> list[Any]:
+def _without_types(parameters: list[Any]) -> list[Any]:
+    """Blank the type that the help shows for each argument and switch, in place, and return the parameters."""
     for parameter in parameters:
         if parameter.param_type_name == "argument" or parameter.is_flag:
             # Typer has no setting for this, and an argument's metavar does not replace its type.
@@ -14,14 +15,19 @@ def _untyped(parameters: list[Any]) -> list[Any]:
 
 
 class PlainCommand(TyperCommand):
+    """A command whose help shows no types, and no braces round its arguments."""
+
     def get_params(self, ctx: Any) -> list[Any]:
-        return _untyped(super().get_params(ctx))
+        return _without_types(super().get_params(ctx))
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
-        """Each argument as its metavar has it, to which Typer would add braces."""
-        return ["[OPTIONS]", *(str(p.metavar) for p in self.params if p.param_type_name == "argument")]
+        """Return the words of the usage line, with each argument as its metavar has it. Typer would add braces."""
+        arguments = [parameter for parameter in self.params if parameter.param_type_name == "argument"]
+        return ["[OPTIONS]", *(str(argument.metavar) for argument in arguments)]
 
 
 class PlainGroup(TyperGroup):
+    """The program itself, with help that shows no types."""
+
     def get_params(self, ctx: Any) -> list[Any]:
-        return _untyped(super().get_params(ctx))
+        return _without_types(super().get_params(ctx))

@@ -1,4 +1,4 @@
-"""``gfbe plot``."""
+"""``gfbe plot``: pictures of a job, of a saved result or of a saved sweep."""
 
 from functools import wraps
 from pathlib import Path
@@ -16,11 +16,13 @@ if TYPE_CHECKING:
     from interface_gfbe.results.result import Result
     from interface_gfbe.results.sweep_table import Sweep
 
-_KINDS = "network, split, section, overview, relief, stress, dichromatic, modes or solutions."
-_OWN_OPTIONS = ("output", "kinds", "suffix", "network", "window", "across", "component", "dpi", "force")
+_KINDS_HELP = "network, split, section, overview, relief, stress, dichromatic, modes or solutions."
+# The parameters of ``_draw`` after its first. Every other flag of the command sets a job key.
+_DRAWING_OPTIONS = ("output", "kinds", "suffix", "network", "window", "across", "component", "dpi", "force")
 
 
-def _saved(path: Path) -> "Result | Sweep":
+def _read_saved(path: Path) -> "Result | Sweep":
+    """Return the result or the sweep in a JSON file."""
     from interface_gfbe.job.job import MAX_RESULT_BYTES
     from interface_gfbe.results.result import Result
     from interface_gfbe.results.sweep_table import Sweep
@@ -28,13 +30,35 @@ def _saved(path: Path) -> "Result | Sweep":
     saved = read_json(path, "result file", MAX_RESULT_BYTES)
     if isinstance(saved, dict) and "segments" in saved:
         raise InputError(f"{path} holds only the lines of a network. Give the result.json of gfbe solve -o, or a job.")
-    return (Sweep if isinstance(saved, dict) and saved.get("@class") == "Sweep" else Result).from_dict(saved)
+    if isinstance(saved, dict) and saved.get("@class") == "Sweep":
+        return Sweep.from_dict(saved)
+    return Result.from_dict(saved)
+
+
+def _extension_of_file(output: Path, kinds: list[str], suffix: str | None) -> str:
+    """Return the format of a single picture, which its name decides. ``--kind`` and ``--format`` must agree with it."""
+    from interface_gfbe.report import plots
+
+    extension = plots.format_of(output)
+    asked = (suffix or extension).lstrip(".").casefold()
+    if len(kinds) > 1 or asked != extension:
+        raise InputError(f"{output} takes one picture, in {extension.upper()}. For several, give a folder.")
+    return extension
+
+
+def _check_network_number(subject: "Result | Sweep", number: int) -> None:
+    """Refuse a ``--network`` that does not exist. The default, 1, passes even where there is no network."""
+    from interface_gfbe.results.result import Result
+
+    highest = max(len(subject.networks), 1) if isinstance(subject, Result) else 1
+    if not 1 <= number <= highest:
+        raise InputError(f"There is no network {number}. Give --network a number from 1 to {highest}.")
 
 
 def _draw(
     source: "Job | Result | Sweep",
     output: Annotated[Path, option("PATH", "A .png, .svg or .pdf file; or a folder for all.", "-o", "--output")],
-    kinds: Annotated[list[str] | None, option("KIND", _KINDS, "--kind")] = None,
+    kinds: Annotated[list[str] | None, option("KIND", _KINDS_HELP, "--kind")] = None,
     suffix: Annotated[str | None, option("EXT", "In a folder: png (default), svg or pdf.", "--format")] = None,
     network: Annotated[int, option("N", "Which network, counted from 1.")] = 1,
     window: Annotated[tuple[float, float] | None, option("W H", "The width and height shown, in angstrom.")] = None,
@@ -49,42 +73,56 @@ def _draw(
     from interface_gfbe.results.result import Result
     from interface_gfbe.workflow.solve import solve
 
+    # All that can be refused without solving is refused first.
     kinds = list(dict.fromkeys(plots.kind_name(kind) for kind in kinds or ()))
-    one_file = bool(output.suffix) and not output.is_dir()
-    extension = plots.format_of(output if one_file else Path(f"picture.{(suffix or 'png').lstrip('.')}"))
-    if one_file and (len(kinds) > 1 or (suffix or extension).lstrip(".").casefold() != extension):
-        raise InputError(f"{output} takes one picture, in {extension.upper()}. For several, give a folder.")
-    if one_file and not force:
-        refuse_overwrite(output.parent, [output.name])
-    subject = solve(source) if isinstance(source, Job) else source
-    count = len(subject.networks) if isinstance(subject, Result) else 0
-    if not 1 <= network <= max(count, 1):
-        raise InputError(f"There is no network {network}. Give --network a number from 1 to {max(count, 1)}.")
-    if one_file:
-        folder, files = output.parent, {output.name: kinds[0] if kinds else None}
+    is_one_file = bool(output.suffix) and not output.is_dir()
+    if is_one_file:
+        extension = _extension_of_file(output, kinds, suffix)
+        if not force:
+            refuse_overwrite(output.parent, [output.name])
     else:
-        folder, files = output, {f"{kind}.{extension}": kind for kind in kinds or plots.kinds_of(subject)}
+        extension = plots.format_of(Path(f"picture.{(suffix or 'png').lstrip('.')}"))
+
+    subject = solve(source) if isinstance(source, Job) else source
+    _check_network_number(subject, network)
+
+    # A kind of None is the subject's default picture.
+    kind_by_file: dict[str, str | None]
+    if is_one_file:
+        folder = output.parent
+        kind_by_file = {output.name: kinds[0] if kinds else None}
+    else:
+        folder = output
+        kind_by_file = {f"{kind}.{extension}": kind for kind in kinds or plots.kinds_of(subject)}
     if not force:
-        refuse_overwrite(folder, files)
+        refuse_overwrite(folder, kind_by_file)
+    options: dict[str, Any] = {"window": window, "across": across, "component": component, "dpi": dpi}
     with staged(folder) as scratch:
-        for name, kind in files.items():
-            options: dict[str, Any] = {"window": window, "across": across, "component": component, "dpi": dpi}
+        for name, kind in kind_by_file.items():
             plots.plot(subject, kind, scratch / name, number=network - 1, **options)
-    tell(f"Wrote {output}" if one_file else f"Wrote {', '.join(files)} in {folder}")
+
+    tell(f"Wrote {output}" if is_one_file else f"Wrote {', '.join(kind_by_file)} in {folder}")
     warn(subject.warnings)
     if isinstance(subject, Result) and subject.reason is not None:
         tell(f"No solution. {subject.reason}")
         raise typer.Exit(NO_SOLUTION)
 
 
-_from_job = takes_job(_draw)
+_draw_job = takes_job(_draw)
 
 
-@wraps(_from_job, assigned=("__doc__", "__annotations__"))
+@wraps(_draw_job, assigned=("__doc__", "__annotations__"))
 def plot(**options: Any) -> None:
-    path = Path(options["inputs"][0])
-    if len(options["inputs"]) > 1 or not (path.suffix.casefold() == ".json" or path.is_dir()):
-        return _from_job(**options)
-    if any(value is not None for name, value in options.items() if name not in ("inputs", *_OWN_OPTIONS)):
+    """Draw a saved result as it is, where ``takes_job`` would solve its job again. The help is that of ``_draw``."""
+    inputs = options["inputs"]
+    path = Path(inputs[0])
+    is_saved = len(inputs) == 1 and (path.suffix.casefold() == ".json" or path.is_dir())
+    if not is_saved:
+        _draw_job(**options)
+        return
+
+    job_flags = [value for name, value in options.items() if name not in ("inputs", *_DRAWING_OPTIONS)]
+    if any(value is not None for value in job_flags):
         raise InputError(f"{path} is solved already, so its job keys cannot be set. Give the job instead.")
-    return _draw(_saved(path / "result.json" if path.is_dir() else path), *(options[name] for name in _OWN_OPTIONS))
+    saved = _read_saved(path / "result.json" if path.is_dir() else path)
+    _draw(saved, **{name: options[name] for name in _DRAWING_OPTIONS})

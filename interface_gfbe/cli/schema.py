@@ -1,4 +1,4 @@
-"""``gfbe schema``."""
+"""``gfbe schema``: the JSON Schema of a job file."""
 
 import json
 from pathlib import Path

@@ -26,6 +26,7 @@ def structure(
     from interface_gfbe.crystal.load import load_crystal
     from interface_gfbe.crystal.summary import summarise, summary_text
 
-    summary = summarise(load_crystal(file, block=block, symprec=symprec))
+    crystal = load_crystal(file, block=block, symprec=symprec)
+    summary = summarise(crystal)
     print(json.dumps(summary, indent=2) if as_json else printable(summary_text(summary)))
     warn(summary["notes"])

@@ -1,4 +1,4 @@
-"""``gfbe suggest``."""
+"""``gfbe suggest``: the likeliest interfaces of two crystals."""
 
 from typing import Annotated
 
@@ -22,12 +22,15 @@ def suggest(
 ) -> None:
     """The likeliest orientation relationships and terraces of two crystals, each with its network."""
     from interface_gfbe.report.tables.suggestions import suggestion_tables
-    from interface_gfbe.workflow.suggest import DEFAULT_COUNT, suggest
+    from interface_gfbe.workflow.suggest import DEFAULT_COUNT
+    from interface_gfbe.workflow.suggest import suggest as find_suggestions
 
     at_most_two(inputs)
-    count = DEFAULT_COUNT if count is None else count
-    found = suggest(*inputs, plane=plane, plus_plane=plus_plane, count=count, **keys_of(assignments, {}))
-    show(found, as_json, suggestion_tables)
-    if found.reason is not None:
-        tell(found.reason)
+    if count is None:
+        count = DEFAULT_COUNT
+    keys = keys_of(assignments, {})
+    suggestions = find_suggestions(*inputs, plane=plane, plus_plane=plus_plane, count=count, **keys)
+    show(suggestions, as_json, suggestion_tables)
+    if suggestions.reason is not None:
+        tell(suggestions.reason)
         raise typer.Exit(NO_SOLUTION)

@@ -1,4 +1,4 @@
-"""``gfbe tem``."""
+"""``gfbe tem``: a network as a transmission electron microscope shows it."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -35,13 +35,17 @@ def tem(
     from interface_gfbe.workflow.solve import solve
     from interface_gfbe.workflow.tem import tem_view
 
-    if output is not None and format_of(output) and not force:
-        refuse_overwrite(output.parent, [output.name])
+    if output is not None:
+        format_of(output)  # Refuses an unknown suffix before anything is solved.
+        if not force:
+            refuse_overwrite(output.parent, [output.name])
+
     result = solve(job)
     if not result.networks:
-        show_result(result, as_json)
+        show_result(result, as_json)  # Says why, and exits.
     if not 1 <= network <= len(result.networks):
         raise InputError(f"There is no network {network}. Give --network a number from 1 to {len(result.networks)}.")
+
     limits: dict[str, Any] = {"min_spacing": min_spacing, "max_tilt": max_tilt}
     given = {name: value for name, value in limits.items() if value is not None}
     view = tem_view(result, beam=beam, beam_in=beam_in.casefold(), number=network - 1, split=split, **given)
