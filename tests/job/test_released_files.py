@@ -30,7 +30,7 @@ def test_a_sweep_opens_whole():
 
 
 def assert_keeps(now, saved):
-    """Assert that all of a saved document is still there. Later releases may add entries, and may differ by rounding."""
+    """Assert that all of a saved document is still there. Later releases may add entries, or differ by rounding."""
     if isinstance(saved, dict):
         for key in saved.keys() - {"format", "version"}:
             assert_keeps(now[key], saved[key])
