@@ -51,7 +51,7 @@ FORMATS = {
     "view": 1,
 }
 
-Record = TypeVar("Record")
+Dataclass = TypeVar("Dataclass")
 
 
 class Saved(MSONable):
@@ -113,8 +113,8 @@ def _json_value(value: Any) -> Any:
 
 
 def fields_from_dict(
-    cls: type[Record], saved: Mapping[str, Any], /, *, optional: Collection[str] = (), **given: Any
-) -> Record:
+    cls: type[Dataclass], saved: Mapping[str, Any], /, *, optional: Collection[str] = (), **given: Any
+) -> Dataclass:
     """Return the dataclass whose fields ``fields_to_dict`` saved. Keys that are not fields are ignored.
 
     pydantic converts each value to the type that its field is annotated with, so that tuples and nested dataclasses
