@@ -1,13 +1,15 @@
 """Text that stays text in a spreadsheet."""
 
-# With the full-width forms, which some spreadsheets take for the plain ones.
+# The characters that can start a formula, with their full-width forms, which some spreadsheets take for the plain ones.
 _FORMULA_STARTS = tuple("=+-@\t\r\n\uff1d\uff0b\uff0d\uff20")
 
 
 def inert(text: str) -> str:
-    """The text, led by an apostrophe if a spreadsheet would run it as a formula.
+    """Return the text, led by an apostrophe if a spreadsheet would run it as a formula.
 
     >>> inert("=1+1"), inert("1/2[110]")
     ("'=1+1", '1/2[110]')
     """
-    return "'" * text.startswith(_FORMULA_STARTS) + text
+    if text.startswith(_FORMULA_STARTS):
+        return "'" + text
+    return text

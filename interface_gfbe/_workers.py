@@ -1,7 +1,7 @@
-"""A function over many tasks, in this process, a local pool or a Dask cluster.
+"""Running a function over many tasks: in this process, in a local pool or on a Dask cluster.
 
-The maps give results in order, and draw a few tasks at a time. A team stays for many batches, and gives each result as
-soon as it is done.
+There are two ways to do it. A *map* gives the results in order, and draws only a few tasks ahead, so the tasks may be a
+long stream. A *team* of workers stays for many batches of tasks, and gives each result as soon as it is done.
 """
 
 import logging
@@ -19,29 +19,44 @@ from typing import Any, TypeVar
 
 from interface_gfbe.errors import InputError
 
-# Seconds: to reach a scheduler, and for a cluster to be without any worker.
-CONNECT_TIMEOUT, WORKER_TIMEOUT = 10.0, 120.0
-MAX_WORKERS, TASKS_PER_WORKER = 1024, 3
+# The most local workers that may be asked for.
+MAX_WORKERS = 1024
+# A map keeps this many tasks submitted for each worker. More would only take memory, and fewer leave workers idle.
+TASKS_PER_WORKER = 3
+# Seconds after which a local worker that has no task ends.
+IDLE_WORKER_TIMEOUT = 60
+# Seconds between a local worker's checks that its parent is alive.
+PARENT_CHECK_INTERVAL = 0.5
+# Seconds allowed to reach a scheduler.
+CONNECT_TIMEOUT = 10.0
+# Seconds for which a cluster may be without any worker, and between the checks of that.
+NO_WORKER_TIMEOUT = 120.0
+CLUSTER_CHECK_INTERVAL = 2
+# The characters of a cluster's own error that a message quotes.
+MAX_QUOTED_ERROR = 300
 
-_RESUME = "Run the same command again: finished work is kept."
+_RESUME_ADVICE = "Run the same command again: finished work is kept."
 # Threads of the linear algebra would only fight with the other workers.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 Task = TypeVar("Task")
 Done = TypeVar("Done")
-# From a batch of tasks to each one's place in it and its result, in any order.
+# From a batch of tasks to each one's index in the batch and its result, in any order.
 Team = Callable[[Sequence[Task]], Iterator[tuple[int, Done]]]
 
 
 def check_workers(workers: int | None, scheduler: str | None) -> None:
-    if workers is not None and (type(workers) is not int or not 1 <= workers <= MAX_WORKERS):
+    """Raise an InputError unless a user gave a valid number of workers, or a scheduler, or neither."""
+    if workers is None:
+        return
+    if type(workers) is not int or not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"workers is {workers!r}. Give a whole number from 1 to {MAX_WORKERS}.")
-    if workers is not None and scheduler is not None:
+    if scheduler is not None:
         raise InputError("A cluster has its own workers. Give either workers or scheduler.")
 
 
 def local_cores(at_most: int) -> int:
-    """The cores that this process may use, within the limits of a container or a batch job."""
+    """Return how many cores this process may use, within the limits of a container or a batch job."""
     if at_most <= 1:
         return 1
     from joblib import cpu_count
@@ -49,64 +64,81 @@ def local_cores(at_most: int) -> int:
     return min(at_most, int(cpu_count()))
 
 
-def _ahead(futures: Iterable[Any], workers: Callable[[], int]) -> Iterator[Any]:
-    """The same futures, each once enough later ones are drawn to keep the workers busy."""
+def _submitted_ahead(futures: Iterable[Any], worker_count: Callable[[], int]) -> Iterator[Any]:
+    """Yield the same futures, each only once enough later ones are submitted to keep the workers busy.
+
+    Args:
+        futures: A lazy iterable, which submits a task whenever a future is drawn from it.
+        worker_count: Gives the number of workers, which on a cluster may change.
+    """
     pending: deque[Any] = deque()
     for future in futures:
         pending.append(future)
-        while len(pending) > TASKS_PER_WORKER * workers():
+        while len(pending) > TASKS_PER_WORKER * worker_count():
             yield pending.popleft()
     yield from pending
 
 
-def _end_with(parent: int) -> None:
-    """A worker leaves Ctrl-C to its parent, and must not outlive one that was killed outright."""
+def _tie_to_parent(parent_pid: int) -> None:
+    """Make this worker leave Ctrl-C to its parent, and end if that is killed outright."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+    def exit_when_orphaned() -> None:
+        while os.getppid() == parent_pid:
+            time.sleep(PARENT_CHECK_INTERVAL)
         os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=exit_when_orphaned, daemon=True).start()
 
 
 @contextmanager
-def _pool(workers: int, start: Callable[[int], None], *, abandon: bool = False) -> Iterator[Any]:
-    """With ``abandon``, running tasks are not waited for when the block ends in an error."""
+def _process_pool(workers: int, initialise: Callable[[int], None], *, kill_on_error: bool = False) -> Iterator[Any]:
+    """Yield an executor with local worker processes.
+
+    Args:
+        workers: How many.
+        initialise: Runs once in each, with the process id of the parent.
+        kill_on_error: Whether running tasks are killed, and not waited for, when the block ends in an error.
+    """
     # Unlike those of multiprocessing, these workers need no guard around the main script.
     from joblib.externals.loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(workers, timeout=60, initializer=start, initargs=(os.getpid(),), env=_ONE_THREAD)
+    pool = ProcessPoolExecutor(
+        workers, timeout=IDLE_WORKER_TIMEOUT, initializer=initialise, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
+    finished = False
     try:
         yield pool
-        abandon = False
+        finished = True
     except BrokenExecutor:
-        raise InputError(f"A worker process was killed, perhaps for lack of memory. {_RESUME}") from None
+        raise InputError(f"A worker process was killed, perhaps for lack of memory. {_RESUME_ADVICE}") from None
     finally:
-        pool.shutdown(kill_workers=abandon)
+        pool.shutdown(kill_workers=kill_on_error and not finished)
 
 
 def map_locally(function: Callable[[Task], Done], tasks: Iterable[Task], workers: int) -> Generator[Done, None, None]:
-    """One worker is this process. Close the generator to end the others."""
+    """Yield the result of each task, in order. A single worker is this process. Close the generator to end others."""
     if workers == 1:
         yield from map(function, tasks)
         return
-    with _pool(workers, _end_with) as pool:
-        yield from (one.result() for one in _ahead((pool.submit(function, task) for task in tasks), lambda: workers))
+    with _process_pool(workers, _tie_to_parent) as pool:
+        futures = (pool.submit(function, task) for task in tasks)
+        for future in _submitted_ahead(futures, lambda: workers):
+            yield future.result()
 
 
 @contextmanager
 def connected(scheduler: str) -> Iterator[Any]:
-    """A client of the Dask scheduler at this address."""
+    """Yield a client of the Dask scheduler at this address."""
     try:
         from distributed import Client
     except ImportError:
         raise InputError('A scheduler needs Dask. In the checkout, run: pip install ".[dask]"') from None
     try:
-        if not scheduler.strip():
+        address = scheduler.strip()
+        if not address:
             raise ValueError("the address is empty")
-        client = Client(scheduler.strip(), timeout=CONNECT_TIMEOUT, set_as_default=False)
+        client = Client(address, timeout=CONNECT_TIMEOUT, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
             f"Cannot reach a Dask scheduler at {scheduler!r} ({error}). Start one with `dask scheduler`, and give "
@@ -114,31 +146,43 @@ def connected(scheduler: str) -> Iterator[Any]:
         ) from None
     # The client would log a lost connection with its tracebacks, beside the error that reports it.
     logger = logging.getLogger("distributed.client")
-    level = logger.level
+    usual_level = logger.level
     logger.setLevel(logging.CRITICAL)
     try:
         yield client
     finally:
         client.close()
-        logger.setLevel(level)
+        logger.setLevel(usual_level)
 
 
-def _patiently(wait: Callable[..., Done], client: Any, tell: Callable[[str], None]) -> Done:
-    """What ``wait`` gives once it no longer times out."""
-    deserted = 0.0
+def _wait_on_cluster(wait: Callable[..., Done], client: Any, tell: Callable[[str], None]) -> Done:
+    """Return what ``wait`` gives, however long that takes, unless the cluster stays without a worker.
+
+    Args:
+        wait: Takes a ``timeout`` in seconds, and raises TimeoutError when that has passed.
+        client: Of the cluster.
+        tell: Shows the user a message.
+    """
+    seconds_without_worker = 0
     while True:
         try:
-            return wait(timeout=2)
+            return wait(timeout=CLUSTER_CHECK_INTERVAL)
         except TimeoutError:
-            deserted = 0 if client.nthreads() else deserted + 2
-        if deserted == 2:
+            if client.nthreads():
+                seconds_without_worker = 0
+            else:
+                seconds_without_worker += CLUSTER_CHECK_INTERVAL
+        if seconds_without_worker == CLUSTER_CHECK_INTERVAL:
             tell("The cluster has no worker. Waiting for one: start it with `dask worker ADDRESS`.")
-        if deserted > WORKER_TIMEOUT:
-            raise InputError(f"The cluster had no worker for {WORKER_TIMEOUT:g} seconds. Start one. {_RESUME}")
+        if seconds_without_worker > NO_WORKER_TIMEOUT:
+            raise InputError(
+                f"The cluster had no worker for {NO_WORKER_TIMEOUT:g} seconds. Start one. {_RESUME_ADVICE}"
+            )
 
 
 @contextmanager
 def _cluster_errors() -> Iterator[None]:
+    """Turn any error of the block into an InputError."""
     try:
         yield
     except InputError:
@@ -146,82 +190,114 @@ def _cluster_errors() -> Iterator[None]:
     except Exception as error:
         # Dask passes on whatever its scheduler, its network or a worker raised.
         raise InputError(
-            f"The Dask cluster failed ({type(error).__name__}: {str(error)[:300]}). Check that it is up, and that "
-            f"its scheduler and workers have this version of interface_gfbe. {_RESUME}"
+            f"The Dask cluster failed ({type(error).__name__}: {str(error)[:MAX_QUOTED_ERROR]}). Check that it is up, "
+            f"and that its scheduler and workers have this version of interface_gfbe. {_RESUME_ADVICE}"
         ) from None
 
 
 def map_on_cluster(
     function: Callable[[Task], Done], tasks: Iterable[Task], client: Any, tell: Callable[[str], None]
 ) -> Generator[Done, None, None]:
-    """The scheduler gives the tasks of a lost worker to the others, so a task may run twice."""
+    """Yield the result of each task, in order.
+
+    The scheduler gives the tasks of a lost worker to the others, so a task may run twice.
+
+    Args:
+        function: What to do with a task.
+        tasks: They are drawn a few at a time.
+        client: From ``connected``.
+        tell: Shows the user a message.
+    """
+
+    def thread_count() -> int:
+        return sum(client.nthreads().values()) or 1
+
     with _cluster_errors():
         # Inside a partial, no part of a task can be taken for a key or a graph of Dask's own.
         futures = (client.submit(partial(function, task), pure=False) for task in tasks)
-        for future in _ahead(futures, lambda: sum(client.nthreads().values()) or 1):
-            yield _patiently(future.result, client, tell)
+        for future in _submitted_ahead(futures, thread_count):
+            yield _wait_on_cluster(future.result, client, tell)
 
 
 def pickled(function: Any) -> bytes:
+    """Return a function as the bytes that a worker gets. Lambdas and closures are pickled too."""
     from joblib.externals.loky.backend.reduction import dumps
 
     return bytes(dumps(function))
 
 
-class _Shared:
+class _PerThreadFunction:
     """A pickled function. Each thread that calls it gets a copy of its own, which lasts as long as this does."""
 
-    def __init__(self, data: bytes) -> None:
-        self._data, self._own = data, threading.local()
+    def __init__(self, pickled_function: bytes) -> None:
+        self._pickled = pickled_function
+        self._this_thread = threading.local()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Shared, (self._data,)
+        return _PerThreadFunction, (self._pickled,)
 
     def __call__(self, task: Any) -> Any:
-        if not hasattr(self._own, "function"):
-            self._own.function = pickle.loads(self._data)
-        return self._own.function(task)
+        if not hasattr(self._this_thread, "function"):
+            self._this_thread.function = pickle.loads(self._pickled)
+        return self._this_thread.function(task)
 
 
-_resident: list[_Shared] = []
+# In a worker of a local team, the function that it runs.
+_team_function: _PerThreadFunction | None = None
 
 
-def _settle(function: _Shared, parent: int) -> None:
-    _end_with(parent)
-    _resident.append(function)
+def _join_team(function: _PerThreadFunction, parent_pid: int) -> None:
+    global _team_function
+    _tie_to_parent(parent_pid)
+    _team_function = function
 
 
-def _apply(task: Any, function: _Shared | None = None) -> Any:
-    return (function or _resident[0])(task)
+def _run_team_function(task: Any) -> Any:
+    assert _team_function is not None
+    return _team_function(task)
+
+
+def _run_task(task: Any, function: _PerThreadFunction) -> Any:
+    return function(task)
 
 
 @contextmanager
 def local_team(function: Callable[[Task], Done], workers: int) -> Iterator[Team[Task, Done]]:
-    """Each worker gets the function once, so it may keep something between tasks. One worker is this process."""
+    """Yield a team of local processes. A single worker is this process.
+
+    Each worker gets the function once, so the function may keep something between tasks.
+    """
     if workers == 1:
         yield lambda tasks: enumerate(map(function, tasks))
         return
 
-    def run(tasks: Sequence[Task]) -> Iterator[tuple[int, Done]]:
-        places = {pool.submit(_apply, task): place for place, task in enumerate(tasks)}
-        return ((places[future], future.result()) for future in as_completed(places))
+    initialise = partial(_join_team, _PerThreadFunction(pickled(function)))
+    with _process_pool(workers, initialise, kill_on_error=True) as pool:
 
-    with _pool(workers, partial(_settle, _Shared(pickled(function))), abandon=True) as pool:
-        yield run
+        def run_batch(tasks: Sequence[Task]) -> Iterator[tuple[int, Done]]:
+            indices = {pool.submit(_run_team_function, task): index for index, task in enumerate(tasks)}
+            return ((indices[future], future.result()) for future in as_completed(indices))
+
+        yield run_batch
 
 
 def cluster_team(function: Callable[[Task], Done], client: Any, tell: Callable[[str], None]) -> Team[Task, Done]:
-    """As ``local_team``. The function is the result of a task, so the scheduler can make it again for a new worker."""
+    """Return a team like that of ``local_team``, on a cluster. The arguments are those of ``map_on_cluster``."""
     from distributed import wait
 
     with _cluster_errors():
-        shared = client.submit(partial(_Shared, pickled(function)), pure=False)
+        # The function is the result of a task, so the scheduler can make it again for a new worker.
+        remote_function = client.submit(partial(_PerThreadFunction, pickled(function)), pure=False)
 
-    def run(tasks: Sequence[Task]) -> Iterator[tuple[int, Done]]:
+    def run_batch(tasks: Sequence[Task]) -> Iterator[tuple[int, Done]]:
+        """Submit all tasks, and yield each one's index and result as it ends."""
         with _cluster_errors(), client.as_current():
-            places = {client.submit(partial(_apply, task), shared, pure=False): i for i, task in enumerate(tasks)}
-            while places:
-                ready = _patiently(partial(wait, list(places), return_when="FIRST_COMPLETED"), client, tell).done
-                yield from ((places.pop(future), _patiently(future.result, client, tell)) for future in ready)
+            pending = {}
+            for index, task in enumerate(tasks):
+                pending[client.submit(partial(_run_task, task), remote_function, pure=False)] = index
+            while pending:
+                wait_for_any = partial(wait, list(pending), return_when="FIRST_COMPLETED")
+                for future in _wait_on_cluster(wait_for_any, client, tell).done:
+                    yield pending.pop(future), _wait_on_cluster(future.result, client, tell)
 
-    return run
+    return run_batch
