@@ -1,7 +1,7 @@
-"""Elastic energy per area of a network.
+"""The elastic energy per area of a network.
 
-The energy is a sum over wave vectors G of |G| J(G)* K J(G), where J is the Fourier coefficient of the
-displacement jump, times the core factor (1 + y) exp(-y) with y = 2 pi e |G| r0. One array then has
+The energy is a sum over wave vectors G of |G| J(G)* K J(G), where J is the Fourier coefficient of the displacement
+jump, times the core factor (1 + y) exp(-y) with y = 2 pi e |G| r0. One array then has
 
     K b^2 / (4 pi d) [ln(d / (2 pi r0)) + O(r0^2 / d^2)],
 
@@ -9,6 +9,7 @@ and the energy is positive and does not change when an array is listed as two th
 """
 
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,49 +19,62 @@ from interface_gfbe.energy.fields import ElasticNetwork
 from interface_gfbe.energy.voigt import finite_array
 from interface_gfbe.errors import InputError
 
+# One GPa angstrom, in J/m^2.
 J_PER_M2 = 0.1
-"""One GPa angstrom."""
-IN_STEP, OUT_OF_STEP = 1e-5, 1e-3
-"""Mismatch of two arrays' wave vectors, over the lower line density, between which interaction fades out."""
-MAX_ORDER = 64
-"""Largest p or q for which spacings in the ratio p:q interact."""
-NEGLIGIBLE = 1e-12
-"""An interaction below this fraction of the two arrays' own strength is left out."""
-SMALLEST_CORE = 1e-6
-"""Least core radius (angstrom). It catches a radius typed in metres."""
+# Two arrays interact fully while their wave vectors differ by less than the first fraction of the lower line density.
+# The interaction fades to nothing at the second, where they fall out of step within a thousand lines.
+IN_STEP_MISMATCH = 1e-5
+OUT_OF_STEP_MISMATCH = 1e-3
+# The largest p or q for which spacings in the ratio p:q interact.
+MAX_HARMONIC = 64
+# An interaction below this fraction of the geometric mean of the two arrays' prefactors is left out.
+NEGLIGIBLE_INTERACTION = 1e-12
+# The least core radius, in angstrom. It catches a radius that was typed in metres.
+MIN_CORE_RADIUS = 1e-6
 
-_ORDERS = np.arange(1, MAX_ORDER + 1)
+_HARMONICS = np.arange(1, MAX_HARMONIC + 1)
 
 
 def elastic_energy(network: ElasticNetwork, core_radius: float) -> float:
-    """Elastic energy in J/m^2 at the network's own offsets, for a core radius in angstrom.
+    """Return the elastic energy in J/m^2 at the network's own offsets. Core and step energies are not included.
 
-    Core and step energies are not included. Raises InputError if the cores of an array overlap (d <= 2 r0).
+    Args:
+        network: The lines between their half-spaces.
+        core_radius: r0, in angstrom.
+
+    Raises:
+        InputError: If the cores of an array overlap, which is when d <= 2 r0.
     """
-    own, couplings = _terms(network, core_radius)
-    return own + sum(link.energy(network.offsets) for link in couplings)
+    self_energy, couplings = _energy_terms(network, core_radius)
+    return self_energy + sum(coupling.energy(network.offsets) for coupling in couplings)
 
 
 def best_offsets(network: ElasticNetwork, core_radius: float) -> Array:
-    """The offsets (m,) of least elastic energy; apply them with ``dataclasses.replace``.
+    """Return the (m,) offsets of least elastic energy. Apply them with ``dataclasses.replace``.
 
-    Only parallel arrays with commensurate spacings interact. The first of each such group keeps its offset,
-    as does every array that interacts with none. A pair is solved exactly; larger groups are searched from
-    a fixed, even sample of all offsets.
+    Only parallel arrays with commensurate spacings interact. The first of each such group keeps its offset, as does
+    every array that interacts with none. The arguments are those of ``elastic_energy``.
     """
-    return minimise_offsets(_terms(network.straight, core_radius)[1], network.offsets)
+    _, couplings = _energy_terms(network.straight, core_radius)
+    return minimise_offsets(couplings, network.offsets)
 
 
 def least_energy(network: ElasticNetwork, core_radius: float) -> float:
-    """Elastic energy in J/m^2 at :func:`best_offsets`: the number by which networks are ranked."""
-    own, couplings = _terms(network, core_radius)
+    """Return ``elastic_energy`` at the ``best_offsets``. This is the number by which networks are ranked."""
+    self_energy, couplings = _energy_terms(network, core_radius)
     offsets = minimise_offsets(couplings, network.offsets)
-    return own + sum(link.energy(offsets) for link in couplings)
+    return self_energy + sum(coupling.energy(offsets) for coupling in couplings)
+
+
+def core_length_of(core_radius: float) -> float:
+    """Return 2 pi e r0, the length by which |G| is multiplied in the core factor."""
+    return 2 * np.pi * np.e * core_radius
 
 
 def checked_radius(network: ElasticNetwork, core_radius: float) -> float:
+    """Return the core radius, or raise an InputError if it is no length in angstrom or makes cores overlap."""
     radius = float(finite_array(core_radius, "The core radius", ()))
-    if radius < SMALLEST_CORE:
+    if radius < MIN_CORE_RADIUS:
         raise InputError(
             f"The core radius must be a positive length in angstrom, not {radius:g}. "
             "A quarter to a half of the Burgers vector is usual."
@@ -74,37 +88,65 @@ def checked_radius(network: ElasticNetwork, core_radius: float) -> float:
     return radius
 
 
-def _terms(network: ElasticNetwork, core_radius: float) -> tuple[float, list[Coupling]]:
-    """The summed energy of each array and mesh alone, and the interactions, in J/m^2."""
-    core_length = 2 * np.pi * np.e * checked_radius(network, core_radius)
-    meshes = J_PER_M2 * sum(network.half_spaces.energy(mesh, core_length) for mesh in network.meshes)
-    network = network.straight
-    active = network.active
-    burgers, eta, density = network.burgers[active], network.eta[active], network.line_density[active]
-    modulus = J_PER_M2 / (4 * np.pi) * network.response.modulus
-    own = density * np.einsum("mi,mij,mj->m", burgers, modulus.real, burgers)
-    cosines = (eta @ eta.T) / np.outer(density, density)
+def _energy_terms(network: ElasticNetwork, core_radius: float) -> tuple[float, list[Coupling]]:
+    """Return the summed energy of each array and mesh alone, in J/m^2, and the interactions between arrays."""
+    core_length = core_length_of(checked_radius(network, core_radius))
+    mesh_energy = J_PER_M2 * sum(network.half_spaces.energy(mesh, core_length) for mesh in network.meshes)
+
+    straight = network.straight
+    active = straight.active
+    burgers = straight.burgers[active]
+    eta = straight.eta[active]
+    densities = straight.line_density[active]
+    moduli = J_PER_M2 / (4 * np.pi) * straight.response.modulus
+    # K b^2 / (4 pi d) of each array.
+    prefactors = densities * np.einsum("mi,mij,mj->m", burgers, moduli.real, burgers)
+    array_energy = float(prefactors @ lattice_sum(core_length * densities, 0.0).real)
+
+    cosines = (eta @ eta.T) / np.outer(densities, densities)
     couplings = []
     for i, j in combinations(range(len(active)), 2):
-        if 1 - cosines[i, j] ** 2 > OUT_OF_STEP**2:
+        if 1 - cosines[i, j] ** 2 > OUT_OF_STEP_MISMATCH**2:
             continue
         sense = 1 if cosines[i, j] > 0 else -1
         p, q, weight = _common_wave(eta[i], sense * eta[j])
-        wave = (p * density[i] + q * density[j]) / 2
+        wave_number = (p * densities[i] + q * densities[j]) / 2
         # Reversing both b and eta leaves an array as it is, and conjugates its modulus.
-        shared = (modulus[i] + (modulus[j] if sense > 0 else modulus[j].conj())) / 2
-        strength = 2 * weight * sense * wave / (p * q) * complex(burgers[i] @ shared @ burgers[j])
-        if abs(strength) * np.exp(-core_length * wave) > NEGLIGIBLE * np.sqrt(own[i] * own[j]):
-            link = Coupling(int(active[i]), int(active[j]), p, sense * q, strength, core_length * wave)
-            couplings.append(link)
-    return meshes + float(own @ lattice_sum(core_length * density, 0.0).real), couplings
+        second_modulus = moduli[j] if sense > 0 else moduli[j].conj()
+        mean_modulus = (moduli[i] + second_modulus) / 2
+        strength = 2 * weight * sense * wave_number / (p * q) * complex(burgers[i] @ mean_modulus @ burgers[j])
+        negligible = NEGLIGIBLE_INTERACTION * np.sqrt(prefactors[i] * prefactors[j])
+        if abs(strength) * np.exp(-core_length * wave_number) > negligible:
+            coupling = Coupling(
+                first=int(active[i]),
+                second=int(active[j]),
+                first_order=p,
+                second_order=sense * q,
+                strength=strength,
+                core=core_length * wave_number,
+            )
+            couplings.append(coupling)
+    return mesh_energy + array_energy, couplings
 
 
-def _common_wave(first: Array, second: Array) -> tuple[int, int, float]:
-    """The least p and q with p first = q second, and a weight that falls smoothly as the match worsens."""
-    lengths = np.linalg.norm(first), np.linalg.norm(second)
-    p = np.clip(np.rint(_ORDERS * lengths[1] / lengths[0]), 1, MAX_ORDER)
-    mismatch = np.linalg.norm(np.outer(p, first) - np.outer(_ORDERS, second), axis=1) / min(lengths)
-    best = np.argmax(mismatch < OUT_OF_STEP)
-    closeness = min(max((OUT_OF_STEP - mismatch[best]) / (OUT_OF_STEP - IN_STEP), 0.0), 1.0)
-    return int(p[best]), int(_ORDERS[best]), closeness**2 * (3 - 2 * closeness)
+class _CommonWave(NamedTuple):
+    """The least harmonics of two arrays that coincide, and a weight from 1 for an exact match to 0 for none."""
+
+    first_order: int
+    second_order: int
+    weight: float
+
+
+def _common_wave(first_eta: Array, second_eta: Array) -> _CommonWave:
+    """Return the least p and q with p first_eta = q second_eta, for two (3,) vectors that point the same way."""
+    first_density = np.linalg.norm(first_eta)
+    second_density = np.linalg.norm(second_eta)
+    first_orders = np.clip(np.rint(_HARMONICS * second_density / first_density), 1, MAX_HARMONIC)
+    differences = np.outer(first_orders, first_eta) - np.outer(_HARMONICS, second_eta)
+    mismatches = np.linalg.norm(differences, axis=1) / min(first_density, second_density)
+    lowest = np.argmax(mismatches < OUT_OF_STEP_MISMATCH)
+
+    closeness = (OUT_OF_STEP_MISMATCH - mismatches[lowest]) / (OUT_OF_STEP_MISMATCH - IN_STEP_MISMATCH)
+    closeness = min(max(closeness, 0.0), 1.0)
+    smoothstep = closeness**2 * (3 - 2 * closeness)
+    return _CommonWave(int(first_orders[lowest]), int(_HARMONICS[lowest]), weight=smoothstep)

@@ -2,8 +2,10 @@
 
 _HANDBOOK = "CRC Handbook of Chemistry and Physics, Elastic Constants of Single Crystals (room temperature)"
 _FISHER = "Fisher and Renken, Phys. Rev. 135, A482 (1964), room temperature"
-_ORDER = ("C11", "C12", "C44", "C13", "C33", "C14")
+# The constants of each row below, in order. A row has as many of them as its symmetry needs.
+_CONSTANT_NAMES = ("C11", "C12", "C44", "C13", "C33", "C14")
 
+# For each bundled structure: its constants, and their source.
 _PUBLISHED: dict[str, tuple[tuple[float, ...], str]] = {
     "Ag": ((123.99, 93.67, 46.12), _HANDBOOK),
     "Al": ((106.75, 60.41, 28.34), _HANDBOOK),
@@ -29,7 +31,7 @@ _PUBLISHED: dict[str, tuple[tuple[float, ...], str]] = {
 
 
 def published_constants(name: str) -> tuple[dict[str, float], str] | None:
-    """The independent constants of a bundled structure and their source, or None. Case is ignored.
+    """Return the independent constants of a bundled structure and their source, or None. Case is ignored.
 
     ``name`` must be the name of a bundled structure, not a formula or the stem of a user's file: the same
     formula can be another phase.
@@ -37,7 +39,8 @@ def published_constants(name: str) -> tuple[dict[str, float], str] | None:
     >>> published_constants("Cu")[0]
     {'C11': 168.4, 'C12': 121.4, 'C44': 75.4}
     """
-    for known, (values, source) in _PUBLISHED.items():
-        if known.casefold() == name.casefold():
-            return dict(sorted(zip(_ORDER, values, strict=False))), source
+    for bundled_name, (values, source) in _PUBLISHED.items():
+        if bundled_name.casefold() == name.casefold():
+            named_values = zip(_CONSTANT_NAMES, values, strict=False)
+            return dict(sorted(named_values)), source
     return None

@@ -7,6 +7,7 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.indices import format_plane
+from interface_gfbe.energy.elastic import core_length_of
 from interface_gfbe.energy.elasticity import Elasticity
 from interface_gfbe.reference.state import ReferenceState
 from interface_gfbe.solver.energy_model import EnergyModel
@@ -16,159 +17,225 @@ from interface_gfbe.solver.misfit import MisfitCost, glissile, transformation_st
 from interface_gfbe.solver.networks import Network, distinct, ranked
 from interface_gfbe.solver.validity import crowded_gap, range_warnings
 
-# A ranking by energy draws its candidates from this many runners-up at each of these costs of a line.
-ENERGY_CANDIDATES, ENERGY_LINE_COSTS = 12, (LineCost(0.02), LineCost(0.2), LineCost(5.0))
+# A ranking by energy also tries the networks that are cheapest at these step costs, in angstrom.
+TRIAL_LINE_COSTS = (LineCost(0.02), LineCost(0.2), LineCost(5.0))
+# A ranking by elastic energy draws its candidates from at least this many runners-up at each cost.
+ELASTIC_RUNNERS_UP = 12
 # A potential ranks at least this many of the networks that come first without it. Each may need cells of atoms.
-PRICED = 4
-# Habit planes whose misfit differs by less than this share are not told apart by it. Core energies, which it leaves
+POTENTIAL_CANDIDATES = 4
+# Habit planes whose misfit differs by less than this fraction are not told apart by it. Core energies, which it leaves
 # out, vary by as much.
-CLOSE_CALL = 0.1
+CLOSE_CALL_FRACTION = 0.1
 
+# A measure of a network, of which less is better.
 Score = Callable[[Network], float]
+# From a cost of lines and a number of runners-up, to the cheapest networks at a fixed geometry.
+CheapestNetworks = Callable[[LineCost, int], list[Network]]
 
 
-def _rounded(value: float) -> float:
-    return float(f"{round(value, 9):.6e}")
+def _comparable(score: float) -> float:
+    """Round a score to nine decimals and seven significant digits, so that rounding error breaks no tie."""
+    return float(f"{round(score, 9):.6e}")
 
 
-def _one_composition(reference: ReferenceState) -> bool:
+def _comparable_misfit(network: Network) -> float:
+    return _comparable(misfit_per_cell(network))
+
+
+def _comparable_terrace_area(network: Network) -> float:
+    return _comparable(terrace_area(network.reference))
+
+
+def _has_one_composition(reference: ReferenceState) -> bool:
     return reference.minus.crystal.formula == reference.plus.crystal.formula
 
 
 def close_call(facets: Sequence[Network]) -> list[str]:
-    """A warning if misfit does not set the first facet of a habit plane apart from the others."""
-    if facets and facets[0].interface_energy is not None:
+    """Return a warning if misfit does not set the first facet of a habit plane apart from the others, or else none."""
+    if not facets or facets[0].interface_energy is not None:
         return []
-    misfits = [_rounded(misfit_per_cell(facet)) for facet in facets]
-    rivals = [(own, n) for own, n in zip(misfits[1:], facets[1:], strict=True) if own <= (1 + CLOSE_CALL) * misfits[0]]
+    first = facets[0]
+    first_misfit = _comparable_misfit(first)
+    rivals = [facet for facet in facets[1:] if _comparable_misfit(facet) <= (1 + CLOSE_CALL_FRACTION) * first_misfit]
     if not rivals:
         return []
-    first, (least, nearest) = facets[0], min(rivals, key=lambda rival: rival[0])
-    planes = " and ".join(format_plane(n.plane_minus, n.reference.minus.crystal) for _, n in rivals)
-    if least >= misfits[0]:
-        why = f"the misfit is under {100 * CLOSE_CALL:g}% higher on {planes}."
+
+    planes = " and ".join(format_plane(rival.plane_minus, rival.reference.minus.crystal) for rival in rivals)
+    best_rival = min(rivals, key=_comparable_misfit)
+    if _comparable_misfit(best_rival) >= first_misfit:
+        why = f"the misfit is under {100 * CLOSE_CALL_FRACTION:g}% higher on {planes}."
     else:
-        ground = "has a single set of dislocations"
-        if _rounded(terrace_area(first.reference)) < _rounded(terrace_area(nearest.reference)):
-            ground = "has the denser terrace"
-        elif _one_composition(first.reference):
-            ground = "can move by glide, as it must in a martensite"
-        why = f"the misfit is as low, or nearly, on {planes}. The first plane leads because it {ground}."
+        if _comparable_terrace_area(first) < _comparable_terrace_area(best_rival):
+            advantage = "has the denser terrace"
+        elif _has_one_composition(first.reference):
+            advantage = "can move by glide, as it must in a martensite"
+        else:
+            advantage = "has a single set of dislocations"
+        why = f"the misfit is as low, or nearly, on {planes}. The first plane leads because it {advantage}."
     return [f"The habit plane is a close call: {why} Any of them may be the one that is seen: compare the facets."]
 
 
 @dataclass(frozen=True, eq=False)
 class Ranker:
-    """Ranks by ``cost``, or by the energy that ``elasticity`` gives if ``by_energy`` is set.
+    """Puts networks in order: by cost, by elastic energy, or by the interface energy that a potential gives.
 
-    With ``price``, which gives a network its interface energy, that has the last word if ``by_price`` is set.
+    Attributes:
+        cost: The cost of a line, which ranks unless an energy does.
+        elasticity: Gives networks their elastic energies; None without elastic constants.
+        by_energy: Whether the elastic energy ranks.
+        straight: Whether lines are kept unbroken, with no junctions.
+        denser_terraces: (k, 3) Cartesian normals, in minus, of the terraces that a habit plane would rather be
+            described on.
+        price: Gives a network its interface energy; None without a potential.
+        by_price: Whether that interface energy has the last word.
     """
 
     cost: LineCost
     elasticity: Elasticity | None = None
     by_energy: bool = False
     straight: bool = False
-    # (k, 3) Cartesian normals, in minus, of the terraces that a habit plane would rather be described on.
     denser_terraces: Array | None = None
     price: Callable[[Network], EnergyModel] | None = None
     by_price: bool = False
 
-    def priced(self, network: Network) -> Network:
-        """With its interface energy, if there is a potential."""
-        return (
-            network
-            if self.price is None or network.energy_model
-            else replace(network, energy_model=self.price(network))
-        )
+    def with_interface_energy(self, network: Network) -> Network:
+        """Return the network with its interface energy, if there is a potential."""
+        if self.price is None or network.energy_model:
+            return network
+        return replace(network, energy_model=self.price(network))
+
+    priced = with_interface_energy  # TEMP-ALIAS
 
     def interface_energy(self, network: Network) -> float:
-        """Infinite where there is none."""
-        energy = self.priced(network).interface_energy
+        """Return the interface energy in J/m^2, or infinity where there is none."""
+        energy = self.with_interface_energy(network).interface_energy
         return np.inf if energy is None else energy
 
     def by_interface_energy(self, networks: Sequence[Network]) -> list[Network]:
-        """Equals keep their order, and those without an energy go last. If the first has none, nothing can beat it."""
-        if not (self.by_price and networks) or self.interface_energy(networks[0]) == np.inf:
-            return list(networks)
-        return sorted(networks, key=lambda network: _rounded(self.interface_energy(network)))
+        """Sort networks by interface energy, if that ranks.
 
-    def energy(self, network: Network) -> float:
-        """Elastic energy, plus that of the steps if it is known; infinite where there is none."""
-        known = self.measured(network)
-        return next((energy for energy in (known.total_energy, known.elastic_energy) if energy is not None), np.inf)
+        Equals keep their order, and those without an energy go last. If the first has none, nothing can be said to
+        beat it, and the order stays as it is.
+        """
+        if not self.by_price or not networks or self.interface_energy(networks[0]) == np.inf:
+            return list(networks)
+        return sorted(networks, key=lambda network: _comparable(self.interface_energy(network)))
 
     def measured(self, network: Network) -> Network:
-        """With its energies, where it can have them."""
-        network = replace(network, straight=True) if self.straight else network
+        """Return the network with its elastic and total energies, where it can have them."""
+        if self.straight:
+            network = replace(network, straight=True)
         if self.elasticity is None or network.elastic_energy is not None:
             return network
         return self.elasticity.measured(network)
 
+    def energy(self, network: Network) -> float:
+        """Return the elastic energy in J/m^2, plus that of the steps if it is known; infinity where there is none."""
+        network = self.measured(network)
+        if network.total_energy is not None:
+            return network.total_energy
+        if network.elastic_energy is not None:
+            return network.elastic_energy
+        return np.inf
+
     def ordered(self, networks: Sequence[Network], score: Score | None = None) -> list[Network]:
-        """By energy if that ranks, or else by ``score``. Equals keep their order."""
-        key = self.energy if self.by_energy else score
-        return list(networks) if key is None else sorted(networks, key=lambda n: _rounded(key(n)))
+        """Sort networks by elastic energy if that ranks, or else by ``score`` if given. Equals keep their order."""
+        measure = self.energy if self.by_energy else score
+        if measure is None:
+            return list(networks)
+        return sorted(networks, key=lambda network: _comparable(measure(network)))
 
     def misfit(self, reference: ReferenceState) -> MisfitCost:
-        """What lines cost on a habit plane with this terrace."""
+        """Return what lines cost on a habit plane with this terrace."""
         return MisfitCost(self.cost, transformation_step(reference, self.cost))
 
     def habit_order(self, networks: Sequence[Network]) -> list[Network]:
-        """By misfit over a cell of the terrace, without the planes that are nearer to one of ``denser_terraces``.
+        """Sort habit planes by their misfit over a cell of the terrace, and settle a close call for the first place.
 
-        In a close call the denser terrace leads. Then, between crystals of one composition, an interface that needs
-        no diffusion to move; and between any others, where there is diffusion, one with a single set of dislocations.
+        Planes that are nearer to one of ``denser_terraces`` than to their own terrace are left out.
         """
         if self.denser_terraces is not None:
             networks = [network for network in networks if not nearer_to(self.denser_terraces, network)]
-        if not (order := self.ordered(networks, misfit_per_cell)):
+        order = self.ordered(networks, misfit_per_cell)
+        if not order:
             return []
 
-        def standing(network: Network) -> tuple[float, bool]:
-            reference = network.reference
-            if _one_composition(reference):
-                return _rounded(terrace_area(reference)), not glissile(network)
-            return _rounded(terrace_area(reference)), self.misfit(reference).dislocation_sets(network) > 1
+        close_call_limit = (1 + CLOSE_CALL_FRACTION) * _comparable_misfit(order[0])
+        contenders = [network for network in order if _comparable_misfit(network) <= close_call_limit]
+        winner = min(contenders, key=self._close_call_key)
+        order = list(dict.fromkeys([winner, *order]))
+        if all(network.energy_model for network in order):
+            return self.by_interface_energy(order)
+        return order
 
-        limit = (1 + CLOSE_CALL) * _rounded(misfit_per_cell(order[0]))
-        first = min((network for network in order if _rounded(misfit_per_cell(network)) <= limit), key=standing)
-        order = list(dict.fromkeys([first, *order]))
-        return self.by_interface_energy(order) if all(n.energy_model for n in order) else order
+    def _close_call_key(self, network: Network) -> tuple[float, bool]:
+        """Return the key by which the least of some habit planes of about the same misfit leads.
 
-    def best(self, cheapest: Callable[[LineCost, int], list[Network]], runners_up: int) -> list[Network]:
-        """The first networks at a fixed geometry, given the solver for a cost and a number of runners-up."""
+        The denser terrace leads. Then, between crystals of one composition, an interface that needs no diffusion to
+        move; and between any others, where there is diffusion, one with a single set of dislocations.
+        """
+        if _has_one_composition(network.reference):
+            is_handicapped = not glissile(network)
+        else:
+            is_handicapped = self.misfit(network.reference).dislocation_sets(network) > 1
+        return _comparable_terrace_area(network), is_handicapped
+
+    def best(self, cheapest: CheapestNetworks, runners_up: int) -> list[Network]:
+        """Return the best network at a fixed geometry, and those after it.
+
+        Args:
+            cheapest: The solver for that geometry.
+            runners_up: How many networks may follow the best.
+        """
         if self.by_price and self.price is not None:
-            found = replace(self, by_price=False).best(cheapest, max(runners_up, PRICED - 1))
-            others = (network for cost in ENERGY_LINE_COSTS for network in cheapest(cost, 0))
-            found += [replace(n, cost=self.cost.of_arrays(n.vectors, n.eta)) for n in others]
-            return self.by_interface_energy(distinct(found))[: runners_up + 1]
-        if not self.by_energy:
-            return cheapest(self.cost, runners_up)
-        candidates = [
-            replace(network, cost=self.cost.of_arrays(network.vectors, network.eta))
-            for cost in (self.cost, *ENERGY_LINE_COSTS)
-            for network in cheapest(cost, max(runners_up, ENERGY_CANDIDATES))
-        ]
-        return self.ordered(ranked(candidates))[: runners_up + 1]
+            without_potential = replace(self, by_price=False)
+            candidates = without_potential.best(cheapest, max(runners_up, POTENTIAL_CANDIDATES - 1))
+            for cost in TRIAL_LINE_COSTS:
+                candidates += map(self._with_cost, cheapest(cost, 0))
+            return self.by_interface_energy(distinct(candidates))[: runners_up + 1]
+        if self.by_energy:
+            candidates = []
+            for cost in (self.cost, *TRIAL_LINE_COSTS):
+                candidates += map(self._with_cost, cheapest(cost, max(runners_up, ELASTIC_RUNNERS_UP)))
+            return self.ordered(ranked(candidates))[: runners_up + 1]
+        return cheapest(self.cost, runners_up)
+
+    def _with_cost(self, network: Network) -> Network:
+        """Return a network that was found at any step cost, with its cost at the job's."""
+        return replace(network, cost=self.cost.of_arrays(network.vectors, network.eta))
 
     def warnings(self, network: Network, chosen_by_energy: bool = False) -> list[str]:
-        """Why a measured network should be read with care."""
-        found = range_warnings(network)
-        if (own := network.energy_model) is not None:
-            found += own.notes if own.model else [own.range]
+        """Return the reasons why a network should be read with care.
+
+        Args:
+            network: One that ``measured`` has returned.
+            chosen_by_energy: Whether its geometry was chosen for the least energy, even if energy does not rank.
+        """
+        warnings = range_warnings(network)
+        energy_model = network.energy_model
+        if energy_model is not None:
+            # Without a model, the range says why there is no energy.
+            warnings += energy_model.notes if energy_model.model else [energy_model.range]
         if self.elasticity is None:
-            return found
+            return warnings
+
         radius = self.elasticity.core_radius
         if network.elastic_energy is None:
-            found.append(
+            warnings.append(
                 f"No elastic energy is given: lines lie under 2 pi core radii ({radius:.3g} angstrom each) apart, "
                 "so most of the energy is in their cores."
             )
-        # ln(d / 2 pi r0) / d has its peak at this core width.
-        elif (chosen_by_energy or self.by_energy) and (close := crowded_gap(network, 2 * np.pi * np.e * radius)):
-            found.append(
-                f"Some lines are under {close[1]:.3g} angstrom apart, where elastic energy falls as lines crowd "
-                "because their cores are left out. The choice by energy may favour them: try a smaller "
-                "energy.core_radius."
-            )
-        return found
+        elif chosen_by_energy or self.by_energy:
+            # The energy ln(d / 2 pi r0) / d has its peak at d = 2 pi e r0.
+            too_close = crowded_gap(network, core_length_of(radius))
+            if too_close:
+                _, needed = too_close
+                warnings.append(
+                    f"Some lines are under {needed:.3g} angstrom apart, where elastic energy falls as lines crowd "
+                    "because their cores are left out. The choice by energy may favour them: try a smaller "
+                    "energy.core_radius."
+                )
+        return warnings
+
+
+PRICED = POTENTIAL_CANDIDATES  # TEMP-ALIAS

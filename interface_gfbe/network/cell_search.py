@@ -1,6 +1,12 @@
-"""The search for periodic cells. Periods are short vectors of a lattice, so they are enumerated in an ellipsoid."""
+"""The search for periodic cells.
+
+A period is r + 2 integers, as ``periodic_cell`` explains. Its length, and the distances by which it misses a whole
+number of each array's spacings, are linear in those integers. So the periods that fit are the short vectors of a
+lattice, and are enumerated in an ellipsoid. Pairs of them are then tried as cells.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,32 +14,64 @@ from interface_gfbe._arrays import Array
 from interface_gfbe.lattice.rotations import plane_axes, unit
 from interface_gfbe.lattice.short_vectors import TooManyPointsError, short_vectors
 from interface_gfbe.network.pattern import Pattern, pattern_of
-from interface_gfbe.network.periodic_cell import PeriodicCell, generators
+from interface_gfbe.network.periodic_cell import PeriodicCell, period_generators
 from interface_gfbe.solver.networks import Network
 
 # A strain or a relative change below this is rounding.
-EXACT = 1e-9
+EXACT_FIT_TOLERANCE = 1e-9
 # Cells whose areas are within this ratio are of one size, and the closest fit stands for them all.
-SAME_SIZE = 1.25
-# Each larger cell that is offered must cut the misfit to this share, and be at most this many times the first.
-CLOSER, MAX_GROWTH = 0.7, 30.0
+SAME_SIZE_RATIO = 1.25
+# When fits are compared, this is added to each limit, so that a limit of zero does not weigh without bound.
+LIMIT_FLOOR = 1e-4
+# Lengths, areas and misfits are compared to so many decimals, so that rounding does not order equal ones.
+LENGTH_DECIMALS = 7
+AREA_DECIMALS = 5
+MISFIT_DECIMALS = 4
+
+# Each larger cell that is offered must cut the misfit to this fraction of the one before,
+CLOSER_FIT_FRACTION = 0.7
+# and have at most this many times the area of the first.
+MAX_AREA_GROWTH = 30.0
+# No closer cell is sought once it would have to use less than this fraction of the limits.
+CLOSEST_FIT_SOUGHT = 1e-4
+
+# Periods are first sought up to this many times the terrace cell's longer edge, and then further by this factor.
+FIRST_SEARCH_LENGTH = 1.3
+SEARCH_LENGTH_GROWTH = 1.6
 # For given line counts, periods are sought within this many terrace cells of the length that fits them best.
-NEAR_BEST = 2.0
-# Bounds on the work: lattice points in one enumeration, and shorter edges tried.
-MAX_ENUMERATED, MAX_FIRST_EDGES = 300_000, 1500
-# The least sine between the edges of a reduced cell.
-_SINE = 0.86
+NEAR_BEST_CELLS = 2.0
+# No length fits best along a direction in which the arrays' unit normals have a singular value below this.
+MIN_CONSTRAINING_SINGULAR_VALUE = 0.5
+# The enumeration allows at least this relative change, which gives its ellipsoid some thickness.
+MIN_ENUMERATED_CHANGE = 1e-5
+# Bounds on the work: the lattice points in one enumeration, and the periods that are tried as the first edge.
+MAX_ENUMERATED = 300_000
+MAX_FIRST_EDGES = 1500
 # Cells with a right angle are rarer, so fewer first edges are tried, each against every other period.
-MAX_SQUARE_EDGES = 120
-# Angstrom: a period that ends this near to an axis lies along it.
-ON_AXIS = 1e-5
+MAX_SQUARE_FIRST_EDGES = 120
+
+# In a reduced cell the sine between the edges is at least that of 60 degrees,
+MIN_REDUCED_SINE = 0.86
+# and the longer edge's projection on the shorter is at most half of that one. Both have a margin.
+MAX_REDUCED_PROJECTION = 0.501
+# A shear to a right angle takes a strain of half the cosine between the edges. So that cosine is at most this many
+# times the strain limit, which has a margin, plus an allowance for rounding.
+SQUARE_COSINE_PER_STRAIN = 2.1
+SQUARE_COSINE_ROUNDING = 1e-8
+# A period that ends this near to an axis, in angstrom, lies along it.
+ON_AXIS_DISTANCE = 1e-5
+# Two edges whose cosines with e1 differ by less than this are equally near to it.
+SAME_COSINE_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
-class Limits:
-    """The most strain and the most relative change of any array that a cell may have.
+class FitLimits:
+    """How badly a cell may fit.
 
-    The change of an array that is sparser than ``sparse``, per angstrom, is taken relative to that density.
+    Attributes:
+        strain: The most strain of either crystal.
+        change: The most relative change of any array's eta.
+        sparse: The change of an array that is sparser than this, in 1/angstrom, is taken relative to this density.
     """
 
     strain: float
@@ -41,167 +79,298 @@ class Limits:
     sparse: float = 0.0
 
     def used_by(self, strain: Array | float, change: Array | float) -> Array:
-        """The larger of the shares of the two limits that are used."""
-        return np.maximum(strain / (self.strain + EXACT), change / (self.change + EXACT))
+        """Return the larger of the fractions of the two limits that a fit uses. Up to 1 it is within them."""
+        return np.maximum(strain / (self.strain + EXACT_FIT_TOLERANCE), change / (self.change + EXACT_FIT_TOLERANCE))
 
 
 @dataclass(frozen=True)
-class Shape:
-    """Whether a cell's edges are at a right angle, and a direction of minus in the reference state for the first."""
+class CellShape:
+    """What is asked of a cell's edges.
+
+    Attributes:
+        square: Whether they must be at a right angle.
+        axis: A unit direction of minus, in the reference state, along which the first must lie.
+    """
 
     square: bool = False
     axis: tuple[float, ...] | None = None
 
 
-ANY_SHAPE = Shape()
-
-
-def _ratios(first: Array, second: Array) -> tuple[Array, Array]:
-    """For two stacks of metrics: the largest and the least ratio of a squared length in the second to the first."""
-    gap = np.linalg.solve(first, second - first)
-    middle = (gap[:, 0, 0] + gap[:, 1, 1]) / 2
-    spread = np.sqrt(np.maximum((gap[:, 0, 0] - middle) ** 2 + gap[:, 0, 1] * gap[:, 1, 0], 0))
-    return 1 + middle + spread, 1 + middle - spread
-
-
-class _Periods:
-    """Linear measures of a period, each a matrix that its integers multiply."""
-
-    def __init__(self, pattern: Pattern, share: float, sparse: float = 0.0, shape: Shape = ANY_SHAPE) -> None:
-        network, (minus, plus) = pattern.network, generators(pattern)
-        self.share, self.shape, self.in_minus = share, shape, minus
-        self.natural = np.array([minus @ network.F_minus.T, plus @ network.F_plus.T])
-        mean, densities = self.natural.mean(axis=0), np.maximum(np.linalg.norm(pattern.waves, axis=1), sparse)
-        self.flat = mean @ plane_axes(network.normal).T
-        # In angstrom: how far the period ends from a whole number of spacings, and from the plane.
-        excess = (np.eye(len(mean))[:, :-2] - mean @ pattern.waves.T) / densities
-        self.errors = np.column_stack([excess, mean @ network.normal])
-        # The same for each array, which in a mesh follows two waves.
-        spacings = 1 / np.maximum(np.linalg.norm(network.eta, axis=1), sparse)
-        self.changes = np.column_stack([excess * densities @ pattern.arrays_per_wave.T * spacings, self.errors[:, -1]])
-        self.half_lines = np.append(0.5 / densities, np.inf)
-        self.terrace = float(np.linalg.norm(network.reference.terrace_cell, axis=1).max())
-        self.off_best = np.zeros((len(mean), 0))
-        if network.arrays:
-            left, sizes, _ = np.linalg.svd(pattern.waves / densities[:, None], full_matrices=False)
-            # Along nearly parallel lines no length fits best.
-            self.off_best = excess @ (left / np.maximum(sizes, 0.5))[:, sizes > 0.5] / (NEAR_BEST * self.terrace)
-
-    def within(self, length: float, limits: Limits) -> Array:
-        """The periods up to this length that could be an edge of a cell within the limits, shortest first."""
-        slack = np.full(len(self.half_lines), max(limits.change, 1e-5) * length)
-
-        def enumerated(slack: Array) -> Array:
-            basis = np.hstack([self.flat / length, self.errors / slack, self.off_best])
-            return short_vectors(basis, np.sqrt(3), limit=MAX_ENUMERATED)
-
-        try:
-            found = enumerated(slack * np.sqrt(len(slack)))
-        except TooManyPointsError:
-            # Many dense arrays allow too many counts to try them all. The nearest ones fit best anyway.
-            found = enumerated(np.minimum(slack, self.half_lines))
-        lengths = np.linalg.norm(found @ self.flat, axis=1)
-        keep = (lengths <= length) & (np.linalg.norm(found @ self.off_best, axis=1) <= 1)
-        keep &= np.abs(found @ self.changes).max(axis=1) <= (limits.change + EXACT) * lengths
-        found, lengths = found[keep], lengths[keep]
-        minus, plus = ((found @ self.natural) ** 2).sum(axis=-1)
-        keep = self._strain(plus / minus) <= limits.strain + EXACT
-        return found[keep][np.argsort(np.round(lengths[keep], 7), kind="stable")]
-
-    def _strain(self, ratio: Array) -> Array:
-        """The larger of the crystals' strains, from the squared ratio of a length in plus to that in minus."""
-        common = 1 + self.share * (ratio - 1)
-        return np.maximum(np.abs(np.sqrt(common) - 1), np.abs(np.sqrt(common / ratio) - 1))
-
-    def misfits(self, cells: Array) -> tuple[Array, Array]:
-        """The strain and the change of (n, 2, r + 2) cells."""
-        minus, plus = (edges @ edges.transpose(0, 2, 1) for edges in (cells @ side for side in self.natural))
-        if self.shape.square:
-            common = (minus + self.share * (plus - minus)) * np.eye(2)
-            strain = np.abs(np.sqrt([*_ratios(minus, common), *_ratios(plus, common)]) - 1).max(axis=0)
-        else:
-            strain = np.maximum(*map(self._strain, _ratios(minus, plus)))
-        slopes = np.linalg.solve(cells @ self.flat, cells @ self.changes)
-        return strain, np.linalg.norm(slopes, axis=1).max(axis=1)
-
-    def best_cell(self, periods: Array, limits: Limits, max_area: float) -> tuple[float, Array] | None:
-        """The least area of a cell of these periods, and the closest fit of that size."""
-        flat = periods @ self.flat
-        lengths = np.linalg.norm(flat, axis=1)
-        kept, bound, firsts = [], max_area, np.arange(len(periods))
-        if self.shape.axis is not None:
-            firsts = firsts[np.linalg.norm(np.cross(periods @ self.in_minus, self.shape.axis), axis=1) < ON_AXIS]
-        for i in firsts[: MAX_SQUARE_EDGES if self.shape.square else MAX_FIRST_EDGES]:
-            start = i + 1 if self.shape.axis is None else 0
-            stop = int(np.searchsorted(lengths, bound / (_SINE * lengths[i])))
-            if stop <= start:
-                break
-            others = flat[start:stop]
-            areas = np.abs(others @ [-flat[i, 1], flat[i, 0]])
-            slant = (2.1 * limits.strain + 1e-8) * lengths[start:stop] if self.shape.square else 0.501 * lengths[i]
-            reduced = np.flatnonzero((np.abs(others @ flat[i]) <= slant * lengths[i]) & (areas <= bound))
-            if not len(reduced):
-                continue
-            cells = np.stack(np.broadcast_arrays(periods[i], periods[start + reduced]), axis=1)
-            strain, change = self.misfits(cells)
-            fits = limits.used_by(strain, change) <= 1
-            if fits.any():
-                misfit = strain / (limits.strain + 1e-4) + change / (limits.change + 1e-4)
-                kept.append((areas[reduced][fits], misfit[fits], cells[fits]))
-                bound = min(bound, SAME_SIZE * kept[-1][0].min())
-        if not kept:
-            return None
-        areas, misfit, cells = (np.concatenate(column) for column in zip(*kept, strict=True))
-        return areas.min(), cells[np.lexsort((np.round(areas, 5), np.round(misfit, 4), areas > bound))[0]]
-
-    def upright(self, cell: Array) -> Array:
-        """The same cell, right-handed, with the edge along the shape's axis first, or else that nearest to e1."""
-        if self.shape.axis is not None:
-            cell = cell * [[np.sign(cell[0] @ self.in_minus @ self.shape.axis)], [1]]
-            return (cell * [[1], [np.sign(np.linalg.det(cell @ self.flat))]]).astype(int)
-        along = unit(cell @ self.flat)[:, 0]
-        cell = cell[::-1].copy() if abs(along[1]) > abs(along[0]) + 1e-6 else cell.copy()
-        cell[0] *= 1 if (cell[0] @ self.flat)[0] > 0 else -1
-        cell[1] *= 1 if np.linalg.det(cell @ self.flat) > 0 else -1
-        return cell
+ANY_SHAPE = CellShape()
 
 
 def smallest_cell(
-    network: Network, limits: Limits, max_area: float, share: float = 0.5, shape: Shape = ANY_SHAPE
+    network: Network, limits: FitLimits, max_area: float, share: float = 0.5, shape: CellShape = ANY_SHAPE
 ) -> PeriodicCell | None:
-    """The smallest cell within the limits, or None if the search finds none up to this area."""
+    """Return the smallest cell within the limits, or None if the search finds none.
+
+    Args:
+        network: The lines that must repeat.
+        limits: How badly the cell may fit.
+        max_area: In square angstrom.
+        share: Where the cell lies between that of minus (0) and that of plus (1).
+        shape: What is asked of its edges.
+    """
     pattern = pattern_of(network)
-    lattice = _Periods(pattern, share, limits.sparse, shape)
-    length, best = 1.3 * lattice.terrace, None
+    lattice = _PeriodLattice(pattern, share, shape, sparse=limits.sparse)
+    max_length = FIRST_SEARCH_LENGTH * lattice.terrace_edge
+    best = None
     while True:
         try:
-            periods = lattice.within(length, limits)
+            periods = lattice.periods_within(max_length, limits)
         except TooManyPointsError:
             break
         best = lattice.best_cell(periods, limits, max_area) or best
-        area = max_area if best is None else min(max_area, SAME_SIZE * best[0])
-        shortest = np.linalg.norm(periods[0] @ lattice.flat) if len(periods) else length
-        if _SINE * shortest * length >= area:
+        # Stop when every cell with an edge longer than those tried must be too large.
+        area_to_beat = max_area if best is None else min(max_area, SAME_SIZE_RATIO * best.least_area)
+        shortest = np.linalg.norm(periods[0] @ lattice.in_plane) if len(periods) else max_length
+        if MIN_REDUCED_SINE * shortest * max_length >= area_to_beat:
             break
-        length *= 1.6
+        max_length *= SEARCH_LENGTH_GROWTH
     if best is None:
         return None
-    cell = lattice.upright(best[1])
-    misfits = _Periods(pattern, share, shape=shape).misfits(cell[None])
-    strain, change = (0.0 if value[0] < EXACT else float(value[0]) for value in misfits)
-    return PeriodicCell(pattern, cell, share, strain, change, shape.square)
+
+    periods = lattice.oriented(best.periods)
+    # The change that is reported is relative to each array's own density, however sparse it is.
+    strains, changes = _PeriodLattice(pattern, share, shape, sparse=0.0).misfits(periods[None])
+    return PeriodicCell(
+        pattern,
+        periods,
+        share,
+        strain=_zero_if_exact(strains[0]),
+        change=_zero_if_exact(changes[0]),
+        square=shape.square,
+    )
+
+
+def _zero_if_exact(misfit: float) -> float:
+    return 0.0 if misfit < EXACT_FIT_TOLERANCE else float(misfit)
 
 
 def closer_cells(
-    first: PeriodicCell, limits: Limits, max_area: float, count: int, shape: Shape = ANY_SHAPE
+    first: PeriodicCell, limits: FitLimits, max_area: float, count: int, shape: CellShape = ANY_SHAPE
 ) -> list[PeriodicCell]:
-    """Up to ``count`` larger cells, each the smallest that fits clearly better than the one before."""
-    cells = [first]
-    limits = Limits(limits.strain, max(limits.change, first.change))
-    while len(cells) <= count and (used := CLOSER * float(limits.used_by(cells[-1].strain, cells[-1].change))) > 1e-4:
-        tighter = Limits(used * limits.strain, used * limits.change)
-        found = smallest_cell(first.original, tighter, min(max_area, MAX_GROWTH * first.area), first.share, shape)
-        if found is None:
+    """Return larger cells, each the smallest that fits clearly better than the one before.
+
+    Args:
+        first: The cell to improve on. It is not among those returned.
+        limits: Those within which it was found.
+        max_area: In square angstrom.
+        count: The most cells to return.
+        shape: What is asked of their edges.
+    """
+    limits = FitLimits(limits.strain, max(limits.change, first.change))
+    max_area = min(max_area, MAX_AREA_GROWTH * first.area)
+    cells: list[PeriodicCell] = []
+    previous = first
+    while len(cells) < count:
+        allowed = CLOSER_FIT_FRACTION * float(limits.used_by(previous.strain, previous.change))
+        if allowed <= CLOSEST_FIT_SOUGHT:
             break
-        cells.append(found)
-    return cells[1:]
+        tighter = FitLimits(allowed * limits.strain, allowed * limits.change)
+        cell = smallest_cell(first.original, tighter, max_area, first.share, shape)
+        if cell is None:
+            break
+        cells.append(cell)
+        previous = cell
+    return cells
+
+
+class _BestCell(NamedTuple):
+    """The least area of any cell that fits, and the (2, r + 2) periods of the closest fit of about that size."""
+
+    least_area: float
+    periods: Array
+
+
+class _PeriodLattice:
+    """The periods of a pattern with r waves and m arrays.
+
+    Most attributes are linear measures of a period: its r + 2 integers, as a row, multiply the matrix.
+
+    Attributes:
+        share: Where a cell lies between that of minus (0) and that of plus (1).
+        shape: What is asked of a cell's edges.
+        terrace_edge: The longer edge of the terrace's cell, in angstrom.
+        in_minus: (r + 2, 3): the period in minus, in the reference state.
+        natural: (2, r + 2, 3): the period in natural minus and in natural plus.
+        in_plane: (r + 2, 2): the mean of those two, in the axes of the interface.
+        wave_errors: (r + 2, r + 1), in angstrom: how far that mean ends from its whole number of periods of each wave,
+            and last how far from the plane.
+        array_errors: (r + 2, m + 1): the same for each array, which in a mesh follows two waves.
+        half_spacings: (r + 1,): half a period of each wave, and infinity for the distance from the plane.
+        from_best_length: (r + 2, at most 2): how far the period ends from the one that fits its line counts best, in
+            units of the most that is searched.
+    """
+
+    def __init__(self, pattern: Pattern, share: float, shape: CellShape, sparse: float) -> None:
+        network = pattern.network
+        minus, plus = period_generators(pattern)
+        self.share = share
+        self.shape = shape
+        self.terrace_edge = float(np.linalg.norm(network.reference.terrace_cell, axis=1).max())
+        self.in_minus = minus
+        self.natural = np.array([minus @ network.F_minus.T, plus @ network.F_plus.T])
+        mean = self.natural.mean(axis=0)
+        self.in_plane = mean @ plane_axes(network.normal).T
+
+        wave_densities = np.maximum(np.linalg.norm(pattern.waves, axis=1), sparse)
+        wave_counts = np.eye(len(mean))[:, :-2]
+        wave_misses = (wave_counts - mean @ pattern.waves.T) / wave_densities
+        off_plane = mean @ network.normal
+        self.wave_errors = np.column_stack([wave_misses, off_plane])
+        self.half_spacings = np.append(0.5 / wave_densities, np.inf)
+
+        array_spacings = 1 / np.maximum(np.linalg.norm(network.eta, axis=1), sparse)
+        array_misses = wave_misses * wave_densities @ pattern.arrays_per_wave.T * array_spacings
+        self.array_errors = np.column_stack([array_misses, off_plane])
+
+        self.from_best_length = np.zeros((len(mean), 0))
+        if network.arrays:
+            # The least-squares shift that would cancel the misses. Along nearly parallel lines there is none.
+            left, singular_values, _ = np.linalg.svd(pattern.waves / wave_densities[:, None], full_matrices=False)
+            is_constrained = singular_values > MIN_CONSTRAINING_SINGULAR_VALUE
+            to_shift = (left / np.maximum(singular_values, MIN_CONSTRAINING_SINGULAR_VALUE))[:, is_constrained]
+            self.from_best_length = wave_misses @ to_shift / (NEAR_BEST_CELLS * self.terrace_edge)
+
+    def periods_within(self, max_length: float, limits: FitLimits) -> Array:
+        """Return the (n, r + 2) periods up to a length that could be an edge of a cell that fits, shortest first."""
+
+        def enumerate_periods(error_scales: Array) -> Array:
+            # Each of the three blocks is to have a norm of at most 1, so together they have at most sqrt(3).
+            basis = np.hstack([self.in_plane / max_length, self.wave_errors / error_scales, self.from_best_length])
+            return short_vectors(basis, np.sqrt(3), limit=MAX_ENUMERATED)
+
+        max_errors = np.full(len(self.half_spacings), max(limits.change, MIN_ENUMERATED_CHANGE) * max_length)
+        try:
+            periods = enumerate_periods(max_errors * np.sqrt(len(max_errors)))
+        except TooManyPointsError:
+            # Many dense arrays allow too many counts to try them all. The nearest ones fit best anyway.
+            periods = enumerate_periods(np.minimum(max_errors, self.half_spacings))
+
+        lengths = np.linalg.norm(periods @ self.in_plane, axis=1)
+        is_near_best = np.linalg.norm(periods @ self.from_best_length, axis=1) <= 1
+        worst_errors = np.abs(periods @ self.array_errors).max(axis=1)
+        fits_lines = worst_errors <= (limits.change + EXACT_FIT_TOLERANCE) * lengths
+        is_candidate = (lengths <= max_length) & is_near_best & fits_lines
+        periods = periods[is_candidate]
+        lengths = lengths[is_candidate]
+
+        squared_in_minus, squared_in_plus = ((periods @ self.natural) ** 2).sum(axis=-1)
+        fits_crystals = self._strain(squared_in_plus / squared_in_minus) <= limits.strain + EXACT_FIT_TOLERANCE
+        order = np.argsort(np.round(lengths[fits_crystals], LENGTH_DECIMALS), kind="stable")
+        return periods[fits_crystals][order]
+
+    def _strain(self, squared_ratio: Array) -> Array:
+        """Return the larger of the crystals' strains, from the squared ratio of a length in plus to that in minus."""
+        common = 1 + self.share * (squared_ratio - 1)
+        return np.maximum(np.abs(np.sqrt(common) - 1), np.abs(np.sqrt(common / squared_ratio) - 1))
+
+    def misfits(self, cells: Array) -> tuple[Array, Array]:
+        """Return the (n,) strains and the (n,) changes, as in ``PeriodicCell``, of (n, 2, r + 2) cells."""
+        minus_metrics, plus_metrics = (_metrics(cells @ generators) for generators in self.natural)
+        if self.shape.square:
+            common = (minus_metrics + self.share * (plus_metrics - minus_metrics)) * np.eye(2)
+            squared_stretches = [*_extreme_ratios(minus_metrics, common), *_extreme_ratios(plus_metrics, common)]
+            strains = np.abs(np.sqrt(squared_stretches) - 1).max(axis=0)
+        else:
+            largest, least = _extreme_ratios(minus_metrics, plus_metrics)
+            strains = np.maximum(self._strain(largest), self._strain(least))
+        # The gradient of an array's error across the cell is the relative change of its eta.
+        error_gradients = np.linalg.solve(cells @ self.in_plane, cells @ self.array_errors)
+        return strains, np.linalg.norm(error_gradients, axis=1).max(axis=1)
+
+    def _first_edges(self, periods: Array) -> Array:
+        """Return the indices of the periods that are tried as the first edge of a cell."""
+        indices = np.arange(len(periods))
+        if self.shape.axis is not None:
+            distances = np.linalg.norm(np.cross(periods @ self.in_minus, self.shape.axis), axis=1)
+            indices = indices[distances < ON_AXIS_DISTANCE]
+        return indices[: MAX_SQUARE_FIRST_EDGES if self.shape.square else MAX_FIRST_EDGES]
+
+    def best_cell(self, periods: Array, limits: FitLimits, max_area: float) -> _BestCell | None:
+        """Return the best cell that two of the periods make, or None if none fits.
+
+        Args:
+            periods: (n, r + 2), shortest first.
+            limits: How badly the cell may fit.
+            max_area: In square angstrom.
+        """
+        edges = periods @ self.in_plane
+        lengths = np.linalg.norm(edges, axis=1)
+        area_bound = max_area
+        fitting = []
+        for i in self._first_edges(periods):
+            # The second edge is the longer one, unless the first must lie along an axis.
+            start = i + 1 if self.shape.axis is None else 0
+            stop = int(np.searchsorted(lengths, area_bound / (MIN_REDUCED_SINE * lengths[i])))
+            if stop <= start:
+                break
+            seconds = edges[start:stop]
+            areas = np.abs(seconds @ [-edges[i, 1], edges[i, 0]])
+            if self.shape.square:
+                max_cosine = SQUARE_COSINE_PER_STRAIN * limits.strain + SQUARE_COSINE_ROUNDING
+                max_projection = max_cosine * lengths[start:stop]
+            else:
+                max_projection = MAX_REDUCED_PROJECTION * lengths[i]
+            has_shape = np.abs(seconds @ edges[i]) <= max_projection * lengths[i]
+            candidates = np.flatnonzero(has_shape & (areas <= area_bound))
+            if len(candidates) == 0:
+                continue
+
+            cells = np.stack(np.broadcast_arrays(periods[i], periods[start + candidates]), axis=1)
+            strains, changes = self.misfits(cells)
+            fits = limits.used_by(strains, changes) <= 1
+            if fits.any():
+                misfits = strains / (limits.strain + LIMIT_FLOOR) + changes / (limits.change + LIMIT_FLOOR)
+                fitting_areas = areas[candidates][fits]
+                fitting.append((fitting_areas, misfits[fits], cells[fits]))
+                area_bound = min(area_bound, SAME_SIZE_RATIO * fitting_areas.min())
+        if not fitting:
+            return None
+
+        areas, misfits, cells = (np.concatenate(column) for column in zip(*fitting, strict=True))
+        # Among the cells of about the least size, the closest fit wins, and then the smallest.
+        order = np.lexsort((np.round(areas, AREA_DECIMALS), np.round(misfits, MISFIT_DECIMALS), areas > area_bound))
+        return _BestCell(least_area=areas.min(), periods=cells[order[0]])
+
+    def oriented(self, cell: Array) -> Array:
+        """Return the same (2, r + 2) cell, right-handed, with its first edge along the shape's axis or nearest e1."""
+        cell = cell.copy()
+        if self.shape.axis is not None:
+            points_forward = cell[0] @ self.in_minus @ self.shape.axis > 0
+        else:
+            cosines = np.abs(unit(cell @ self.in_plane)[:, 0])
+            if cosines[1] > cosines[0] + SAME_COSINE_TOLERANCE:
+                cell = cell[[1, 0]]
+            points_forward = (cell[0] @ self.in_plane)[0] > 0
+        if not points_forward:
+            cell[0] *= -1
+        if np.linalg.det(cell @ self.in_plane) <= 0:
+            cell[1] *= -1
+        return cell
+
+
+def _metrics(edges: Array) -> Array:
+    """Return the (n, 2, 2) metrics of (n, 2, 3) cells."""
+    return edges @ edges.transpose(0, 2, 1)
+
+
+def _extreme_ratios(first: Array, second: Array) -> tuple[Array, Array]:
+    """Return the largest and the least ratio of a squared length in one metric to that in another.
+
+    These are the eigenvalues of first^-1 second, in closed form.
+
+    Args:
+        first: (n, 2, 2): the metrics of the denominator.
+        second: (n, 2, 2): those of the numerator.
+    """
+    excess = np.linalg.solve(first, second - first)
+    mean = (excess[:, 0, 0] + excess[:, 1, 1]) / 2
+    spread = np.sqrt(np.maximum((excess[:, 0, 0] - mean) ** 2 + excess[:, 0, 1] * excess[:, 1, 0], 0))
+    return 1 + mean + spread, 1 + mean - spread
+
+
+Limits = FitLimits  # TEMP-ALIAS
+Shape = CellShape  # TEMP-ALIAS
+EXACT = EXACT_FIT_TOLERANCE  # TEMP-ALIAS

@@ -4,9 +4,9 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,40 +17,70 @@ from interface_gfbe.errors import InputError
 from interface_gfbe.lattice.rotations import plane_axes, unit
 from interface_gfbe.network.mesh import Mesh
 from interface_gfbe.network.pattern import Pattern, loose_densities, pattern_of
+from interface_gfbe.network.window import (
+    SAME_PLACE_TOLERANCE,
+    as_numbers,
+    clip_lines,
+    is_on_window_edge,
+    node_keys,
+    window_box,
+)
 from interface_gfbe.solver.networks import PARALLEL_ANGLE, Network
 
 if TYPE_CHECKING:
     import networkx
 
-MAX_LINES, MAX_CROSSINGS, MAX_FILE_BYTES = 100_000, 300_000, 500_000_000
-# Points closer than this share of the window are one point.
-SAME_PLACE = 1e-8
-# The default window is this many of the widest spacing, but holds no more than this many of the narrowest.
-DEFAULT_PERIODS, DEFAULT_MAX_LINES = 3, 60
-# Angstrom: the default window of an interface without lines.
-EMPTY_WINDOW = 100.0
-_ALONG = np.radians(PARALLEL_ANGLE)
-
-_ARRAY_KEYS = {"burgers": "b", "steps": "h", "eta": "eta", "offsets": "offset"}
-
-
-def _numbers(given: Any) -> Array:
-    """What is no array of numbers comes out as one NaN, which every check refuses."""
-    try:
-        return np.asarray(given, dtype=float)
-    except (TypeError, ValueError):
-        return np.array(np.nan)
+# The most lines and the most crossings in one window, and the most cells of a mesh that are tried for its segments.
+MAX_LINES = 100_000
+MAX_CROSSINGS = 300_000
+MAX_MESH_CELLS = 100 * MAX_LINES
+# The largest network.json that is read.
+MAX_FILE_BYTES = 500_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """A straight piece of a line of array number ``array`` (from 0). It runs along the line direction."""
+    """A straight piece of a line.
+
+    Attributes:
+        array: The number of its array, from 0.
+        start, end: (3,) points, in order along the line direction.
+        burgers, step_height: Those of its array, in angstrom.
+    """
 
     array: int
     start: Array
     end: Array
     burgers: Array
     step_height: float
+
+
+class PathCrossings(NamedTuple):
+    """The lines that a straight path crosses, in order.
+
+    Attributes:
+        fractions: How far along the path each is, from 0 to 1.
+        arrays: The number of each one's array.
+        signs: +1 where the path runs with the line's eta, and -1 where it runs against it.
+    """
+
+    fractions: Array
+    arrays: Array
+    signs: Array
+
+
+class LineGraph(NamedTuple):
+    """The lines in a window, cut at every crossing and junction.
+
+    Attributes:
+        nodes: (n, 3) positions.
+        on_edge: (n,): which of them are on the window's edge.
+        links: The pieces of line, each as (from node, to node, array).
+    """
+
+    nodes: Array
+    on_edge: Array
+    links: list[tuple[int, int, int]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,10 +116,13 @@ class NetworkGeometry(Saved):
         window: Sequence[float] | None = None,
         offsets: Sequence[float] | Array | str | None = None,
     ) -> "NetworkGeometry":
-        """In the network's frame. ``window`` is (width, height) or (x0, y0, x1, y1), in angstrom.
+        """Return the lines of a network in a rectangular window, in the network's frame.
 
-        In the interface, x is as near to e1 as can be, and y = n x x. ``offsets`` gives each array's shift
-        as a share of its spacing; by default parallel arrays interleave evenly.
+        Args:
+            network: A solved network.
+            window: (width, height) or (x0, y0, x1, y1), in angstrom. In the interface, x is as near to e1 as can be,
+                and y = n x x. The default holds a few periods.
+            offsets: Each array's shift, as a fraction of its spacing. By default parallel arrays interleave evenly.
         """
         return cls.from_pattern(pattern_of(network), window, offsets)
 
@@ -100,39 +133,24 @@ class NetworkGeometry(Saved):
         window: Sequence[float] | None = None,
         offsets: Sequence[float] | Array | str | None = None,
     ) -> "NetworkGeometry":
-        """As ``from_network``, for any pattern, such as a split one."""
-        network, spacings = pattern.network, (1 / np.linalg.norm(pattern.waves, axis=1)).tolist()
-        if window is None:
-            size = min(DEFAULT_PERIODS * max(spacings), DEFAULT_MAX_LINES * min(spacings)) if spacings else 0
-            window = [size or EMPTY_WINDOW] * 2
-        box = _numbers(window)
-        box = np.append([0, 0], box) if box.shape == (2,) else box
-        if box.shape != (4,) or not np.isfinite(box).all() or (box[2:] <= box[:2]).any():
-            raise InputError(
-                "A window is a positive width and height, or x0, y0, x1, y1 with x0 < x1 and y0 < y1, in angstrom."
-            )
-        shifts, count = None if offsets is None else _numbers(offsets), len(network.arrays)
-        if shifts is not None and (shifts.shape != (count,) or not np.isfinite(shifts).all()):
-            raise InputError(
-                f"The network has {count} arrays, so it needs {count} finite offsets, each a share of its array's "
-                "spacing."
-            )
-        shifts, meshes = pattern.placed(shifts)
+        """Do as ``from_network`` does for any pattern, such as a split one."""
+        network = pattern.network
+        lower_corner, upper_corner = window_box(window, pattern.waves)
+        given_offsets = None if offsets is None else _checked_offsets(offsets, len(network.arrays))
+        placed_offsets, meshes = pattern.placed(given_offsets)
         axes = plane_axes(network.normal)
-        # The normal of the mean terrace: the steps of a network at no inclination then sum to nothing.
-        terraces = (np.linalg.inv(network.F_minus) + np.linalg.inv(network.F_plus))[2]
         return cls(
-            network.vectors[:, :3],
-            network.vectors[:, 3],
-            network.eta,
-            shifts,
-            network.normal,
-            unit(terraces) if network.natural.step_equation == "exact" else np.array([0.0, 0.0, 1.0]),
-            np.zeros(3),
-            box[:2] @ axes,
-            (box[2:] - box[:2])[:, None] * axes,
-            tuple(network.reference.minus.label(array.burgers) for array in network.arrays),
-            meshes,
+            burgers=network.vectors[:, :3],
+            steps=network.vectors[:, 3],
+            eta=network.eta,
+            offsets=placed_offsets,
+            normal=network.normal,
+            terrace_normal=_terrace_normal(network),
+            origin=np.zeros(3),
+            corner=lower_corner @ axes,
+            edges=(upper_corner - lower_corner)[:, None] * axes,
+            labels=tuple(network.reference.minus.label(array.burgers) for array in network.arrays),
+            meshes=meshes,
         )
 
     @cached_property
@@ -145,65 +163,72 @@ class NetworkGeometry(Saved):
         """(m, 3): the eta of each array's straight lines; zero if meshes hold them all."""
         return loose_densities(self.vectors, self.eta, self.meshes)
 
+    @property
+    def corners(self) -> Array:
+        """(4, 3): the corners of the window, in order."""
+        return self.corner + np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) @ self.edges
+
+    @cached_property
+    def _to_window(self) -> Array:
+        """(3, 2): a vector times this matrix is in fractions of the window's edges."""
+        return np.linalg.pinv(self.edges)
+
+    @cached_property
+    def _border_families(self) -> dict[Mesh, tuple[Array, Array]]:
+        """For each mesh: the array of each of its borders, and the signed number of lines in that border."""
+        return {mesh: mesh.families(mesh.borders.vectors, self.vectors) for mesh in self.meshes}
+
     def phases(self, points: Array) -> Array:
-        """(..., m): eta . (x - origin) - offset, which is an integer on a straight line."""
+        """Return eta . (x - origin) - offset at (..., 3) points, as (..., m). It is an integer on a straight line."""
         return (np.asarray(points, dtype=float) - self.origin) @ self.loose.T - self.offsets
 
     def state(self, points: Array) -> Array:
-        """(..., 4): the sum of (b, h) over the lines between the origin and the points."""
-        crossed = np.floor(self.phases(points)) - np.floor(-self.offsets)
-        meshed = (mesh.state(points - self.origin) - mesh.state(np.zeros(3)) for mesh in self.meshes)
-        return crossed @ self.vectors + sum(meshed)
-
-    def crossings(self, start: Array, end: Array, meshes: Sequence[Mesh] | None = None) -> tuple[Array, Array, Array]:
-        """The lines that a straight path crosses, in order: the shares of its way, their arrays, and their signs.
-
-        Only these ``meshes`` count, if they are given. A path does not cross the lines that it runs along.
-        """
-        found, (first, last) = [np.zeros((0, 3))], self.phases(np.array([start, end]))
-        for m in np.flatnonzero(self.loose.any(axis=1)):
-            a, b = first[m], last[m]
-            if abs(b - a) > _ALONG * np.linalg.norm(self.loose[m]) * np.linalg.norm(end - start):
-                way = (np.arange(np.ceil(min(a, b)), np.floor(max(a, b)) + 1) - a) / (b - a)
-                found.append(np.column_stack(np.broadcast_arrays(way, m, np.sign(b - a))))
-        for mesh in self.meshes if meshes is None else meshes:
-            way, borders = mesh.crossings(start - self.origin, end - self.origin, MAX_CROSSINGS)
-            arrays, counts = self._borders[mesh]
-            signs = np.sign(counts * (mesh.borders.eta @ (end - start)))
-            lines = np.abs(counts[borders]).astype(int)
-            found.append(np.column_stack([way, arrays[borders], signs[borders]]).repeat(lines, axis=0))
-        way, arrays, signs = np.vstack(found).T
-        order = np.lexsort((arrays, way))
-        return way[order], arrays[order].astype(int), signs[order]
+        """Return the (..., 4) sum of (b, h) over the lines between the origin and each of (..., 3) points."""
+        lines_crossed = np.floor(self.phases(points)) - np.floor(-self.offsets)
+        from_meshes = sum(mesh.state(points - self.origin) - mesh.state(np.zeros(3)) for mesh in self.meshes)
+        return lines_crossed @ self.vectors + from_meshes
 
     def height(self, points: Array | Sequence[float]) -> Array:
-        """The terrace's height at (..., 3) points, or at (..., 2) points (x, y) of the interface.
+        """Return the terrace's height at (..., 3) points, or at (..., 2) points (x, y) of the interface.
 
         It is the sum of the steps crossed from the origin, so it is measured along the terrace normal.
         """
-        places = _numbers(points)
-        if places.shape[-1:] not in ((2,), (3,)):
+        positions = as_numbers(points)
+        if positions.shape[-1:] not in ((2,), (3,)):
             raise InputError("A point is three coordinates, or (x, y) on the interface.")
-        if places.shape[-1:] == (2,):
-            places = self.origin + places @ plane_axes(self.normal)
-        return self.state(places)[..., 3]
+        if positions.shape[-1] == 2:
+            positions = self.origin + positions @ plane_axes(self.normal)
+        return self.state(positions)[..., 3]
 
-    @cached_property
-    def _borders(self) -> dict[Mesh, tuple[Array, Array]]:
-        return {mesh: mesh.families(mesh.borders.vectors, self.vectors) for mesh in self.meshes}
+    def crossings(self, start: Array, end: Array, meshes: Sequence[Mesh] | None = None) -> PathCrossings:
+        """Return the lines that a straight path crosses. It does not cross those that it runs along.
 
-    @cached_property
-    def _layers(self) -> list[tuple[Mesh | None, list[Segment]]]:
-        """The segments of the straight lines, then those of each mesh."""
-        count = np.abs(self.loose @ self.edges.T).sum()
-        for mesh in self.meshes:
-            slopes = mesh.eta @ self.edges.T
-            count += (abs(np.linalg.det(slopes)) + np.abs(slopes).sum()) * len(mesh.borders.ends)
-        if count > MAX_LINES:
-            raise InputError(
-                f"The window holds about {count:.2g} lines, over the limit of {MAX_LINES}. Choose a smaller window."
-            )
-        return [(None, self._straight_segments()), *((mesh, self._mesh_segments(mesh)) for mesh in self.meshes)]
+        Args:
+            start, end: (3,) points.
+            meshes: The meshes whose segments count; all of them by default.
+        """
+        # Each block has a row (fraction, array, sign) for each crossing.
+        blocks = [np.zeros((0, 3))]
+        start_phases, end_phases = self.phases(np.array([start, end]))
+        path_length = np.linalg.norm(end - start)
+        for array in np.flatnonzero(self.loose.any(axis=1)):
+            first = start_phases[array]
+            last = end_phases[array]
+            if abs(last - first) > np.radians(PARALLEL_ANGLE) * np.linalg.norm(self.loose[array]) * path_length:
+                whole_phases = np.arange(np.ceil(min(first, last)), np.floor(max(first, last)) + 1)
+                fractions = (whole_phases - first) / (last - first)
+                blocks.append(np.column_stack(np.broadcast_arrays(fractions, array, np.sign(last - first))))
+
+        for mesh in self.meshes if meshes is None else meshes:
+            fractions, borders = mesh.crossings(start - self.origin, end - self.origin, MAX_CROSSINGS)
+            arrays, counts = self._border_families[mesh]
+            signs = np.sign(counts * (mesh.borders.eta @ (end - start)))
+            rows = np.column_stack([fractions, arrays[borders], signs[borders]])
+            blocks.append(rows.repeat(np.abs(counts[borders]).astype(int), axis=0))
+
+        fractions, arrays, signs = np.vstack(blocks).T
+        order = np.lexsort((arrays, fractions))
+        return PathCrossings(fractions[order], arrays[order].astype(int), signs[order])
 
     @cached_property
     def segments(self) -> tuple[Segment, ...]:
@@ -211,102 +236,134 @@ class NetworkGeometry(Saved):
 
         Of two lines along opposite edges only the one through ``corner`` counts, as in a periodic cell.
         """
-        return tuple(segment for _, segments in self._layers for segment in segments)
-
-    @property
-    def corners(self) -> Array:
-        """(4, 3): those of the window, in order."""
-        return self.corner + np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) @ self.edges
-
-    def _within(self, m: int, through: Array, along: Array, span: tuple[float, float]) -> list[Segment]:
-        """The parts in the window of the lines through + t along, in its coordinates, for t within the span."""
-        moving, size = np.abs(along) > SAME_PLACE * np.linalg.norm(along), np.linalg.norm(along)
-        limits = (np.array([0, 1])[:, None, None] - through[:, moving]) / along[moving]
-        first, last = limits.min(axis=0).max(axis=1, initial=span[0]), limits.max(axis=0).min(axis=1, initial=span[1])
-        beside = (through[:, ~moving] > -SAME_PLACE) & (through[:, ~moving] < 1 - SAME_PLACE)
-        keep = ((last - first) * size > SAME_PLACE) & beside.all(axis=1)
-        starts, ends = (self.corner + (through + np.outer(t, along))[keep] @ self.edges for t in (first, last))
-        return [Segment(m, a, b, self.burgers[m], float(self.steps[m])) for a, b in zip(starts, ends, strict=True)]
-
-    def _mesh_segments(self, mesh: Mesh) -> list[Segment]:
-        cells, segments = mesh.cells_near(self.corners - self.origin, 100 * MAX_LINES), []
-        to_window = np.linalg.pinv(self.edges)
-        for ends, eta, m, count in zip(mesh.borders.ends, mesh.borders.eta, *self._borders[mesh], strict=True):
-            forward = (ends[1] - ends[0]) @ mesh.cell @ np.cross(count * eta, self.normal) > 0
-            start, end = ends if forward else ends[::-1]
-            through = (mesh.points(start + cells) + self.origin - self.corner) @ to_window
-            segments += self._within(int(m), through, (end - start) @ mesh.cell @ to_window, (0, 1)) * abs(count)
-        return segments
-
-    def _straight_segments(self) -> list[Segment]:
-        slopes, bases = self.loose @ self.edges.T, self.phases(self.corner)
-        segments = []
-        for m in np.flatnonzero(self.loose.any(axis=1)).tolist():
-            slope, base = slopes[m], bases[m]
-            low, high = base + np.minimum(slope, 0).sum(), base + np.maximum(slope, 0).sum()
-            numbers = np.arange(np.ceil(low - SAME_PLACE), np.floor(high + SAME_PLACE) + 1)
-            through = np.outer(numbers - base, slope / (slope @ slope))
-            along = unit(np.cross(self.loose[m], self.normal) @ np.linalg.pinv(self.edges))
-            segments += self._within(m, through, along, (-np.inf, np.inf))
-        return segments
+        return tuple(segment for _, segments in self._segments_by_mesh for segment in segments)
 
     @cached_property
-    def links(self) -> tuple[Array, Array, list[tuple[int, int, int]]]:
-        """Node positions, which of them are on the window's edge, and the links (from, to, array)."""
-        area = np.linalg.norm(np.cross(*self.edges))
-        crossings = area * sum(np.linalg.norm(np.cross(a, b)) for a, b in combinations(self.eta, 2))
-        if crossings > MAX_CROSSINGS:
+    def _segments_by_mesh(self) -> list[tuple[Mesh | None, list[Segment]]]:
+        """The segments of the straight lines, under None; and then those of each mesh."""
+        estimate = np.abs(self.loose @ self.edges.T).sum()
+        for mesh in self.meshes:
+            periods = mesh.eta @ self.edges.T
+            cells = abs(np.linalg.det(periods)) + np.abs(periods).sum()
+            estimate += cells * len(mesh.borders.ends)
+        if estimate > MAX_LINES:
             raise InputError(
-                f"The window holds about {crossings:.2g} crossings, over the limit of {MAX_CROSSINGS}. "
+                f"The window holds about {estimate:.2g} lines, over the limit of {MAX_LINES}. Choose a smaller window."
+            )
+        return [(None, self._straight_segments()), *((mesh, self._mesh_segments(mesh)) for mesh in self.meshes)]
+
+    def _straight_segments(self) -> list[Segment]:
+        """Return the straight lines in the window, array by array."""
+        # In the window's coordinates w, an array's phase is corner_phase + slope . w.
+        slopes = self.loose @ self.edges.T
+        corner_phases = self.phases(self.corner)
+        segments = []
+        for array in np.flatnonzero(self.loose.any(axis=1)).tolist():
+            slope = slopes[array]
+            lowest = corner_phases[array] + np.minimum(slope, 0).sum()
+            highest = corner_phases[array] + np.maximum(slope, 0).sum()
+            phases = np.arange(np.ceil(lowest - SAME_PLACE_TOLERANCE), np.floor(highest + SAME_PLACE_TOLERANCE) + 1)
+            through = np.outer(phases - corner_phases[array], slope / (slope @ slope))
+            direction = unit(np.cross(self.loose[array], self.normal) @ self._to_window)
+            segments += self._clipped_segments(array, through, direction, span=(-np.inf, np.inf))
+        return segments
+
+    def _mesh_segments(self, mesh: Mesh) -> list[Segment]:
+        """Return the segments of a mesh in the window. A border that is a bundle of lines comes once for each."""
+        cells = mesh.cells_near(self.corners - self.origin, MAX_MESH_CELLS)
+        arrays, counts = self._border_families[mesh]
+        segments = []
+        for ends, eta, array, count in zip(mesh.borders.ends, mesh.borders.eta, arrays, counts, strict=True):
+            runs_along_line = (ends[1] - ends[0]) @ mesh.cell @ np.cross(count * eta, self.normal) > 0
+            start, end = ends if runs_along_line else ends[::-1]
+            through = (mesh.points(start + cells) + self.origin - self.corner) @ self._to_window
+            direction = (end - start) @ mesh.cell @ self._to_window
+            segments += self._clipped_segments(int(array), through, direction, span=(0, 1)) * abs(count)
+        return segments
+
+    def _clipped_segments(
+        self, array: int, through: Array, direction: Array, span: tuple[float, float]
+    ) -> list[Segment]:
+        """Return what ``clip_lines`` leaves of some lines of one array, as Cartesian segments."""
+        starts, ends = (self.corner + points @ self.edges for points in clip_lines(through, direction, span))
+        step_height = float(self.steps[array])
+        return [
+            Segment(array, start, end, self.burgers[array], step_height)
+            for start, end in zip(starts, ends, strict=True)
+        ]
+
+    @cached_property
+    def links(self) -> LineGraph:
+        """The nodes' positions, which of them are on the window's edge, and the links (from, to, array)."""
+        area = np.linalg.norm(np.cross(*self.edges))
+        estimate = area * sum(np.linalg.norm(np.cross(first, second)) for first, second in combinations(self.eta, 2))
+        if estimate > MAX_CROSSINGS:
+            raise InputError(
+                f"The window holds about {estimate:.2g} crossings, over the limit of {MAX_CROSSINGS}. "
                 "Choose a smaller window."
             )
-        to_window = np.linalg.pinv(self.edges)
-        numbers: dict[tuple[int, ...], int] = {}
+        node_numbers: dict[tuple[int, ...], int] = {}
         positions: list[Array] = []
+
+        def node_at(point: Array, key: tuple[int, ...]) -> int:
+            if key not in node_numbers:
+                node_numbers[key] = len(positions)
+                positions.append(point)
+            return node_numbers[key]
+
         links = []
-        for own, segment in ((mesh, segment) for mesh, segments in self._layers for segment in segments):
-            stops = self.crossings(segment.start, segment.end, [mesh for mesh in self.meshes if mesh is not own])[0]
-            points = segment.start + np.outer([0, *stops, 1], segment.end - segment.start)
-            # The odd shift keeps points at simple fractions of the window away from a rounding boundary.
-            keys = np.floor((points - self.corner) @ to_window / (10 * SAME_PLACE) + 0.4142).astype(np.int64)
-            path = []
-            for point, key in zip(points, map(tuple, keys.tolist()), strict=True):
-                if key not in numbers:
-                    numbers[key] = len(positions)
-                    positions.append(point)
-                path.append(numbers[key])
-            links += [(a, b, segment.array) for a, b in zip(path, path[1:], strict=False) if a != b]
+        for home_mesh, segments in self._segments_by_mesh:
+            # The segments of one mesh meet only at their ends.
+            other_meshes = [mesh for mesh in self.meshes if mesh is not home_mesh]
+            for segment in segments:
+                fractions = self.crossings(segment.start, segment.end, other_meshes).fractions
+                points = segment.start + np.outer([0, *fractions, 1], segment.end - segment.start)
+                keys = node_keys((points - self.corner) @ self._to_window)
+                path = [node_at(point, key) for point, key in zip(points, keys, strict=True)]
+                links += [(start, end, segment.array) for start, end in pairwise(path) if start != end]
         nodes = np.array(positions).reshape(-1, 3)
-        on_edge = (np.abs((nodes - self.corner) @ to_window - 0.5) > 0.5 - 10 * SAME_PLACE).any(axis=1)
-        return nodes, on_edge, links
+        return LineGraph(nodes, is_on_window_edge((nodes - self.corner) @ self._to_window), links)
 
     def graph(self) -> "networkx.MultiDiGraph":
-        """Crossings and junctions as nodes, and the pieces of line between them as edges along the line direction.
+        """Return a graph whose nodes are crossings and junctions, and whose edges run along the lines between them.
 
-        Nodes have ``position`` and ``boundary``; edges have ``array``, ``burgers`` and ``step_height``. At
-        every node off the boundary, the Burgers vector and the step that flow in also flow out.
+        Nodes have ``position`` and ``boundary``; edges have ``array``, ``burgers`` and ``step_height``. At every node
+        off the boundary, the Burgers vector and the step that flow in also flow out.
         """
         import networkx
 
         nodes, on_edge, links = self.links
         graph = networkx.MultiDiGraph()
-        for i, position in enumerate(nodes):
-            graph.add_node(i, position=position, boundary=bool(on_edge[i]))
-        for start, end, m in links:
-            graph.add_edge(start, end, array=m, burgers=self.burgers[m], step_height=float(self.steps[m]))
+        for number, position in enumerate(nodes):
+            graph.add_node(number, position=position, boundary=bool(on_edge[number]))
+        for start, end, array in links:
+            graph.add_edge(start, end, array=array, burgers=self.burgers[array], step_height=float(self.steps[array]))
         return graph
 
     def as_dict(self) -> dict[str, Any]:
-        """The content of ``network.json``."""
+        """Return the content of ``network.json``."""
         nodes, on_edge, links = self.links
         arrays = [
             {
-                **{key: getattr(self, name)[m].tolist() for name, key in _ARRAY_KEYS.items()},
+                "b": self.burgers[number].tolist(),
+                "h": self.steps[number].tolist(),
+                "eta": eta.tolist(),
+                "offset": self.offsets[number].tolist(),
                 "line": unit(np.cross(eta, self.normal)).tolist(),
                 "spacing": float(1 / np.linalg.norm(eta)),
-                "label": self.labels[m],
+                "label": self.labels[number],
             }
-            for m, eta in enumerate(self.eta)
+            for number, eta in enumerate(self.eta)
+        ]
+        segments = [
+            {
+                "array": segment.array,
+                "start": segment.start.tolist(),
+                "end": segment.end.tolist(),
+                "b": segment.burgers.tolist(),
+                "h": segment.step_height,
+            }
+            for segment in self.segments
         ]
         return {
             **self._head(),
@@ -318,35 +375,39 @@ class NetworkGeometry(Saved):
             "window": {"corner": self.corner.tolist(), "edges": self.edges.tolist()},
             "arrays": arrays,
             "meshes": [mesh.as_dict() for mesh in self.meshes],
-            "segments": [
-                {
-                    "array": s.array,
-                    "start": s.start.tolist(),
-                    "end": s.end.tolist(),
-                    "b": s.burgers.tolist(),
-                    "h": s.step_height,
-                }
-                for s in self.segments
+            "segments": segments,
+            "nodes": [
+                {"position": position, "boundary": is_boundary}
+                for position, is_boundary in zip(nodes.tolist(), on_edge.tolist(), strict=True)
             ],
-            "nodes": [{"position": p, "boundary": e} for p, e in zip(nodes.tolist(), on_edge.tolist(), strict=True)],
-            "links": [{"from": start, "to": end, "array": m} for start, end, m in links],
+            "links": [{"from": start, "to": end, "array": array} for start, end, array in links],
         }
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "NetworkGeometry":
-        """Segments, nodes and links follow from the rest, and are worked out again."""
+        """Return the geometry that ``as_dict`` saved. Segments, nodes and links are worked out again."""
         with reading(saved, "network", "Solve or build it again."):
-            own = {name: np.array([a[key] for a in saved["arrays"]], float) for name, key in _ARRAY_KEYS.items()}
-            own |= {name: own[name].reshape(len(saved["arrays"]), 3) for name in ("burgers", "eta")}
-            own |= {name: np.array(saved[name], float).reshape(3) for name in ("normal", "terrace_normal", "origin")}
-            own["corner"] = np.array(saved["window"]["corner"], float).reshape(3)
-            own["edges"] = np.array(saved["window"]["edges"], float).reshape(2, 3)
-            labels = tuple(str(array["label"]) for array in saved["arrays"])
-            if not (all(np.isfinite(array).all() for array in own.values()) and own["eta"].any(axis=1).all()):
-                raise ValueError
-            found = cls(**own, labels=labels, meshes=tuple(map(Mesh.from_dict, saved.get("meshes", ()))))
-            found.loose  # noqa: B018 (it checks that the meshes belong to the arrays)
-        return found
+            arrays = saved["arrays"]
+            numbers = {
+                "burgers": np.array([array["b"] for array in arrays], float).reshape(len(arrays), 3),
+                "steps": np.array([array["h"] for array in arrays], float),
+                "eta": np.array([array["eta"] for array in arrays], float).reshape(len(arrays), 3),
+                "offsets": np.array([array["offset"] for array in arrays], float),
+                "normal": np.array(saved["normal"], float).reshape(3),
+                "terrace_normal": np.array(saved["terrace_normal"], float).reshape(3),
+                "origin": np.array(saved["origin"], float).reshape(3),
+                "corner": np.array(saved["window"]["corner"], float).reshape(3),
+                "edges": np.array(saved["window"]["edges"], float).reshape(2, 3),
+            }
+            if not all(np.isfinite(values).all() for values in numbers.values()):
+                raise ValueError("a number is not finite")
+            if not numbers["eta"].any(axis=1).all():
+                raise ValueError("an array has no lines")
+            labels = tuple(str(array["label"]) for array in arrays)
+            meshes = tuple(Mesh.from_dict(mesh) for mesh in saved.get("meshes", ()))
+            geometry = cls(**numbers, labels=labels, meshes=meshes)
+            geometry.loose  # noqa: B018 (it checks that the meshes belong to the arrays)
+        return geometry
 
     def to_file(self, path: str | Path) -> None:
         """Save as JSON at ``path``, in the form of network.json."""
@@ -356,3 +417,24 @@ class NetworkGeometry(Saved):
     def from_file(cls, path: str | Path) -> "NetworkGeometry":
         """Read the network.json at ``path``."""
         return cls.from_dict(read_json(Path(path), "network file", MAX_FILE_BYTES))
+
+
+def _checked_offsets(offsets: Sequence[float] | Array | str, count: int) -> Array:
+    """Return a user's offsets as an array, if there is a finite one for each of ``count`` arrays."""
+    numbers = as_numbers(offsets)
+    if numbers.shape != (count,) or not np.isfinite(numbers).all():
+        raise InputError(
+            f"The network has {count} arrays, so it needs {count} finite offsets, each a share of its array's spacing."
+        )
+    return numbers
+
+
+def _terrace_normal(network: Network) -> Array:
+    """Return the normal of the mean terrace, about which the steps of a network at no inclination sum to nothing."""
+    if network.natural.step_equation != "exact":
+        return np.array([0.0, 0.0, 1.0])
+    return unit((np.linalg.inv(network.F_minus) + np.linalg.inv(network.F_plus))[2])
+
+
+from interface_gfbe.network.window import SAME_PLACE_TOLERANCE as SAME_PLACE  # noqa: F401, E402, I001  # TEMP-ALIAS
+from interface_gfbe.network.window import EMPTY_WINDOW_SIZE as EMPTY_WINDOW  # noqa: F401, E402, I001  # TEMP-ALIAS

@@ -15,13 +15,25 @@ from interface_gfbe.lattice.rotations import acute_angle, plane_axes
 from interface_gfbe.network.pattern import Family, Pattern
 
 # Degrees. A line this near to the beam is seen end-on, and an interface this near to holding it is seen edge-on.
-END_ON = 1.0
-# A line shows no contrast up to this |g.b|, which takes in partials at 1/3, unless |g.(b x u)| is over the second.
-NO_CONTRAST, NO_RESIDUAL = 1 / 3 + 1e-6, 0.64
-# Two reflections beat if they differ by less than this share of the shorter, and coincide within the second.
-BEATS, COINCIDENT = 0.35, 1e-9
+END_ON_ANGLE = 1.0
+# A line is not visible up to this |g.b|, which takes in partials at 1/3.
+MAX_INVISIBLE_G_DOT_B = 1 / 3 + 1e-6
+# Such a line still shows a faint residual contrast if |g.(b x u)| is above this.
+MAX_INVISIBLE_G_DOT_B_CROSS_U = 0.64
+# Two reflections make moire fringes if they differ by less than this fraction of the shorter.
+MAX_MOIRE_MISMATCH = 0.35
+# Two reflections coincide within this distance, in 1/angstrom.
+SAME_REFLECTION_DISTANCE = 1e-9
+# A reflection that exceeds the greatest tilt by less than this, in degrees, does so by rounding.
+TILT_ROUNDING = 1e-9
+# The most reflections of one crystal that are listed.
 MAX_REFLECTIONS = 400_000
-VISIBLE, FAINT, INVISIBLE = "visible", "faint", "invisible"
+# So many of each crystal's shortest reflections are tried, at any tilt, to tell two families apart.
+LOW_ORDER_REFLECTIONS = 60
+
+VISIBLE = "visible"
+FAINT = "faint"
+INVISIBLE = "invisible"
 
 
 @dataclass(frozen=True)
@@ -45,10 +57,13 @@ class SeenLines:
 
 @dataclass(frozen=True, eq=False)
 class Spot:
-    """An allowed reflection of crystal ``side`` (0 for minus), and what each family does under it.
+    """An allowed reflection of one crystal, and what each family does under it.
 
     Attributes:
-        g: In 1/angstrom.
+        side: 0 for minus, and 1 for plus.
+        indices: Its Miller indices.
+        g: (3,), in 1/angstrom.
+        strength: The size of its structure factor over the cell's volume, in 1/angstrom^2.
         tilt: Degrees by which its planes miss the beam.
         products: (m, 2): g.b and g.(b x u) of each family, where u is the line direction.
     """
@@ -62,20 +77,36 @@ class Spot:
 
     @property
     def contrasts(self) -> list[str]:
-        sizes = np.abs(self.products).tolist()
-        return [VISIBLE if b > NO_CONTRAST else FAINT if cross > NO_RESIDUAL else INVISIBLE for b, cross in sizes]
+        """For each family, ``VISIBLE``, ``FAINT`` or ``INVISIBLE``."""
+        return [_contrast(g_dot_b, g_dot_b_cross_u) for g_dot_b, g_dot_b_cross_u in self.products.tolist()]
 
     def separates(self, first: int, second: int) -> int:
-        """2 if it shows one of two families and hides the other, 1 if that one stays faint, and otherwise 0."""
-        pair = {self.contrasts[first], self.contrasts[second]}
-        return 2 * (pair == {VISIBLE, INVISIBLE}) + (pair == {VISIBLE, FAINT})
+        """Return 2 if it shows one of two families and hides the other, 1 if the other stays faint, and else 0."""
+        contrasts = self.contrasts
+        pair = {contrasts[first], contrasts[second]}
+        if pair == {VISIBLE, INVISIBLE}:
+            return 2
+        if pair == {VISIBLE, FAINT}:
+            return 1
+        return 0
+
+
+def _contrast(g_dot_b: float, g_dot_b_cross_u: float) -> str:
+    """Apply the invisibility criterion to one line under one reflection."""
+    if abs(g_dot_b) > MAX_INVISIBLE_G_DOT_B:
+        return VISIBLE
+    if abs(g_dot_b_cross_u) > MAX_INVISIBLE_G_DOT_B_CROSS_U:
+        return FAINT
+    return INVISIBLE
 
 
 @dataclass(frozen=True, eq=False)
 class Moire:
-    """The fringes of a reflection of minus and the nearest one of plus, which is ``sign`` times ``plus``.
+    """The fringes of a reflection of minus and the nearest one of plus.
 
     Attributes:
+        minus, plus: The two reflections.
+        sign: +1 or -1. A spot stands for a +- pair, and the nearest reflection is ``sign`` times ``plus``.
         delta: Delta-g, that of plus less that of minus.
         spacing, angle: Of the fringes in the image, as in ``SeenLines``; None if the two spots coincide there.
         off_normal: Degrees between Delta-g and the interface normal. At 0 the two sets of planes meet edge to edge.
@@ -92,7 +123,14 @@ class Moire:
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """A pattern along the unit ``beam``, with reflections down to ``min_spacing`` within ``max_tilt`` degrees."""
+    """A pattern as it is seen along one direction.
+
+    Attributes:
+        pattern: The lines.
+        beam: (3,) unit vector toward the viewer.
+        min_spacing: The least spacing of planes whose reflection is listed, in angstrom.
+        max_tilt: A reflection is in view if its planes miss the beam by at most this many degrees.
+    """
 
     pattern: Pattern
     beam: Array
@@ -102,9 +140,9 @@ class Projection:
     @cached_property
     def axes(self) -> Array:
         """(2, 3): x and y of the image. x is the trace of the interface, or as near to e1 as can be in plan view."""
-        normal = self.pattern.network.normal
-        if acute_angle(normal, self.beam) < END_ON:
+        if self.interface_tilt < END_ON_ANGLE:
             return plane_axes(self.beam)
+        normal = self.pattern.network.normal
         y = normal - (normal @ self.beam) * self.beam
         return np.array([np.cross(y, self.beam), y]) / np.linalg.norm(y)
 
@@ -115,95 +153,127 @@ class Projection:
 
     @property
     def edge_on(self) -> bool:
-        return self.interface_tilt > 90 - END_ON
+        """Whether the interface holds the beam, or nearly."""
+        return self.interface_tilt > 90 - END_ON_ANGLE
 
-    def _angle(self, direction: Array) -> float:
+    def _image_angle(self, direction: Array) -> float:
+        """Return the degrees from the image's x to a projected direction. Rounding keeps 0 from becoming 179.99..."""
         x, y = self.axes @ direction
         return float(np.round(np.degrees(np.arctan2(y, x)), 9) % 180)
 
-    def _seen(self, family: Family) -> SeenLines:
-        array, network = family.array, self.pattern.network
-        x, y = (self.axes @ (network.F_minus + network.F_plus) @ array.burgers / 2).tolist()
-        shortening = float(np.linalg.norm(self.axes @ array.line))
-        if acute_angle(array.line, self.beam) < END_ON:
-            return SeenLines("end-on", None, array.spacing, None, (x, y))
-        length, angle = family.length and family.length * shortening, self._angle(array.line)
-        if self.edge_on:
-            return SeenLines("overlapping", angle, None, length, (x, y))
-        spacing = array.spacing * abs(float(network.normal @ self.beam)) / shortening
-        return SeenLines("side-on", angle, spacing, length, (x, y))
-
     @cached_property
     def lines(self) -> tuple[SeenLines, ...]:
-        return tuple(map(self._seen, self.pattern.families))
+        """Each family of the pattern in the image."""
+        return tuple(self._seen_lines(family) for family in self.pattern.families)
+
+    def _seen_lines(self, family: Family) -> SeenLines:
+        """Project one family. Its Burgers vector is the mean of those in the two natural crystals."""
+        array = family.array
+        network = self.pattern.network
+        burgers_x, burgers_y = (self.axes @ (network.F_minus + network.F_plus) @ array.burgers / 2).tolist()
+        burgers = (burgers_x, burgers_y)
+        if acute_angle(array.line, self.beam) < END_ON_ANGLE:
+            return SeenLines("end-on", angle=None, spacing=array.spacing, length=None, burgers=burgers)
+
+        foreshortening = float(np.linalg.norm(self.axes @ array.line))
+        length = None if family.length is None else family.length * foreshortening
+        angle = self._image_angle(array.line)
+        if self.edge_on:
+            return SeenLines("overlapping", angle=angle, spacing=None, length=length, burgers=burgers)
+        # Areas shrink by the cosine of the interface's tilt, and lengths along the lines by the foreshortening.
+        spacing = array.spacing * abs(float(network.normal @ self.beam)) / foreshortening
+        return SeenLines("side-on", angle=angle, spacing=spacing, length=length, burgers=burgers)
 
     @cached_property
     def _reflections(self) -> list[Reflections]:
         sides = self.pattern.network.reference.sides
         return [allowed_reflections(side.crystal, self.min_spacing, MAX_REFLECTIONS) for side in sides]
 
-    def _spots(self, side: int, max_tilt: float, most: int | None = None) -> list[Spot]:
-        network, own = self.pattern.network, self._reflections[side]
-        vectors = own.vectors @ network.orientations[side].T
-        tilts = 90 - acute_angle(vectors, self.beam)
+    def _spots_of(self, side: int, max_tilt: float, max_count: int | None = None) -> list[Spot]:
+        """Return the shortest reflections of minus (0) or plus (1) whose planes are within ``max_tilt`` of the beam."""
+        network = self.pattern.network
+        reflections = self._reflections[side]
+        g_vectors = reflections.vectors @ network.orientations[side].T
+        tilts = 90 - acute_angle(g_vectors, self.beam)
+
         # In each crystal b is the vector of its own natural lattice, so g.b is exact.
-        burgers = network.vectors[:, :3] @ (network.F_minus, network.F_plus)[side].T
-        both = np.stack([burgers, np.cross(burgers, np.reshape([a.line for a in network.arrays], (-1, 3)))], axis=1)
+        F = network.F_plus if side == 1 else network.F_minus
+        burgers = network.vectors[:, :3] @ F.T
+        line_directions = np.reshape([array.line for array in network.arrays], (-1, 3))
+        b_and_b_cross_u = np.stack([burgers, np.cross(burgers, line_directions)], axis=1)
         return [
             Spot(
-                side,
-                own.indices[i],
-                vectors[i],
-                float(own.strengths[i]),
-                float(tilts[i]),
-                np.round(both @ vectors[i], 9) + 0.0,
+                side=side,
+                indices=reflections.indices[i],
+                g=g_vectors[i],
+                strength=float(reflections.strengths[i]),
+                tilt=float(tilts[i]),
+                products=np.round(b_and_b_cross_u @ g_vectors[i], 9) + 0.0,
             )
-            for i in np.flatnonzero(tilts <= max_tilt + 1e-9)[:most]
+            for i in np.flatnonzero(tilts <= max_tilt + TILT_ROUNDING)[:max_count]
         ]
 
     @cached_property
     def spots(self) -> tuple[Spot, ...]:
-        """Of minus, then of plus, one of each +- pair, the shortest first."""
-        return (*self._spots(0, self.max_tilt), *self._spots(1, self.max_tilt))
+        """The reflections in view: those of minus and then of plus, one of each +- pair, the shortest first."""
+        return (*self._spots_of(0, self.max_tilt), *self._spots_of(1, self.max_tilt))
 
     @cached_property
     def telling(self) -> dict[tuple[int, int], Spot | None]:
-        """For each two families: the reflection that best tells them apart, or None if no low one does.
+        """For each two families: the reflection that best tells them apart, or None if no low one does."""
+        candidates = list(self.spots)
+        for side in (0, 1):
+            candidates += self._spots_of(side, max_tilt=90, max_count=LOW_ORDER_REFLECTIONS)
+        pairs = combinations(range(len(self.pattern.families)), 2)
+        return {pair: self._best_separating(candidates, *pair) for pair in pairs}
 
-        One that is in view comes first, then the shortest, which for equal lengths needs the least tilt.
+    def _best_separating(self, spots: list[Spot], first: int, second: int) -> Spot | None:
+        """Return the spot that best tells two families apart.
+
+        One that is in view comes first; then one that hides a family wholly; then one of minus; then the shortest; and
+        then the one that needs the least tilt.
         """
-        low, found = [*self._spots(0, 90, 60), *self._spots(1, 90, 60)], {}
-        for pair in combinations(range(len(self.pattern.families)), 2):
-            able = [spot for spot in (*self.spots, *low) if spot.separates(*pair)]
-            keys = [
-                (
-                    s.tilt > self.max_tilt + 1e-9,
-                    -s.separates(*pair),
-                    s.side,
-                    round(float(s.g @ s.g), 9),
-                    round(s.tilt, 6),
-                )
-                for s in able
-            ]
-            found[pair] = able[keys.index(min(keys))] if able else None
-        return found
+
+        def preference(spot: Spot) -> tuple[float, ...]:
+            is_out_of_view = spot.tilt > self.max_tilt + TILT_ROUNDING
+            squared_length = round(float(spot.g @ spot.g), 9)
+            return is_out_of_view, -spot.separates(first, second), spot.side, squared_length, round(spot.tilt, 6)
+
+        return min((spot for spot in spots if spot.separates(first, second)), key=preference, default=None)
 
     @cached_property
     def moires(self) -> tuple[Moire, ...]:
-        """One for each reflection of minus in view that is the nearest of its own nearest in plus."""
-        minus, plus = ([spot for spot in self.spots if spot.side == side] for side in (0, 1))
-        if not minus or not plus:
+        """The fringes of each two reflections in view, one of each crystal, that are close and each other's nearest."""
+        minus_spots = [spot for spot in self.spots if spot.side == 0]
+        plus_spots = [spot for spot in self.spots if spot.side == 1]
+        if not minus_spots or not plus_spots:
             return ()
-        first, second = (np.array([spot.g for spot in spots]) for spots in (minus, plus))
-        signs = np.where(first @ second.T < 0, -1, 1)
-        gaps = np.round((first**2).sum(axis=1)[:, None] + (second**2).sum(axis=1) - 2 * np.abs(first @ second.T), 12)
-        found = []
-        for i, j in enumerate(gaps.argmin(axis=1)):
-            delta, size = signs[i, j] * second[j] - first[i], min(np.linalg.norm(first[i]), np.linalg.norm(second[j]))
-            if gaps[:, j].argmin() != i or np.linalg.norm(delta) > BEATS * size:
-                continue
-            seen = float(np.linalg.norm(self.axes @ delta))
-            spacing, angle = (1 / seen, self._angle(np.cross(self.beam, delta))) if seen > COINCIDENT else (None, None)
-            off = float(acute_angle(delta, self.pattern.network.normal)) if np.linalg.norm(delta) > COINCIDENT else None
-            found.append(Moire(minus[i], plus[j], int(signs[i, j]), delta, spacing, angle, off))
-        return tuple(found)
+        minus_g = np.array([spot.g for spot in minus_spots])
+        plus_g = np.array([spot.g for spot in plus_spots])
+        dot_products = minus_g @ plus_g.T
+        # From each reflection of minus to the nearer of each +- pair of plus.
+        squared_gaps = (minus_g**2).sum(axis=1)[:, None] + (plus_g**2).sum(axis=1) - 2 * np.abs(dot_products)
+        squared_gaps = np.round(squared_gaps, 12)
+
+        moires = []
+        for i, j in enumerate(squared_gaps.argmin(axis=1)):
+            sign = -1 if dot_products[i, j] < 0 else 1
+            delta = sign * plus_g[j] - minus_g[i]
+            shorter = min(np.linalg.norm(minus_g[i]), np.linalg.norm(plus_g[j]))
+            is_mutual = squared_gaps[:, j].argmin() == i
+            if is_mutual and np.linalg.norm(delta) <= MAX_MOIRE_MISMATCH * shorter:
+                moires.append(self._moire(minus_spots[i], plus_spots[j], sign, delta))
+        return tuple(moires)
+
+    def _moire(self, minus: Spot, plus: Spot, sign: int, delta: Array) -> Moire:
+        """Return the fringes of two reflections that differ by ``delta``. They run across its projection."""
+        spacing = None
+        angle = None
+        off_normal = None
+        projected_length = float(np.linalg.norm(self.axes @ delta))
+        if projected_length > SAME_REFLECTION_DISTANCE:
+            spacing = 1 / projected_length
+            angle = self._image_angle(np.cross(self.beam, delta))
+        if np.linalg.norm(delta) > SAME_REFLECTION_DISTANCE:
+            off_normal = float(acute_angle(delta, self.pattern.network.normal))
+        return Moire(minus, plus, sign, delta, spacing, angle, off_normal)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from interface_gfbe import solve
-from interface_gfbe.energy.cores import LineElasticity, bracketing, merged
+from interface_gfbe.energy.cores import LineElasticity, bracketing_directions, merge_close_lines
 from interface_gfbe.energy.gamma import GammaSurface
 from interface_gfbe.energy.interface_energy import TerraceEnergies
 
@@ -49,7 +49,9 @@ def test_the_weights_of_directions_are_continuous_and_sum_to_one():
     reference = solve("Fe-bcc", "Fe-bcc", **WALL).reference
     means = []
     for angle in np.radians(np.arange(0, 360.1, 0.5)):
-        vectors, weights = zip(*bracketing(reference, np.array([np.cos(angle), np.sin(angle), 0])), strict=True)
+        vectors, weights = zip(
+            *bracketing_directions(reference, np.array([np.cos(angle), np.sin(angle), 0])), strict=True
+        )
         directions = np.array(vectors) @ reference.terrace_cell[:, :2] @ [1, 1j]
         assert sum(weights) == pytest.approx(1) and min(weights) >= 0
         means.append(np.dot(weights, directions / abs(directions)) / np.exp(1j * angle))
@@ -59,7 +61,7 @@ def test_the_weights_of_directions_are_continuous_and_sum_to_one():
 def test_lines_that_attract_count_as_one_and_those_that_repel_do_not():
     use = [{"minus": [0, 0, 0], "plus": [0.5, 0, 0.5]}, {"minus": [0, -0.5, 0.5], "plus": [0, 0, 0]}]
     pair = solve("Cu", "Cu", planes=["110"] * 2, directions=["1-12"] * 2, tilt=2, use=use).best
-    joined = merged(pair, ELASTICITY)
+    joined = merge_close_lines(pair, ELASTICITY)
     assert len(pair.arrays) == 2 and len(joined.arrays) == 1 and joined.residual < 1e-9
     like = solve("Ni", "Ni", relationship="twin", terrace="111", tilt=2, tilt_axis="1-10").best
-    assert len(merged(like, ELASTICITY).arrays) == 2
+    assert len(merge_close_lines(like, ELASTICITY).arrays) == 2

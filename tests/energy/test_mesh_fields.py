@@ -61,7 +61,7 @@ def test_a_honeycomb_is_coherent_and_in_equilibrium():
 def test_the_energy_of_a_large_cell_meets_the_whole_series(monkeypatch, stretch, error):
     field = field_of(replace(HONEYCOMB, eta=ETA / [*stretch, 1]))
     quick = elastic_energy(field, 0.4)
-    monkeypatch.setattr(mesh_fields, "ENERGY_WAVES", 10**6)
+    monkeypatch.setattr(mesh_fields, "MAX_ENERGY_WAVES", 10**6)
     assert quick == pytest.approx(elastic_energy(field, 0.4), rel=error)
 
 

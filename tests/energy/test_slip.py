@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from interface_gfbe.energy.gamma import GammaSurface
-from interface_gfbe.energy.slip import SlipModel, UnresolvedError, extrapolated, relax_slip
+from interface_gfbe.energy.slip import UnresolvedError, extrapolate_energy, relax_slip
 from interface_gfbe.energy.slip_lines import jumps_at, lines_of
+from interface_gfbe.energy.slip_model import SlipModel
 from interface_gfbe.energy.voigt import rotate_stiffness
 from interface_gfbe.lattice.rotations import turn
 
@@ -115,10 +116,10 @@ def test_a_cell_that_is_too_wide_is_carried_on_from_denser_ones():
     model = SlipModel(square(2.0), (isotropic(),) * 2, twist(400))
     with pytest.raises(UnresolvedError, match="over 10,000 points"):
         relax_slip(model, 10_000)
-    energy, doubt, scale = extrapolated(model)
+    energy, doubt, scale = extrapolate_energy(model)
     assert scale > 1 and doubt < 0.05 and energy == pytest.approx(relax_slip(model).energy, rel=0.005)
     with pytest.raises(UnresolvedError, match="too far apart"):
-        extrapolated(replace(model, gradient=np.diag([0.1, 1e-5])))
+        extrapolate_energy(replace(model, gradient=np.diag([0.1, 1e-5])))
 
 
 def test_the_jump_makes_the_terraces_coherent_and_fades_with_depth():

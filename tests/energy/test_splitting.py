@@ -34,7 +34,7 @@ def lone_line(name, constants, degrees):
     array = LineArray(mode, np.cross([0, 0, 1], line) / SPACING, line)
     network = elasticity.measured(replace(result.best, natural=natural, arrays=(array,)))
     opening, _ = cheapest_opening(network, result.splits.registries, LineCost(0.8))
-    return splitting.opened(elasticity, opening, np.array([FAULT]), {}), mode.burgers_length / 3**0.5
+    return splitting.least_energy_split(elasticity, opening, np.array([FAULT]), {}), mode.burgers_length / 3**0.5
 
 
 def assert_width(split, wanted):

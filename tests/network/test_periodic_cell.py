@@ -5,7 +5,7 @@ import pytest
 from bicrystals import BROAD_FACE, CUBE, SIGMA_5, TWIN
 
 from interface_gfbe import InputError, list_cells, solve
-from interface_gfbe.network.cell_search import SAME_SIZE, Limits, smallest_cell
+from interface_gfbe.network.cell_search import SAME_SIZE_RATIO, FitLimits, smallest_cell
 
 
 @pytest.mark.parametrize("n", [7, 11, 20])
@@ -49,9 +49,9 @@ def least_area_by_brute_force(network, limits, reach):
 
 @pytest.mark.parametrize("twist", np.random.default_rng(0).uniform(3, 9, 4))
 def test_no_smaller_cell_exists(twist):
-    network, limits = solve("Au", "Pd", **CUBE, twist=twist).best, Limits(0.001, 0.02)
+    network, limits = solve("Au", "Pd", **CUBE, twist=twist).best, FitLimits(0.001, 0.02)
     least = least_area_by_brute_force(network, limits, 45)
-    assert 0.999 * least <= smallest_cell(network, limits, 1e6).area <= SAME_SIZE * least
+    assert 0.999 * least <= smallest_cell(network, limits, 1e6).area <= SAME_SIZE_RATIO * least
 
 
 @pytest.mark.parametrize(
