@@ -1,173 +1,253 @@
-"""Tables of a cell plan and of a build."""
+"""The tables of ``gfbe build``: the cells and terminations to choose from, and the bicrystal that was built.
 
-from collections.abc import Mapping, Sequence
+Most are filled from the saved form of a plan or a build (``entries``), so that they agree with the JSON.
+"""
+
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from interface_gfbe.report.tables.table import Table, Tables, number
+from interface_gfbe.report.tables.phrases import edge_lengths, joined_numbers, noun_for
+from interface_gfbe.report.tables.table import Table, Tables, number, warning_paragraphs
 from interface_gfbe.workflow.build import Build
 from interface_gfbe.workflow.cell_plan import CellPlan
 
-SHOWN_PAIRINGS, SHOWN_PAIRS = 10, 8
-# Per square nanometre: scores, charges and counts that differ by less are equal.
+# The most pairs of terminations that are listed.
+SHOWN_PAIRINGS = 10
+# The most pairs of elements whose closest distance is listed.
+SHOWN_ATOM_PAIRS = 8
+# The most reasons that are given for a pair of terminations ranking behind the best.
+SHOWN_REASONS = 2
+# Per square nanometre: scores, charges and counts that differ by less are called equal.
 SAME_AMOUNT = 0.01
+# As fractions of a usual bond length. Terminations are blamed for "tighter pairs" if their tightest pair is shorter
+# by the margin than both that of the best terminations and an unsqueezed bond.
+UNSQUEEZED_BOND = 0.95
+TIGHTER_MARGIN = 0.03
 
 
-def _percent(share: float) -> str:
-    return f"{number(100 * share)}%"
+def build_tables(subject: CellPlan | Build, *, warnings: bool = True) -> Tables:
+    """Return the tables of a plan of cells, or of a bicrystal that was built from one."""
+    saved = subject.entries()
+    if isinstance(subject, Build):
+        tables = _built_cell_tables(subject)
+    else:
+        tables = [_cells_table(saved), _terminations_table(saved)]
+    if saved.get("pairings"):
+        tables.append(_pairings_table(saved))
+    if warnings:
+        tables += warning_paragraphs(saved["warnings"])
+    return Tables(tables)
 
 
-def _size(edges: Sequence[Sequence[float]]) -> str:
-    return " x ".join(number(length, 2) for length in np.linalg.norm(edges, axis=1))
+def _percent(fraction: float) -> str:
+    return f"{number(100 * fraction)}%"
 
 
-def _amounts(counts: Mapping[str, int]) -> str:
-    return ", ".join(f"{count:,} {name}" for name, count in counts.items()) or "none"
+def _element_counts(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{count:,} {element}" for element, count in counts.items()) or "none"
 
 
-def _layer(cut: Mapping[str, Any]) -> str:
-    return cut["layer"] + "*" * cut["through_units"]
+def _layer_text(termination: Mapping[str, Any]) -> str:
+    """Return the composition of a termination's last layer, starred if its plane passes through molecules."""
+    star = "*" if termination["through_units"] else ""
+    return termination["layer"] + star
 
 
-def _cells(saved: Mapping[str, Any]) -> Table:
+def _atom_pair_text(pair: Mapping[str, Any] | None) -> str:
+    """Return two elements with their distance, in angstrom and as a percentage of the usual bond length."""
+    if not pair:
+        return "-"
+    return f"{pair['elements']} {pair['distance']:.2f} ({pair['distance'] / pair['usual']:.0%})"
+
+
+def _cells_table(saved: Mapping[str, Any]) -> Table:
+    """Return the periodic cells that the network can be fitted to."""
     cells = saved["cells"]
-    return Table(
-        "Periodic cells",
-        [("Limits", f"strain {_percent(saved['max_strain'])}, spacing change {saved['max_spacing_change']:.1%}")],
-        ["Cell", "Edges (A)", "Atoms, about", "Strain (%)", "Spacing change (%)", "Misorientation", "Spacings (A)"],
-        [
-            [
-                str(cell["number"]),
-                _size(cell["edges"]),
-                str(cell["atoms"]),
-                number(100 * cell["strain"]),
-                number(100 * cell["spacing_change"], 2),
-                number(cell["misorientation"]),
-                ", ".join(number(array["spacing"], 2) for array in cell["arrays"]) or "-",
-            ]
-            for cell in cells
-        ],
-        "Choose a closer fit with --cell-number, or a multiple with --repeat."
-        if len(cells) > 1
-        else "No larger cell fits clearly better. For a multiple of this one, give --repeat.",
-    )
-
-
-def _terminations(saved: Mapping[str, Any]) -> Table:
-    return Table(
-        "Terminations",
-        header=["Crystal", "Number", "Layer at the interface", "Gap that is cut (A)", "Polar"],
-        rows=[
-            [side, str(cut["number"]), _layer(cut), number(cut["gap"]), "yes" if cut["polar"] else "no"]
-            for side, cuts in saved["terminations"].items()
-            for cut in cuts
-        ],
-        remark="Choose one for each crystal with --terminations."
-        + " * The plane passes through molecules or complex ions, which stay whole on the side of their centres."
-        * any(cut["through_units"] for cuts in saved["terminations"].values() for cut in cuts),
-    )
-
-
-def _pair(pair: Mapping[str, Any] | None) -> str:
-    return f"{pair['elements']} {pair['distance']:.2f} ({pair['distance'] / pair['usual']:.0%})" if pair else "-"
-
-
-def _reason(own: Mapping[str, Any], best: Mapping[str, Any]) -> str:
-    """What sets a pair of terminations first, or behind the first."""
-    if own is best:
-        return "the framework continues" if own["continuous"] else "best bonded"
-    if own["score"] <= best["score"] + SAME_AMOUNT:
-        return "as good"
-    shares = [p["tightest"]["distance"] / p["tightest"]["usual"] if p["tightest"] else 1 for p in (own, best)]
-    faults = {
-        "breaks the framework": best["continuous"] and not own["continuous"],
-        "more charge": abs(own["charge"]) > abs(best["charge"]) + SAME_AMOUNT,
-        "less stoichiometric": own["excess"] > best["excess"] + SAME_AMOUNT,
-        "more bonds lost": own["lost_neighbours"] > best["lost_neighbours"] + SAME_AMOUNT,
-        "tighter pairs": shares[0] < min(shares[1], 0.95) - 0.03,
+    limits = f"strain {_percent(saved['max_strain'])}, spacing change {saved['max_spacing_change']:.1%}"
+    columns = {
+        "Cell": [str(cell["number"]) for cell in cells],
+        "Edges (A)": [edge_lengths(cell["edges"]) for cell in cells],
+        "Atoms, about": [str(cell["atoms"]) for cell in cells],
+        "Strain (%)": [number(100 * cell["strain"]) for cell in cells],
+        "Spacing change (%)": [number(100 * cell["spacing_change"], 2) for cell in cells],
+        "Misorientation": [number(cell["misorientation"]) for cell in cells],
+        "Spacings (A)": [_spacings_text(cell) for cell in cells],
     }
-    return ", ".join([name for name, found in faults.items() if found][:2]) or "bonds fit less well"
+    if len(cells) > 1:
+        remark = "Choose a closer fit with --cell-number, or a multiple with --repeat."
+    else:
+        remark = "No larger cell fits clearly better. For a multiple of this one, give --repeat."
+    return Table.from_columns("Periodic cells", columns, facts=[("Limits", limits)], remark=remark)
 
 
-def _pairings(saved: Mapping[str, Any]) -> Table:
+def _spacings_text(cell: Mapping[str, Any]) -> str:
+    spacings = [array["spacing"] for array in cell["arrays"]]
+    return joined_numbers(spacings, 2) or "-"
+
+
+def _terminations_table(saved: Mapping[str, Any]) -> Table:
+    """Return the layers with which each crystal can end."""
+    rows = []
+    any_starred = False
+    for side, terminations in saved["terminations"].items():
+        for termination in terminations:
+            polar = "yes" if termination["polar"] else "no"
+            rows.append([side, str(termination["number"]), _layer_text(termination), number(termination["gap"]), polar])
+            if termination["through_units"]:
+                any_starred = True
+    remark = "Choose one for each crystal with --terminations."
+    if any_starred:
+        remark += (
+            " * The plane passes through molecules or complex ions, which stay whole on the side of their centres."
+        )
+    header = ["Crystal", "Number", "Layer at the interface", "Gap that is cut (A)", "Polar"]
+    return Table("Terminations", header=header, rows=rows, remark=remark)
+
+
+def _tightest_fraction(pairing: Mapping[str, Any]) -> float:
+    """Return the length of the most squeezed pair of atoms, as a fraction of its usual one."""
+    tightest = pairing["tightest"]
+    return tightest["distance"] / tightest["usual"] if tightest else 1
+
+
+def _reason_for_rank(pairing: Mapping[str, Any], best: Mapping[str, Any]) -> str:
+    """Return what puts a pair of terminations first, or behind the best pair."""
+    if pairing is best:
+        return "the framework continues" if pairing["continuous"] else "best bonded"
+    if pairing["score"] <= best["score"] + SAME_AMOUNT:
+        return "as good"
+    reasons = []
+    if best["continuous"] and not pairing["continuous"]:
+        reasons.append("breaks the framework")
+    if abs(pairing["charge"]) > abs(best["charge"]) + SAME_AMOUNT:
+        reasons.append("more charge")
+    if pairing["excess"] > best["excess"] + SAME_AMOUNT:
+        reasons.append("less stoichiometric")
+    if pairing["lost_neighbours"] > best["lost_neighbours"] + SAME_AMOUNT:
+        reasons.append("more bonds lost")
+    if _tightest_fraction(pairing) < min(_tightest_fraction(best), UNSQUEEZED_BOND) - TIGHTER_MARGIN:
+        reasons.append("tighter pairs")
+    return ", ".join(reasons[:SHOWN_REASONS]) or "bonds fit less well"
+
+
+def _pairings_table(saved: Mapping[str, Any]) -> Table:
+    """Return the best pairs of terminations, with the reason for the rank of each."""
     pairings = saved["pairings"][:SHOWN_PAIRINGS]
-    return Table(
-        "Pairs of terminations, the best first",
-        header=["Minus", "Plus", "Score", "Bonds lost", "Charge (e)", "Tightest pair (A)", "Why"],
-        rows=[
-            [
-                *map(str, own["terminations"]),
-                *(number(own[key], 2) for key in ("score", "lost_neighbours", "charge")),
-                _pair(own["tightest"]),
-                _reason(own, pairings[0]),
-            ]
-            for own in pairings
-        ],
-        remark="Each pair is at its best translation, and amounts are per nm^2. The score adds up errors in the atoms' "
+    columns = {
+        "Minus": [str(pairing["terminations"][0]) for pairing in pairings],
+        "Plus": [str(pairing["terminations"][1]) for pairing in pairings],
+        "Score": [number(pairing["score"], 2) for pairing in pairings],
+        "Bonds lost": [number(pairing["lost_neighbours"], 2) for pairing in pairings],
+        "Charge (e)": [number(pairing["charge"], 2) for pairing in pairings],
+        "Tightest pair (A)": [_atom_pair_text(pairing["tightest"]) for pairing in pairings],
+        "Why": [_reason_for_rank(pairing, best=pairings[0]) for pairing in pairings],
+    }
+    remark = (
+        "Each pair is at its best translation, and amounts are per nm^2. The score adds up errors in the atoms' "
         "bond valences, squeezed pairs, charge and empty room; it is no energy. A pair's length is also given as a "
-        "share of its usual one.",
+        "share of its usual one."
     )
+    return Table.from_columns("Pairs of terminations, the best first", columns, remark=remark)
 
 
-def _health(health: Mapping[str, Any]) -> Table:
+def _charge_text(charges: Mapping[str, Any]) -> str:
+    """Return the net formal charge, and that at each interface and free surface."""
+    parts = [f"{number(charges['net'], 2)} in all"]
+    places = (
+        (charges["interfaces"], "interface", "interfaces"),
+        (charges["surfaces"], "free surface", "free surfaces"),
+    )
+    for values, singular, plural in places:
+        if values:
+            amounts = joined_numbers(values, 2, separator=" and ")
+            parts.append(f"{amounts} at the {noun_for(len(values), singular, plural)}")
+    return "; ".join(parts)
+
+
+def _health_table(health: Mapping[str, Any]) -> Table:
+    """Return the signs of a badly built interface: close pairs, lost bonds, holes and charge."""
+    closest_pairs = [_atom_pair_text(pair) for pair in health["closest"][:SHOWN_ATOM_PAIRS]]
     facts = [
-        ("Closest pairs (A)", ", ".join(map(_pair, health["closest"][:SHOWN_PAIRS])) or "none"),
-        ("Lost neighbours", _amounts(health["lost_neighbours"])),
-        ("Largest hole", "radius {hole:.2f} A, for {crystal_hole:.2f} A in the crystals".format(**health)),
+        ("Closest pairs (A)", ", ".join(closest_pairs) or "none"),
+        ("Lost neighbours", _element_counts(health["lost_neighbours"])),
+        ("Largest hole", f"radius {health['hole']:.2f} A, for {health['crystal_hole']:.2f} A in the crystals"),
         ("Bonds in the crystals", f"within {health['bond_change']:.1%} of their natural lengths"),
     ]
-    if charges := health["charges"]:
-        places = ((name, charges[key]) for name, key in (("interface", "interfaces"), ("free surface", "surfaces")))
-        parts = [
-            f"{' and '.join(number(q, 2) for q in own)} at the {name}{'s' * (len(own) > 1)}"
-            for name, own in places
-            if own
-        ]
-        facts.append(("Formal charge (e)", "; ".join([f"{number(charges['net'], 2)} in all", *parts])))
-        facts += [("Dipole along z", f"{number(charges['dipole'], 2)} e A")] * (charges["dipole"] is not None)
+    charges = health["charges"]
+    if charges:
+        facts.append(("Formal charge (e)", _charge_text(charges)))
+        if charges["dipole"] is not None:
+            facts.append(("Dipole along z", f"{number(charges['dipole'], 2)} e A"))
     return Table("Health of the interface", facts)
 
 
-def _build_tables(built: Build) -> list[Table]:
-    saved, minus = built.plan.entries() | built.entries(), built.cell.original.reference.minus
-    numbers = saved["termination_numbers"]
-    layers = [_layer(cuts[n - 1]) for cuts, n in zip(saved["terminations"].values(), numbers, strict=True)]
-    strains = [_percent(max(saved[key], key=abs)) for key in ("strain_minus", "strain_plus")]
+def _chosen_terminations_text(saved: Mapping[str, Any]) -> str:
+    """Return the two layers that meet at the interface, and their distance."""
+    layers = []
+    for terminations, chosen in zip(saved["terminations"].values(), saved["termination_numbers"], strict=True):
+        layers.append(f"{_layer_text(terminations[chosen - 1])} (number {chosen})")
+    return f"{layers[0]} under {layers[1]}, {number(saved['separation'])} A apart"
+
+
+def _bicrystal_table(saved: Mapping[str, Any]) -> Table:
+    """Return the size of the built cell, and what was changed to make it periodic."""
+    ends = "two interfaces" if saved["periodic"] else "free surfaces"
+    thickness_minus, thickness_plus = saved["thickness_built"]
+    strain_minus = max(saved["strain_minus"], key=abs)
+    strain_plus = max(saved["strain_plus"], key=abs)
+    misorientation = f"{number(saved['misorientation'])} degrees, for {number(saved['misorientation_before'])}"
+    overlapping = _element_counts(saved["removed"]["overlapping"])
+    surplus = _element_counts(saved["removed"]["surplus"])
     facts = [
-        ("Atoms", f"{saved['atoms']:,}: {_amounts(saved['composition'])}"),
-        ("Box", f"{_size(saved['box'])} A (cell {saved['cell_number']}), "
-                f"with {'two interfaces' if saved['periodic'] else 'free surfaces'}"),
-        ("Thickness", "{:.1f} A of minus, {:.1f} A of plus".format(*saved["thickness_built"])),
-        ("Strain", "{} in minus, {} in plus".format(*strains)),
-        ("Misorientation", f"{number(saved['misorientation'])} degrees, for {number(saved['misorientation_before'])}; "
-                           f"the plane turned by {number(saved['plane_turn'])}"),
-        ("Terminations", f"{layers[0]} (number {numbers[0]}) under {layers[1]} (number {numbers[1]}), "
-                         f"{number(saved['separation'])} A apart"),
-        ("Removed", f"overlapping: {_amounts(saved['removed']['overlapping'])}; "
-                    f"for stoichiometry: {_amounts(saved['removed']['surplus'])}"),
+        ("Atoms", f"{saved['atoms']:,}: {_element_counts(saved['composition'])}"),
+        ("Box", f"{edge_lengths(saved['box'])} A (cell {saved['cell_number']}), with {ends}"),
+        ("Thickness", f"{thickness_minus:.1f} A of minus, {thickness_plus:.1f} A of plus"),
+        ("Strain", f"{_percent(strain_minus)} in minus, {_percent(strain_plus)} in plus"),
+        ("Misorientation", f"{misorientation}; the plane turned by {number(saved['plane_turn'])}"),
+        ("Terminations", _chosen_terminations_text(saved)),
+        ("Removed", f"overlapping: {overlapping}; for stoichiometry: {surplus}"),
         ("Closest pair", f"{number(saved['closest_pair'])} A"),
-    ]  # fmt: skip
-    eta = iter(built.cell.network.eta)
-    rows = [
-        [
-            str(i),
-            minus.label(array.burgers),
-            number(array.step_height),
-            number(own["spacing_before"], 2),
-            number(own["spacing"], 2),
-            "{}, {}".format(*(np.rint(built.atoms.box[:2] @ next(eta)).astype(int) if own["spacing"] else (0, 0))),
-        ]
-        for i, (array, own) in enumerate(zip(built.cell.original.arrays, saved["arrays"], strict=True), 1)
     ]
+    return Table("Bicrystal", facts)
+
+
+def _lines_table(built: Build, saved: Mapping[str, Any]) -> Table:
+    """Return each predicted array, with its spacing in the cell and the lines that cross the cell's edges."""
+    predicted = built.cell.original
+    # The cell's network lacks the arrays that have no line in the cell.
+    eta_in_cell = iter(built.cell.network.eta)
+    rows = []
+    for rank, (array, fitted) in enumerate(zip(predicted.arrays, saved["arrays"], strict=True), 1):
+        if fitted["spacing"]:
+            lines_across = np.rint(built.atoms.box[:2] @ next(eta_in_cell)).astype(int)
+        else:
+            lines_across = np.zeros(2, dtype=int)
+        rows.append(
+            [
+                str(rank),
+                predicted.reference.minus.label(array.burgers),
+                number(array.step_height),
+                number(fitted["spacing_before"], 2),
+                number(fitted["spacing"], 2),
+                f"{lines_across[0]}, {lines_across[1]}",
+            ]
+        )
     header = ["Array", "b in minus", "h (A)", "Spacing before (A)", "Spacing in the cell (A)", "Lines across a, b"]
-    lines = Table("Lines", header=header, rows=rows, remark="" if rows else "None: the interface is one terrace.")
-    health = [_health(saved["health"])] if saved["health"] else []
-    return [Table("Bicrystal", facts), *health, lines, *[_cells(saved)] * (len(saved["cells"]) > 1)]
+    return Table("Lines", header=header, rows=rows, remark="" if rows else "None: the interface is one terrace.")
 
 
-def tables_of(subject: CellPlan | Build, *, warnings: bool = True) -> Tables:
-    saved = subject.entries()
-    tables = _build_tables(subject) if isinstance(subject, Build) else [_cells(saved), _terminations(saved)]
-    tables += [_pairings(saved)] if saved.get("pairings") else []
-    return Tables(tables + [Table(remark=f"Warning: {text}") for text in saved["warnings"] if warnings])
+def _built_cell_tables(built: Build) -> list[Table]:
+    """Return the tables of the bicrystal and its lines, and the other cells if there was a choice."""
+    saved = built.plan.entries() | built.entries()
+    tables = [_bicrystal_table(saved)]
+    if saved["health"]:
+        tables.append(_health_table(saved["health"]))
+    tables.append(_lines_table(built, saved))
+    if len(saved["cells"]) > 1:
+        tables.append(_cells_table(saved))
+    return tables
+
+
+tables_of = build_tables  # TEMP-ALIAS

@@ -1,15 +1,15 @@
-"""The tables that each kind of result prints as."""
+"""The choice of tables for each kind of result, when it is printed or shown in Jupyter."""
 
 from typing import Any
 
 from interface_gfbe.atoms.analysis.verification import Verification
-from interface_gfbe.report.tables import build as atom_tables
-from interface_gfbe.report.tables import search as search_tables
+from interface_gfbe.report.tables.build import build_tables
 from interface_gfbe.report.tables.relax import relax_tables
+from interface_gfbe.report.tables.search import search_tables
 from interface_gfbe.report.tables.slip import slip_tables
 from interface_gfbe.report.tables.suggestions import suggestion_tables
 from interface_gfbe.report.tables.summary import summary
-from interface_gfbe.report.tables.sweep import sweep_summary
+from interface_gfbe.report.tables.sweep import sweep_tables
 from interface_gfbe.report.tables.table import Tables
 from interface_gfbe.report.tables.tem import tem_tables
 from interface_gfbe.report.tables.verification import verification_tables
@@ -24,6 +24,7 @@ from interface_gfbe.results.tem_view import TemView
 
 
 def tables_of(subject: Any) -> Tables:
+    """Return the tables of any result, with their default options."""
     if isinstance(subject, Result):
         return summary(subject)
     if isinstance(subject, TemView):
@@ -33,11 +34,11 @@ def tables_of(subject: Any) -> Tables:
     if isinstance(subject, Slip):
         return slip_tables(subject)
     if isinstance(subject, Sweep):
-        return sweep_summary(subject)
+        return sweep_tables(subject)
     if isinstance(subject, Matches | Ranking):
-        return search_tables.tables_of(subject)
+        return search_tables(subject)
     if isinstance(subject, Relaxation):
         return relax_tables(subject)
     if isinstance(subject, Verification):
         return verification_tables(subject)
-    return atom_tables.tables_of(subject)
+    return build_tables(subject)

@@ -1,74 +1,101 @@
-"""Tables of a search for the lowest structure."""
+"""The tables of ``gfbe relax``: the lowest structure found, its runners-up, and its lines."""
 
-import numpy as np
+from collections.abc import Mapping
+from typing import Any
 
-from interface_gfbe.report.tables.table import Table, Tables, number
+from interface_gfbe.report.tables.phrases import edge_lengths, lattice_lengths, noun_for
+from interface_gfbe.report.tables.table import Table, Tables, number, warning_paragraphs
 from interface_gfbe.results.relaxation import Minimum, Relaxation
 
-
-def _supercell(minimum: Minimum) -> str:
-    (i, _), (j, k) = minimum.supercell
-    return f"{i} x {k}" + f", b leans by {j} a" * bool(j)
-
-
-def _times(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
-
-
-def _lattices(found: Relaxation) -> str:
-    texts = []
-    for crystal in (found.job.minus, found.job.plus):
-        lengths = {f"{length:.4f}": axis for axis, length in zip("cba", crystal.parameters[2::-1], strict=True)}
-        axes = sorted(f"{axis} = {length}" for length, axis in lengths.items())
-        texts.append(f"{crystal.name}: {', '.join(axes)} A")
-    return "; ".join(dict.fromkeys(texts))
-
-
-def _lines(found: Relaxation) -> Table:
-    checked = found.lines
-    rows = [
-        [array.label, number(array.h), number(array.spacing, 2), number(array.predicted_spacing, 2)]
-        for array in checked.arrays
-    ]
-    if checked.unresolved or checked.content is None:
-        rows, remark = [], "The lines cannot be resolved: they are crowded, or the interface has no coherent terrace."
-    elif not rows:
-        remark = "None were measured in the job's reference state."
-    else:
-        remark = f"The atoms {'hold' if checked.agrees else 'differ from'} the prediction."
-    header = ["b in minus", "h (A)", "Measured spacing (A)", "Predicted"]
-    return Table(f"Lines, beside {found.lines_of}" if rows else "Lines", header=header, rows=rows, remark=remark)
+# A periodic cell that needs less strain than this is called unstrained.
+NEGLIGIBLE_CELL_STRAIN = 1e-7
 
 
 def relax_tables(found: Relaxation, *, warnings: bool = True) -> Tables:
-    best, cell, counts = found.minima[0], found.cell, found.counts
-    edges = " x ".join(number(length, 2) for length in np.linalg.norm(cell["edges"], axis=1))
-    fit = "strained by {:.3%}, plus turned by {:.3f} degrees and the plane by {:.3f}"
-    fit = (
-        fit.format(cell["strain"], cell["crystal_turn"], cell["plane_turn"]) if cell["strain"] > 1e-7 else "unstrained"
-    )
+    """Return the tables of a search for the lowest structure."""
+    tables = [_lowest_structure_table(found), _minima_table(found), _lines_table(found)]
+    if warnings:
+        tables += warning_paragraphs(found.warnings)
+    return Tables(tables)
+
+
+def _counted(count: int, singular: str, plural: str) -> str:
+    return f"{count:,} {noun_for(count, singular, plural)}"
+
+
+def _supercell_text(minimum: Minimum) -> str:
+    """Return the repeats of the job's cell along a and b, from the supercell's lower triangular matrix."""
+    (along_a, _), (lean, along_b) = minimum.supercell
+    text = f"{along_a} x {along_b}"
+    if lean:
+        text += f", b leans by {lean} a"
+    return text
+
+
+def _lattices_text(found: Relaxation) -> str:
+    """Return the lattice parameters of both crystals, or of one if they are the same."""
+    texts = [f"{crystal.name}: {lattice_lengths(crystal)}" for crystal in (found.job.minus, found.job.plus)]
+    return "; ".join(dict.fromkeys(texts))
+
+
+def _cell_text(cell: Mapping[str, Any]) -> str:
+    """Return the size of the periodic cell, and what was changed to fit both crystals to it."""
+    size = f"{edge_lengths(cell['edges'])} A"
+    if cell["strain"] > NEGLIGIBLE_CELL_STRAIN:
+        turns = f"plus turned by {cell['crystal_turn']:.3f} degrees and the plane by {cell['plane_turn']:.3f}"
+        return f"{size}, strained by {cell['strain']:.3%}, {turns}"
+    return f"{size}, unstrained"
+
+
+def _lowest_structure_table(found: Relaxation) -> Table:
+    """Return the lowest energy, and how the search came to it."""
+    best = found.minima[0]
+    starts = _counted(best.starts, "separate start", "separate starts")
+    all_trials = _counted(len(found.trials), "trial", "trials")
+    outcomes = ", ".join(f"{count:,} {outcome}" for outcome, count in found.counts.items() if count)
     facts = [
         ("Energy", f"{number(best.energy, 4)} J/m^2"),
         ("Reached from", f"{best.start}, in trial {best.trial}"),
-        ("Found", f"from {_times(best.starts, 'separate start')}, by {_times(best.trials, 'trial')}"),
+        ("Found", f"from {starts}, by {_counted(best.trials, 'trial', 'trials')}"),
         ("Potential", found.potential),
-        ("Lattice", _lattices(found)),
-        ("The job's cell", f"{edges} A, {fit}"),
-        ("Search", f"{found.options['effort']}, {_times(len(found.trials), 'trial')}: "
-                   + ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)),
-    ]  # fmt: skip
+        ("Lattice", _lattices_text(found)),
+        ("The job's cell", _cell_text(found.cell)),
+        ("Search", f"{found.options['effort']}, {all_trials}: {outcomes}"),
+    ]
     if found.chemical_potentials:
-        facts += [("Chemical potentials", ", ".join(f"{k} {v:.4f} eV" for k, v in found.chemical_potentials.items()))]
+        potentials = [f"{element} {value:.4f} eV" for element, value in found.chemical_potentials.items()]
+        facts.append(("Chemical potentials", ", ".join(potentials)))
     remark = "This is the lowest structure found, and is not proved to be the lowest."
-    remark += " Only one start led to it, so a higher --effort may well find a lower one." * (best.starts == 1)
+    if best.starts == 1:
+        remark += " Only one start led to it, so a higher --effort may well find a lower one."
+    return Table("Lowest structure", facts, remark=remark)
+
+
+def _minima_table(found: Relaxation) -> Table:
+    minima = found.minima
+    columns = {
+        "": ["best", *map(str, range(1, len(minima)))],
+        "J/m^2": [number(minimum.energy, 4) for minimum in minima],
+        "Filling": [number(minimum.filling) for minimum in minima],
+        "Supercell": [_supercell_text(minimum) for minimum in minima],
+        "Atoms": [str(minimum.size) for minimum in minima],
+        "Starts": [str(minimum.starts) for minimum in minima],
+    }
+    return Table.from_columns("With the runners-up", columns)
+
+
+def _lines_table(found: Relaxation) -> Table:
+    """Return the lines measured in the lowest structure, beside the predicted ones."""
+    verification = found.lines
+    header = ["b in minus", "h (A)", "Measured spacing (A)", "Predicted"]
+    if verification.unresolved or verification.content is None:
+        remark = "The lines cannot be resolved: they are crowded, or the interface has no coherent terrace."
+        return Table("Lines", header=header, remark=remark)
+    if not verification.arrays:
+        return Table("Lines", header=header, remark="None were measured in the job's reference state.")
     rows = [
-        [str(i or "best"), number(own.energy, 4), number(own.filling), _supercell(own), str(own.size), str(own.starts)]
-        for i, own in enumerate(found.minima)
+        [array.label, number(array.h), number(array.spacing, 2), number(array.predicted_spacing, 2)]
+        for array in verification.arrays
     ]
-    header = ["", "J/m^2", "Filling", "Supercell", "Atoms", "Starts"]
-    tables = [
-        Table("Lowest structure", facts, remark=remark),
-        Table("With the runners-up", (), header, rows),
-        _lines(found),
-    ]
-    return Tables(tables + [Table(remark=f"Warning: {text}") for text in found.warnings if warnings])
+    remark = "The atoms hold the prediction." if verification.agrees else "The atoms differ from the prediction."
+    return Table(f"Lines, beside {found.lines_of}", header=header, rows=rows, remark=remark)

@@ -1,87 +1,117 @@
-"""Interface energies, gamma surfaces and relaxed slip as tables for a person to read."""
+"""Tables of energies from a potential: a gamma surface, and the interface energy of a network."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.lattice.rotations import acute_angle
-from interface_gfbe.report.tables.table import Table, Tables, number
+from interface_gfbe.report.tables.phrases import joined_numbers, lattice_lengths, parallel_pair
+from interface_gfbe.report.tables.table import Table, Tables, number, warning_paragraphs
 from interface_gfbe.solver.networks import Network
 
 if TYPE_CHECKING:
     from interface_gfbe.results.slip import Slip
 
-_MODELS = {
+# A smaller relative change of the energy with the grid is printed as this, so that it does not read as 0.00%.
+SMALLEST_SHOWN_GRID_CHANGE = 1e-4
+
+_MODEL_DESCRIPTIONS = {
     "terrace": "the terrace alone",
     "slip": "a relaxed field of slip (Peierls-Nabarro)",
     "cores": "elasticity, with the cores of single lines from atoms",
 }
 
 
-def energy_tables(network: Network) -> list[Table]:
-    """How a network's interface energy came about; nothing if it has none."""
-    own, minus = network.energy_model, network.reference.minus
-    if own is None or own.model is None:
-        return []
-    facts = [
-        ("energy", f"{own.energy:.4g} J/m^2: {number(own.terrace, 4)} of terrace and {number(own.lines, 4)} of lines"),
-        ("model", _MODELS[own.model]),
-        ("range", own.range),
-    ]
-    if (lines := own.slip) is None:
-        return [Table(f"Interface energy with {own.source}", facts)]
-    split = f"split, with {lines.fault_share:.0%} of the area faulted" if lines.fault_share else "not split"
-    facts.append(("relaxed lines", f"{lines.topology}, {split}; cores {lines.core_width:.1f} A wide"))
-    grid = " x ".join(str(count) for count in lines.grid if count > 1)
-    facts.append(("grid", f"{grid} points, converged to {max(lines.grid_change, 1e-4):.2%}"))
-    rows = [
-        [
-            minus.label(np.array(family.b)),
-            number(float(np.linalg.norm(family.b))),
-            number(family.spacing, 1),
-            number(family.length, 1),
-            number(float(acute_angle(np.array(family.b), np.array(family.line))), 0),
-        ]
-        for family in lines.families
-    ]
-    header = ["Burgers vector", "length/A", "spacing/A", "line in a cell/A", "character/deg"]
-    return [Table(f"Interface energy with {own.source}", facts, header, rows)]
-
-
-def _constants(matrix: Array) -> str:
-    """Each distinct one under its first name."""
-    found: dict[float, str] = {}
-    for i, j in zip(*np.triu_indices(6), strict=True):
-        found.setdefault(round(abs(matrix[i, j]), 3), f"C{i + 1}{j + 1} = {matrix[i, j]:.1f}")
-    return ", ".join(text for size, text in found.items() if size) + " GPa"
-
-
-def _lengths(crystal: Crystal) -> str:
-    distinct = {f"{length:.4f}": axis for axis, length in reversed(list(zip("abc", crystal.parameters, strict=False)))}
-    return ", ".join(sorted(f"{axis} = {length}" for length, axis in distinct.items())) + " A"
-
-
 def slip_tables(slip: "Slip", *, warnings: bool = True) -> Tables:
-    reference, gamma = slip.result.reference, slip.gamma
+    """Return the tables of a gamma surface, and of the networks that were relaxed on it."""
+    tables = [_gamma_surface_table(slip)]
+    for network in slip.result.networks:
+        tables += energy_tables(network)
+    if warnings:
+        tables += warning_paragraphs(slip.warnings)
+    return Tables(tables)
+
+
+def energy_tables(network: Network) -> list[Table]:
+    """Return a table of how a network's interface energy came about, or no table if it has no such energy."""
+    energy = network.energy_model
+    if energy is None or energy.model is None:
+        return []
+    title = f"Interface energy with {energy.source}"
+    terms = f"{number(energy.terrace, 4)} of terrace and {number(energy.lines, 4)} of lines"
     facts = [
-        (side.crystal.name, f"{_lengths(side.crystal)}; {_constants(matrix)}")
-        for side, matrix in zip(reference.sides, slip.stiffness, strict=True)
+        ("energy", f"{energy.energy:.4g} J/m^2: {terms}"),
+        ("model", _MODEL_DESCRIPTIONS[energy.model]),
+        ("range", energy.range),
     ]
-    periods = " and ".join(reference.minus.label(np.append(row, 0)) for row in gamma.lattice)
-    best = "[{} {} {}] A in the frame".format(*(number(value, 2) for value in gamma.best))
+    relaxed = energy.slip
+    if relaxed is None:
+        return [Table(title, facts)]
+
+    splitting = f"split, with {relaxed.fault_share:.0%} of the area faulted" if relaxed.fault_share else "not split"
+    facts.append(("relaxed lines", f"{relaxed.topology}, {splitting}; cores {relaxed.core_width:.1f} A wide"))
+    grid = " x ".join(str(count) for count in relaxed.grid if count > 1)
+    grid_change = max(relaxed.grid_change, SMALLEST_SHOWN_GRID_CHANGE)
+    facts.append(("grid", f"{grid} points, converged to {grid_change:.2%}"))
+    rows = []
+    for family in relaxed.families:
+        burgers = np.array(family.b)
+        character = float(acute_angle(burgers, np.array(family.line)))
+        rows.append(
+            [
+                network.reference.minus.label(burgers),
+                number(float(np.linalg.norm(burgers))),
+                number(family.spacing, 1),
+                number(family.length, 1),
+                number(character, 0),
+            ]
+        )
+    header = ["Burgers vector", "length/A", "spacing/A", "line in a cell/A", "character/deg"]
+    return [Table(title, facts, header, rows)]
+
+
+def _elastic_constants_text(stiffness: Array) -> str:
+    """Return the distinct nonzero constants of a (6, 6) Voigt matrix in GPa, each under its first name."""
+    text_by_magnitude: dict[float, str] = {}
+    for row, column in zip(*np.triu_indices(6), strict=True):
+        constant = stiffness[row, column]
+        text_by_magnitude.setdefault(round(abs(constant), 3), f"C{row + 1}{column + 1} = {constant:.1f}")
+    return ", ".join(text for magnitude, text in text_by_magnitude.items() if magnitude) + " GPa"
+
+
+def _crystal_facts(slip: "Slip") -> list[tuple[str, str]]:
+    """Return the lattice parameters and elastic constants of both crystals, or of one if they are the same."""
+    facts = []
+    for side, stiffness in zip(slip.result.reference.sides, slip.stiffness, strict=True):
+        fact = (side.crystal.name, f"{lattice_lengths(side.crystal)}; {_elastic_constants_text(stiffness)}")
+        if fact not in facts:
+            facts.append(fact)
+    return facts
+
+
+def _gamma_surface_table(slip: "Slip") -> Table:
+    """Return the energy of the perfect terrace, and a row for each stable fault."""
+    reference = slip.result.reference
+    gamma = slip.gamma
+    best_shift = f"[{joined_numbers(gamma.best, 2, separator=' ')}] A in the frame"
+    grid = " x ".join(map(str, gamma.energies.shape))
+    periods = " and ".join(reference.minus.label(np.append(period, 0)) for period in gamma.lattice)
     facts = [
-        *dict.fromkeys(facts),
-        ("terrace", f"{reference.minus.terrace_label} || {reference.plus.terrace_label}"),
-        ("its energy", f"{number(gamma.terrace_energy, 4)} J/m^2, with plus shifted by {best}"),
-        ("slips", "{} x {} over {} of minus".format(*gamma.energies.shape, periods)),
+        *_crystal_facts(slip),
+        ("terrace", parallel_pair(side.terrace_label for side in reference.sides)),
+        ("its energy", f"{number(gamma.terrace_energy, 4)} J/m^2, with plus shifted by {best_shift}"),
+        ("slips", f"{grid} over {periods} of minus"),
         ("highest", f"{number(float(gamma.energies.max()), 4)} J/m^2"),
     ]
     rows = [
-        [reference.minus.label(own), number(float(np.linalg.norm(own))), number(more, 4)] for own, more in slip.faults
+        [reference.minus.label(fault_vector), number(float(np.linalg.norm(fault_vector))), number(fault_energy, 4)]
+        for fault_vector, fault_energy in slip.faults
     ]
-    header, remark = ["fault (minus)", "slip/A", "J/m^2 more"], "No other slip is stable." * (not rows)
-    tables = [Table(f"Gamma surface with {slip.source}", facts, header, rows, remark)]
-    tables += [table for network in slip.result.networks for table in energy_tables(network)]
-    return Tables(tables + [Table(remark=f"Warning: {warning}") for warning in slip.warnings] * warnings)
+    return Table(
+        f"Gamma surface with {slip.source}",
+        facts,
+        header=["fault (minus)", "slip/A", "J/m^2 more"],
+        rows=rows,
+        remark="" if rows else "No other slip is stable.",
+    )

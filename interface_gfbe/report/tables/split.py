@@ -1,45 +1,77 @@
-"""The split pattern of a result's first network, as a short table."""
-
-from collections.abc import Callable
+"""A short table of the best network with its lines split into partials."""
 
 from interface_gfbe.job.job import settings_of
-from interface_gfbe.network.pattern import Pattern
+from interface_gfbe.network.split import SplitPattern
 from interface_gfbe.report.tables.headline import character_text
+from interface_gfbe.report.tables.network import pattern_text, period_text
+from interface_gfbe.report.tables.phrases import joined_numbers, row_numbers
 from interface_gfbe.report.tables.table import Table, number
 from interface_gfbe.results.result import Result
 
+# The most families of partials that are listed.
 SHOWN_FAMILIES = 8
 
+_TITLE = "Split into partials"
 
-def split_tables(result: Result, described: Callable[[Pattern], str]) -> list[Table]:
-    """No table where nothing splits, unless a fault energy was given or the faults could not all be sought."""
-    split, registries, title = result.split(), result.splits.registries, "Split into partials"
-    if split is None:
-        given = settings_of(result.job).energy.fault_energy is not None
-        unsure = bool(result.best.arrays and not result.best.straight and registries.notes and not registries.faults)
-        return [Table(title, remark=f"None. {result.split_note()}")] * (given or unsure)
-    label, kinds = result.reference.minus.label, {fault.kind: fault for fault in registries.faults[::-1]}
-    opening = ", fully open" * (split.width is None)
-    shape = described(split)
+
+def split_tables(result: Result) -> list[Table]:
+    """Return a table of the split pattern. Where nothing splits there is none, unless the user should know why."""
+    split = result.split()
+    if split is not None:
+        return [_split_table(result, split)]
+
+    gave_fault_energy = settings_of(result.job).energy.fault_energy is not None
+    could_split = bool(result.best.arrays) and not result.best.straight
+    registries = result.splits.registries
+    may_have_missed_faults = bool(registries.notes) and not registries.faults
+    if gave_fault_energy or (could_split and may_have_missed_faults):
+        return [Table(_TITLE, remark=f"None. {result.split_note()}")]
+    return []
+
+
+def _faults_fact(result: Result) -> tuple[str, str]:
+    """Return the first fault vector of each kind, in indices of minus."""
+    label_by_kind: dict[int, str] = {}
+    for fault in result.splits.registries.faults:
+        if fault.kind not in label_by_kind:
+            label_by_kind[fault.kind] = result.reference.minus.label(fault.vector)
+    labels = [label_by_kind[kind] for kind in sorted(label_by_kind)]
+    return ("faults" if len(labels) > 1 else "fault"), ", ".join(labels)
+
+
+def _split_facts(split: SplitPattern) -> list[tuple[str, str]]:
+    """Return the shape of the split pattern, the fault energy below which it wins, and its widths."""
     if split.site_kinds and split.topology == "mixed" and split.cell is not None:
-        shape = "net with faulted nodes, repeating" + shape.partition(", repeating")[2]
-    facts = [
-        ("fault" + "s" * (len(kinds) > 1), ", ".join(label(kinds[kind].vector) for kind in sorted(kinds))),
-        ("pattern", f"{shape}; {100 * split.fault_share:.3g}% faulted{opening}"),
-    ]
+        shape = f"net with faulted nodes, {period_text(split.cell)}"
+    else:
+        shape = pattern_text(split)
+    opening = ", fully open" if split.width is None else ""
+    facts = [("pattern", f"{shape}; {100 * split.fault_share:.3g}% faulted{opening}")]
     if split.critical_fault_energy is not None and split.critical_fault_energy > 0:
-        limit = f"{split.critical_fault_energy:.3g} J/m^2"
-        facts.append(("wins", f"fully open, for a fault energy below {limit}"))
+        facts.append(("wins", f"fully open, for a fault energy below {split.critical_fault_energy:.3g} J/m^2"))
     if split.line_widths is not None:
-        lone = ", ".join(number(width, 1) for width in split.line_widths)
         widest = f"{split.width:.1f} A at the widest fault; " if split.width else ""
-        facts.append(("width", f"{widest}a lone line of each array splits by {lone} A"))
-    rows = [
-        [str(i), label(a.burgers), *map(number, (a.mode.burgers_length, a.step_height, a.spacing, family.length))]
-        + [character_text(a)]
-        for i, family in enumerate(split.families[: SHOWN_FAMILIES * bool(split.fault_share)], 1)
-        for a in [family.array]
-    ]
-    more = [f"--json has all {len(split.families)} families."] * (0 < len(rows) < len(split.families))
-    header = ["", "Burgers vector", "length/A", "step/A", "spacing/A", "segment/A", "character"]
-    return [Table(title, facts, header, rows, " ".join([*more, *split.notes]))]
+        lone_widths = joined_numbers(split.line_widths, 1)
+        facts.append(("width", f"{widest}a lone line of each array splits by {lone_widths} A"))
+    return facts
+
+
+def _split_table(result: Result, split: SplitPattern) -> Table:
+    """Return the facts of a split pattern, with a row for each family if any area is faulted."""
+    families = split.families[:SHOWN_FAMILIES] if split.fault_share else ()
+    arrays = [family.array for family in families]
+    columns = {
+        "": row_numbers(len(arrays)),
+        "Burgers vector": [result.reference.minus.label(array.burgers) for array in arrays],
+        "length/A": [number(array.mode.burgers_length) for array in arrays],
+        "step/A": [number(array.step_height) for array in arrays],
+        "spacing/A": [number(array.spacing) for array in arrays],
+        "segment/A": [number(family.length) for family in families],
+        "character": [character_text(array) for array in arrays],
+    }
+    remarks = []
+    if 0 < len(families) < len(split.families):
+        remarks.append(f"--json has all {len(split.families)} families.")
+    remarks.extend(split.notes)
+    facts = [_faults_fact(result), *_split_facts(split)]
+    return Table.from_columns(_TITLE, columns, facts=facts, remark=" ".join(remarks))

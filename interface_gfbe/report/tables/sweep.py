@@ -1,37 +1,76 @@
-"""A sweep as tables for a person to read."""
+"""The tables of ``gfbe sweep``: the main columns for each value of the key, and the arrays that occur.
 
+A sweep numbers its arrays from 1, and its rows have the columns ``spacing_1``, ``spacing_2`` and so on.
+"""
+
+from collections.abc import Mapping
 from typing import Any
 
-from interface_gfbe.report.tables.table import Table, Tables, number
+from interface_gfbe.report.tables.phrases import crystals_title
+from interface_gfbe.report.tables.table import Table, Tables, number, warning_paragraphs
 from interface_gfbe.results.sweep_table import Sweep
 
 
-def sweep_summary(table: Sweep, *, warnings: bool = True) -> Tables:
-    """The main columns, and what each array's number stands for."""
-    modes = range(1, table.mode_count + 1)
-    energy = any(row["elastic_energy"] is not None for row in table.rows)
+def sweep_tables(sweep: Sweep, *, warnings: bool = True) -> Tables:
+    """Return the main columns of a sweep, and what each array's number stands for."""
+    tables = [_values_table(sweep)]
+    arrays = _arrays_table(sweep)
+    if arrays.rows:
+        tables.append(arrays)
+    if warnings:
+        tables += warning_paragraphs(sweep.warnings)
+    return Tables(tables)
 
-    def cells(row: dict[str, Any]) -> list[str]:
-        used = [mode for mode in modes if row[f"spacing_{mode}"] is not None]
-        return [
-            f"{row[table.key]:.8g}",
-            row["status"],
-            "-" if row["reference"] is None else f"{row['sigma_minus']}:{row['sigma_plus']}",
-            number(row["inclination"]),
-            number(row["misorientation"]),
-            "-" if row["Q"] is None else f"{row['Q']:.3e}",
-            *[number(row["elastic_energy"], 4)] * energy,
-            *[number(row.get("interface_energy"), 4)] * table.is_priced,
-            *[number(row.get("relaxed_energy"), 4)] * table.is_relaxed,
-            "; ".join(f"{m}: {number(row[f'spacing_{m}'], 2)}, {number(row[f'character_{m}'], 1)}" for m in used),
-        ]
 
-    header = [table.key, "status", "sigma", "incl./deg", "turn/deg", "Q", *["J/m^2"] * energy]
-    header += ["interface J/m^2"] * table.is_priced + ["relaxed J/m^2"] * table.is_relaxed
-    title = f"{table.job.minus.name} (minus) / {table.job.plus.name} (plus)"
-    tables = [Table(title, (), [*header, "array: spacing/A, character/deg"], [cells(row) for row in table.rows])]
-    firsts = {m: row for row in reversed(table.rows) for m in modes if row[f"spacing_{m}"] is not None}
-    rows = [[str(m), r[f"b_{m}"], number(r[f"burgers_{m}"]), number(r[f"step_{m}"])] for m, r in sorted(firsts.items())]
-    if rows:
-        tables.append(Table("Arrays, where each first appears", (), ["", "b (minus)", "|b|/A", "h/A"], rows))
-    return Tables(tables + [Table(remark=f"Warning: {warning}") for warning in table.warnings] * warnings)
+def _sigma_text(row: Mapping[str, Any]) -> str:
+    return "-" if row["reference"] is None else f"{row['sigma_minus']}:{row['sigma_plus']}"
+
+
+def _arrays_text(row: Mapping[str, Any], array_count: int) -> str:
+    """Return the spacing and the character of each array that one row uses."""
+    texts = []
+    for array in range(1, array_count + 1):
+        spacing = row[f"spacing_{array}"]
+        if spacing is not None:
+            texts.append(f"{array}: {number(spacing, 2)}, {number(row[f'character_{array}'], 1)}")
+    return "; ".join(texts)
+
+
+def _values_table(sweep: Sweep) -> Table:
+    """Return a row for each value of the key, with the energies that the sweep has."""
+    rows = sweep.rows
+    # A list and not a dictionary, since the key could have the name of another column.
+    columns = [
+        (sweep.key, [f"{row[sweep.key]:.8g}" for row in rows]),
+        ("status", [row["status"] for row in rows]),
+        ("sigma", [_sigma_text(row) for row in rows]),
+        ("incl./deg", [number(row["inclination"]) for row in rows]),
+        ("turn/deg", [number(row["misorientation"]) for row in rows]),
+        ("Q", ["-" if row["Q"] is None else f"{row['Q']:.3e}" for row in rows]),
+    ]
+    if any(row["elastic_energy"] is not None for row in rows):
+        columns.append(("J/m^2", [number(row["elastic_energy"], 4) for row in rows]))
+    if sweep.is_priced:
+        columns.append(("interface J/m^2", [number(row.get("interface_energy"), 4) for row in rows]))
+    if sweep.is_relaxed:
+        columns.append(("relaxed J/m^2", [number(row.get("relaxed_energy"), 4) for row in rows]))
+    columns.append(("array: spacing/A, character/deg", [_arrays_text(row, sweep.mode_count) for row in rows]))
+
+    header, cells = zip(*columns, strict=True)
+    title = crystals_title(sweep.job.minus, sweep.job.plus)
+    return Table(title, header=header, rows=list(zip(*cells, strict=True)))
+
+
+def _arrays_table(sweep: Sweep) -> Table:
+    """Return the mode of each array, taken from the first row that uses it."""
+    rows = []
+    for array in range(1, sweep.mode_count + 1):
+        uses = (row for row in sweep.rows if row[f"spacing_{array}"] is not None)
+        first = next(uses, None)
+        if first is not None:
+            burgers_length = number(first[f"burgers_{array}"])
+            rows.append([str(array), first[f"b_{array}"], burgers_length, number(first[f"step_{array}"])])
+    return Table("Arrays, where each first appears", header=["", "b (minus)", "|b|/A", "h/A"], rows=rows)
+
+
+sweep_summary = sweep_tables  # TEMP-ALIAS

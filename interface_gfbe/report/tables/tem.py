@@ -1,85 +1,124 @@
-"""The TEM view of a network as tables for a person to read."""
+"""The tables of ``gfbe tem``: the lines in projection, their diffraction contrast, and moire fringes."""
 
 import numpy as np
 
 from interface_gfbe.job.job import SIDES
 from interface_gfbe.network.projection import FAINT, INVISIBLE, VISIBLE, Spot
-from interface_gfbe.report.tables.summary import with_nearest
-from interface_gfbe.report.tables.table import Table, Tables, number
+from interface_gfbe.report.tables.phrases import crystals_title, row_numbers, with_nearest
+from interface_gfbe.report.tables.table import Table, Tables, number, warning_paragraphs
 from interface_gfbe.results.tem_view import TemView
 
-SHOWN_REFLECTIONS, SHOWN_MOIRES = 8, 6
-_MARKS = {VISIBLE: "  ", FAINT: " f", INVISIBLE: " x"}
+# The most that are printed without --all: reflections of each crystal, and sets of moire fringes.
+SHOWN_REFLECTIONS = 8
+SHOWN_MOIRES = 6
+
+# What follows g.b in a cell. All are equally long, so that the numbers line up.
+_CONTRAST_SUFFIXES = {VISIBLE: "  ", FAINT: " f", INVISIBLE: " x"}
+
+
+def tem_tables(view: TemView, *, everything: bool = False, warnings: bool = True) -> Tables:
+    """Return the tables of a network as seen along a beam. With ``everything``, no list is cut."""
+    tables = [_lines_table(view)]
+    if view.lines and view.reflections:
+        tables.append(_contrast_table(view, limit=None if everything else SHOWN_REFLECTIONS))
+    if len(view.lines) > 1:
+        tables.append(_distinguishing_table(view))
+    tables.append(_moire_table(view, limit=None if everything else SHOWN_MOIRES))
+    if warnings:
+        tables += warning_paragraphs(view.warnings)
+    return Tables(tables)
+
+
+def _orientation_facts(view: TemView) -> list[tuple[str, str]]:
+    """Return the beam in indices of each crystal, the image's x axis, and the tilt of the interface."""
+    projection = view.projection
+    network = projection.pattern.network
+    beam = network.describe_direction("beam", view.beam)
+    facts = [(f"beam in {side}", with_nearest(beam[f"beam_{side}"], beam[f"beam_{side}_nearest"])) for side in SIDES]
+    image_x = network.describe_direction("x", projection.axes[0])
+    facts.append(("image x", with_nearest(image_x["x_minus"], image_x["x_minus_nearest"]) + " of minus"))
+    edge_on = ", so edge-on" if projection.edge_on else ""
+    facts.append(("interface", f"normal {projection.interface_tilt:.2f} deg from the beam{edge_on}"))
+    return facts
 
 
 def _lines_table(view: TemView) -> Table:
-    seen, network = view.projection, view.projection.pattern.network
-    beam, x = network.describe_direction("beam", view.beam), network.describe_direction("x", seen.axes[0])
-    facts = [(f"beam in {side}", with_nearest(beam[f"beam_{side}"], beam[f"beam_{side}_nearest"])) for side in SIDES]
-    facts.append(("image x", with_nearest(x["x_minus"], x["x_minus_nearest"]) + " of minus"))
-    facts.append(("interface", f"normal {seen.interface_tilt:.2f} deg from the beam" + ", so edge-on" * seen.edge_on))
-    rows = [
-        [str(i), network.reference.minus.label(array.burgers), number(array.step_height, 2), lines.view]
-        + [
-            number(lines.spacing, 2),
-            number(lines.angle, 1),
-            number(lines.length, 2),
-            number(np.hypot(*lines.burgers), 2),
-        ]
-        for i, (array, lines) in enumerate(zip(network.arrays, view.lines, strict=True), 1)
-    ]
-    header = ["", "b (minus)", "h/A", "seen", "spacing/A", "angle/deg", "segment/A", "b in image/A"]
-    title = "{} (minus) / {} (plus) in projection".format(*(side.crystal.name for side in network.reference.sides))
-    return Table(title, facts, header, rows, "Angles are anticlockwise from x." if rows else "There are no lines.")
+    """Return each array as it appears in the image."""
+    network = view.projection.pattern.network
+    minus, plus = network.reference.sides
+    columns = {
+        "": row_numbers(len(network.arrays)),
+        "b (minus)": [minus.label(array.burgers) for array in network.arrays],
+        "h/A": [number(array.step_height, 2) for array in network.arrays],
+        "seen": [seen.view for seen in view.lines],
+        "spacing/A": [number(seen.spacing, 2) for seen in view.lines],
+        "angle/deg": [number(seen.angle, 1) for seen in view.lines],
+        "segment/A": [number(seen.length, 2) for seen in view.lines],
+        "b in image/A": [number(np.hypot(*seen.burgers), 2) for seen in view.lines],
+    }
+    title = f"{crystals_title(minus.crystal, plus.crystal)} in projection"
+    remark = "Angles are anticlockwise from x." if network.arrays else "There are no lines."
+    return Table.from_columns(title, columns, facts=_orientation_facts(view), remark=remark)
+
+
+def _contrast_row(view: TemView, spot: Spot) -> list[str]:
+    """Return a reflection, its plane spacing, and |g.b| and |g.(b x u)| of each array."""
+    row = [SIDES[spot.side], f"g = {view.label(spot)}", number(1 / np.linalg.norm(spot.g))]
+    for (g_dot_b, g_dot_b_cross_u), contrast in zip(np.abs(spot.products), spot.contrasts, strict=True):
+        row.append(f"{g_dot_b:.2f} ({g_dot_b_cross_u:.2f}){_CONTRAST_SUFFIXES[contrast]}")
+    return row
 
 
 def _contrast_table(view: TemView, limit: int | None) -> Table:
-    def cells(spot: Spot) -> list[str]:
-        pairs = zip(np.abs(spot.products), spot.contrasts, strict=True)
-        return [f"{b:.2f} ({cross:.2f}){_MARKS[contrast]}" for (b, cross), contrast in pairs]
-
-    shown = [spot for side in (0, 1) for spot in [own for own in view.reflections if own.side == side][:limit]]
-    rows = [[SIDES[s.side], f"g = {view.label(s)}", number(1 / np.linalg.norm(s.g)), *cells(s)] for s in shown]
-    more = f" {len(view.reflections) - len(shown)} more reflections are shown by --all."
-    return Table(
-        "Contrast: |g.b| (|g.(b x u)|)",
-        header=["", "reflection", "d/A", *(f"array {i}" for i in range(1, len(view.lines) + 1))],
-        rows=rows,
-        remark="x is invisible, and f faint." + more * (len(shown) < len(view.reflections)),
-    )
+    """Return the invisibility criteria under the first ``limit`` reflections of each crystal."""
+    rows = []
+    for side in (0, 1):
+        spots = [spot for spot in view.reflections if spot.side == side]
+        rows += [_contrast_row(view, spot) for spot in spots[:limit]]
+    remark = "x is invisible, and f faint."
+    if len(rows) < len(view.reflections):
+        remark += f" {len(view.reflections) - len(rows)} more reflections are shown by --all."
+    array_headings = [f"array {rank}" for rank in row_numbers(len(view.lines))]
+    header = ["", "reflection", "d/A", *array_headings]
+    return Table("Contrast: |g.b| (|g.(b x u)|)", header=header, rows=rows, remark=remark)
 
 
-def _telling_table(view: TemView) -> Table:
+def _distinguishing_text(view: TemView, arrays: tuple[int, int], spot: Spot | None) -> str:
+    """Return how a reflection tells two arrays, counted from 0, apart."""
+    if spot is None:
+        return "No low reflection shows one and hides the other."
+    # The visible array sorts first.
+    shown, hidden = sorted(arrays, key=lambda array: spot.contrasts[array] != VISIBLE)
+    reflection = f"g = {view.label(spot)} of {SIDES[spot.side]}"
+    text = f"{reflection} shows {shown + 1}, and leaves {hidden + 1} {spot.contrasts[hidden]}."
+    if spot not in view.reflections:
+        text += f" It needs a tilt of {spot.tilt:.0f} deg."
+    return text
+
+
+def _distinguishing_table(view: TemView) -> Table:
     facts = []
     for (first, second), spot in view.projection.telling.items():
-        text = "No low reflection shows one and hides the other."
-        if spot is not None:
-            shown, hidden = sorted((first, second), key=lambda m: spot.contrasts[m] != VISIBLE)
-            text = f"g = {view.label(spot)} of {SIDES[spot.side]} shows {shown + 1}, and leaves {hidden + 1} "
-            text += spot.contrasts[hidden] + f". It needs a tilt of {spot.tilt:.0f} deg" * (
-                spot not in view.reflections
-            )
-        facts.append((f"{first + 1} and {second + 1}", text.rstrip(".") + "."))
+        facts.append((f"{first + 1} and {second + 1}", _distinguishing_text(view, (first, second), spot)))
     return Table("To tell arrays apart", facts)
 
 
 def _moire_table(view: TemView, limit: int | None) -> Table:
-    rows = [
-        [f"g = {view.label(m.minus)}", f"g = {view.label(m.plus, m.sign)}", number(float(np.linalg.norm(m.delta)), 5)]
-        + [number(m.spacing, 2), number(m.angle, 1), number(m.off_normal, 2)]
-        for m in view.moires[:limit]
-    ]
-    remark = "Fringes show only where the crystals overlap, so not edge-on. " * (view.projection.edge_on and bool(rows))
-    remark += f"{len(view.moires) - len(rows)} more are shown by --all." * (len(rows) < len(view.moires))
-    header = ["minus", "plus", "|Delta-g|/(1/A)", "fringes/A", "angle/deg", "Delta-g^normal/deg"]
-    return Table("Moire fringes", header=header, rows=rows, remark=remark if rows else "No two reflections lie close.")
-
-
-def tem_tables(view: TemView, *, everything: bool = False, warnings: bool = True) -> Tables:
-    tables = [_lines_table(view)]
-    tables += (
-        [_contrast_table(view, None if everything else SHOWN_REFLECTIONS)] if view.lines and view.reflections else []
-    )
-    tables += [_telling_table(view)] * (len(view.lines) > 1)
-    tables.append(_moire_table(view, None if everything else SHOWN_MOIRES))
-    return Tables(tables + [Table(remark=f"Warning: {warning}") for warning in view.warnings if warnings])
+    """Return the first ``limit`` pairs of nearby reflections, with the fringes of their Delta-g."""
+    moires = view.moires[:limit]
+    columns = {
+        "minus": [f"g = {view.label(moire.minus)}" for moire in moires],
+        "plus": [f"g = {view.label(moire.plus, moire.sign)}" for moire in moires],
+        "|Delta-g|/(1/A)": [number(float(np.linalg.norm(moire.delta)), 5) for moire in moires],
+        "fringes/A": [number(moire.spacing, 2) for moire in moires],
+        "angle/deg": [number(moire.angle, 1) for moire in moires],
+        "Delta-g^normal/deg": [number(moire.off_normal, 2) for moire in moires],
+    }
+    remark = ""
+    if not moires:
+        remark = "No two reflections lie close."
+    elif view.projection.edge_on:
+        remark = "Fringes show only where the crystals overlap, so not edge-on. "
+    if len(moires) < len(view.moires):
+        remark += f"{len(view.moires) - len(moires)} more are shown by --all."
+    return Table.from_columns("Moire fringes", columns, remark=remark)

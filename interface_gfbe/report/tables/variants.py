@@ -1,22 +1,41 @@
-"""The variants of a relationship as a table."""
+"""The table of ``gfbe variants``: the copies of an orientation relationship that symmetry makes."""
 
 from collections.abc import Sequence
 
+from interface_gfbe.report.tables.phrases import NEGLIGIBLE_STRAIN, joined_numbers, parallel_pair
 from interface_gfbe.report.tables.table import Table, number
 from interface_gfbe.workflow.variants import ListedVariant
 
 
 def variants_table(variants: Sequence[ListedVariant]) -> Table:
-    faced = any(variant.terrace_plus for variant in variants)
-    turned = any(variant.axis_degrees for variant in variants)
-    strained = any(variant.strain > 1e-9 for variant in variants)
-    rows = [
-        [str(v.number), "*" * v.default, " || ".join(v.planes), " || ".join(v.directions), number(v.degrees, 2), v.axis]
-        + [", ".join(number(angle, 2) for angle in v.axis_degrees) or "-"] * turned
-        + [number(v.strain, 4)] * strained
-        + [v.terrace_plus or "-", number(v.terrace_tilt, 2)] * faced
-        for v in variants
-    ]
-    header = ["", "", "planes", "directions", "angle/deg", "axis (minus)"] + ["about the given axis/deg"] * turned
-    header += ["strain"] * strained + ["terrace of plus", "off/deg"] * faced
+    """Return a row for each variant. A column that would be empty or zero throughout is left out."""
+    has_given_axis = any(variant.axis_degrees for variant in variants)
+    has_strain = any(variant.strain > NEGLIGIBLE_STRAIN for variant in variants)
+    has_terrace = any(variant.terrace_plus for variant in variants)
+
+    header = ["", "", "planes", "directions", "angle/deg", "axis (minus)"]
+    if has_given_axis:
+        header.append("about the given axis/deg")
+    if has_strain:
+        header.append("strain")
+    if has_terrace:
+        header += ["terrace of plus", "off/deg"]
+
+    rows = []
+    for variant in variants:
+        row = [
+            str(variant.number),
+            "*" if variant.default else "",
+            parallel_pair(variant.planes),
+            parallel_pair(variant.directions),
+            number(variant.degrees, 2),
+            variant.axis,
+        ]
+        if has_given_axis:
+            row.append(joined_numbers(variant.axis_degrees, 2) or "-")
+        if has_strain:
+            row.append(number(variant.strain, 4))
+        if has_terrace:
+            row += [variant.terrace_plus or "-", number(variant.terrace_tilt, 2)]
+        rows.append(row)
     return Table("Variants", header=header, rows=rows, remark="* is the default. Choose another with --variant N.")
