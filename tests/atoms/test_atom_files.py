@@ -1,3 +1,5 @@
+"""Files of atoms: what other programs make of ours, and what we make of theirs."""
+
 import gzip
 import json
 import subprocess
@@ -17,6 +19,19 @@ from interface_gfbe.atoms.model.potentials import locate
 
 LMP = Path(sys.executable).with_name("lmp")
 KEYS = CUBE | {"terrace": "111", "twist": 6, "thickness": 7, "max_spacing_change": 0.1, "boundary": "periodic"}
+DUMP = """\
+ITEM: TIMESTEP
+0
+ITEM: NUMBER OF ATOMS
+2
+ITEM: BOX BOUNDS pp pp ff
+-1 3
+0 4
+0 9
+ITEM: ATOMS id type x y z
+1 2 0 1 2
+2 1 1 1 5
+"""
 
 
 @pytest.fixture(scope="module")
@@ -25,9 +40,14 @@ def cell(tmp_path_factory):
     return folder, build("Ni", "Cu", **KEYS, output=folder)
 
 
+def files_in(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
 def test_ase_and_pymatgen_read_the_same_atoms(cell):
     folder, built = cell
-    atoms, symbols = built.atoms, list(as_ase(built.atoms).symbols)
+    atoms = built.atoms
+    symbols = list(as_ase(atoms).symbols)
     assert atoms.positions.min() < 0 or atoms.box[1, 0] > 0
     for name, form in ("bicrystal.extxyz", "extxyz"), ("bicrystal.lmp", "lammps-data"), ("POSCAR", "vasp"):
         read = ase.io.read(folder / name, format=form)
@@ -72,7 +92,8 @@ def test_we_read_what_ovito_and_pymatgen_write(cell, tmp_path):
     from ovito.io import export_file, import_file
 
     folder, built = cell
-    atoms, pipeline = built.atoms, import_file(str(folder / "bicrystal.extxyz"))
+    atoms = built.atoms
+    pipeline = import_file(str(folder / "bicrystal.extxyz"))
     export_file(pipeline, str(tmp_path / "general"), "lammps/data", restricted_triclinic=False)
     assert "avec" in (tmp_path / "general").read_text()
     built.structure.to(tmp_path / "CONTCAR", fmt="poscar")
@@ -110,12 +131,16 @@ def test_network_file_and_overlay_are_in_the_cells_coordinates(cell):
     geometry = NetworkGeometry.from_file(folder / "network.json")
     second = NetworkGeometry.from_dict(json.loads((folder / "network.json").read_text())["second_interface"])
     assert geometry.edges == pytest.approx(built.atoms.box[:2])
-    heights, grain = built.atoms.positions[:, 2], built.atoms.grain
-    assert geometry.origin[2] == pytest.approx(np.quantile(heights, [(grain == 0).mean()])[0], abs=1.2)
+    fraction_in_minus = (built.atoms.grain == 0).mean()
+    interface_height = np.quantile(built.atoms.positions[:, 2], fraction_in_minus)
+    assert geometry.origin[2] == pytest.approx(interface_height, abs=1.2)
+
     mesh = import_file(str(folder / "lines.vtk")).compute().triangle_meshes["mesh"]
-    rings = np.array(mesh.get_vertices()).reshape(-1, 4, 3).mean(axis=1)
-    ends = [end for own in (geometry, second) for segment in own.segments for end in (segment.start, segment.end)]
-    assert rings == pytest.approx(np.array(ends), abs=1e-5)
+    ring_centres = np.array(mesh.get_vertices()).reshape(-1, 4, 3).mean(axis=1)
+    ends = []
+    for segment in (*geometry.segments, *second.segments):
+        ends += [segment.start, segment.end]
+    assert ring_centres == pytest.approx(np.array(ends), abs=1e-5)
 
 
 def test_same_job_same_bytes_and_no_overwriting(cell, tmp_path):
@@ -126,13 +151,13 @@ def test_same_job_same_bytes_and_no_overwriting(cell, tmp_path):
         again.write(tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
     again.write(tmp_path, force=True)
-    assert {p.name: p.read_bytes() for p in tmp_path.iterdir()} == {p.name: p.read_bytes() for p in folder.iterdir()}
+    assert files_in(tmp_path) == files_in(folder)
 
 
 def test_relax_in_runs_with_plain_lmp_whatever_the_names(tmp_path):
-    odd = tmp_path / 'my $x "file" #1\nquit'
-    odd.write_bytes(locate("NiAlH_jea").read_bytes().replace(b"\n", b"\r\n"))
-    build("Ni", "Ni", **TWIN, potential=str(odd), output=tmp_path / "with it")
+    oddly_named = tmp_path / 'my $x "file" #1\nquit'
+    oddly_named.write_bytes(locate("NiAlH_jea").read_bytes().replace(b"\n", b"\r\n"))
+    build("Ni", "Ni", **TWIN, potential=str(oddly_named), output=tmp_path / "with it")
     build("Ni", "Ni", **TWIN, output=tmp_path / "without")
 
     def run(folder, *more):
@@ -148,10 +173,6 @@ def test_relax_in_runs_with_plain_lmp_whatever_the_names(tmp_path):
     assert np.median(np.loadtxt(dumps[0].splitlines()[9:], usecols=6)) == pytest.approx(-4.45, abs=1e-3)
 
 
-DUMP = "ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n2\nITEM: BOX BOUNDS pp pp ff\n-1 3\n0 4\n0 9\n"
-DUMP += "ITEM: ATOMS id type x y z\n1 2 0 1 2\n2 1 1 1 5\n"
-
-
 @pytest.mark.parametrize(
     "raw",
     [
@@ -164,7 +185,8 @@ DUMP += "ITEM: ATOMS id type x y z\n1 2 0 1 2\n2 1 1 1 5\n"
 def test_dumps_as_they_are_saved(raw, tmp_path):
     (tmp_path / "dump").write_bytes(raw)
     atoms = read_atoms(tmp_path / "dump", ["Au", "Pd"], False)
-    assert (atoms.types.tolist(), atoms.positions.tolist()) == ([1, 0], [[1, 1, 2], [2, 1, 5]])
+    assert atoms.types.tolist() == [1, 0]
+    assert atoms.positions.tolist() == [[1, 1, 2], [2, 1, 5]]
 
 
 @pytest.mark.parametrize(
