@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe._saved import Saved, reading
+from interface_gfbe._saved import Saved, fields_from_dict, fields_to_dict, reading
 from interface_gfbe._shown import Shown
 from interface_gfbe.atoms.analysis.verification import Verification
 from interface_gfbe.atoms.snapshot import Snapshot
@@ -24,7 +24,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class TrialRow:
-    """One trial. It descends from ``start``, and had so many ``cells`` of the job. Units are those of ``Minimum``."""
+    """One trial of a search.
+
+    Attributes:
+        move: Its kind, such as "random" or "anneal".
+        start: The seed that it descends from, or "random start".
+        cells: The copies of the job's cell in its supercell.
+        status: "relaxed", "stopped early", "blew up" or "hung".
+        energy: In J/m^2, between the rigid blocks. None if it blew up or hung.
+        filling: The atoms at the interface beyond whole planes, as a fraction of a plane. None likewise.
+        walked: Whether the interface moved far toward one of the blocks.
+        work: What it took, in forces on one atom.
+    """
 
     move: str
     start: str
@@ -42,12 +53,15 @@ class Minimum:
 
     Attributes:
         energy: In J/m^2.
-        filling: The atoms at the interface beyond whole planes, as a share of a plane.
-        supercell: Its edges as multiples of those of the job's cell.
-        start: The seed from which it was first reached, in trial number ``trial``.
-        starts, trials: How many separate starts led to it, and how many trials ended in it.
+        filling: The atoms at the interface beyond whole planes, as a fraction of a plane.
+        supercell: Its two edges, as rows of multiples of those of the job's cell.
+        start: The seed from which it was first reached.
+        trial: The number of the trial that first reached it, from 1.
+        starts: How many separate starts led to it.
+        trials: How many trials ended in it.
         size: Its number of atoms.
-        atoms, grain: The atoms, and 0 or 1 for each as it is of minus or of plus. None if they were not saved.
+        atoms: The atoms, or None if they were not saved.
+        grain: For each of them, 0 if it is of minus and 1 if it is of plus.
     """
 
     energy: float
@@ -62,27 +76,43 @@ class Minimum:
     grain: Array | None = field(default=None, repr=False)
 
     def to_ase(self) -> "Atoms":
+        """Return the atoms for ASE, with the array ``grain``."""
         from ase import Atoms
 
-        if (own := self.atoms) is None:
+        if self.atoms is None:
             raise InputError("This search was saved without its atoms. Read bicrystal.extxyz in its folder.")
-        atoms = Atoms(np.array(own.species)[own.types].tolist(), own.positions, cell=own.box, pbc=[True, True, False])
+        symbols = np.array(self.atoms.species)[self.atoms.types].tolist()
+        atoms = Atoms(symbols, self.atoms.positions, cell=self.atoms.box, pbc=[True, True, False])
         atoms.new_array("grain", self.grain, int)
         return atoms
 
     def entries(self, with_atoms: bool) -> dict[str, Any]:
-        saved = {name: value for name, value in vars(self).items() if name not in ("atoms", "grain")}
-        if with_atoms and (own := self.atoms) is not None:
-            arrays = {"box": own.box, "positions": own.positions, "types": own.types, "grain": self.grain}
-            saved["atoms"] = {name: np.array(a).tolist() for name, a in arrays.items()} | {"species": [*own.species]}
+        """Return plain JSON, with the key "atoms" if they are wanted and at hand."""
+        saved = fields_to_dict(self, skip=["atoms", "grain"])
+        if with_atoms and self.atoms is not None:
+            saved["atoms"] = {
+                "box": self.atoms.box.tolist(),
+                "positions": self.atoms.positions.tolist(),
+                "types": self.atoms.types.tolist(),
+                "grain": np.array(self.grain).tolist(),
+                "species": list(self.atoms.species),
+            }
         return saved
 
     @classmethod
     def from_entries(cls, saved: Mapping[str, Any]) -> "Minimum":
-        if not (own := saved.get("atoms")):
-            return cls(**saved)
-        box, positions, types, grain = (np.array(own[name]) for name in ("box", "positions", "types", "grain"))
-        return cls(**{**saved, "atoms": Snapshot(box, positions, types, tuple(own["species"]), False), "grain": grain})
+        """Return the minimum that ``entries`` saved."""
+        saved_atoms = saved.get("atoms")
+        if not saved_atoms:
+            return fields_from_dict(cls, saved, atoms=None, grain=None)
+        atoms = Snapshot(
+            box=np.array(saved_atoms["box"]),
+            positions=np.array(saved_atoms["positions"]),
+            types=np.array(saved_atoms["types"]),
+            species=tuple(saved_atoms["species"]),
+            periodic=False,
+        )
+        return fields_from_dict(cls, saved, atoms=atoms, grain=np.array(saved_atoms["grain"]))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,13 +151,14 @@ class Relaxation(Shown, Saved):
 
     @property
     def counts(self) -> dict[str, int]:
-        """The trials of each status, and those in which the interface walked."""
-        found = Counter(trial.status for trial in self.trials)
-        found["walked"] = sum(trial.walked for trial in self.trials)
-        return {name: found[name] for name in ("relaxed", "stopped early", "blew up", "hung", "walked")}
+        """The number of trials of each status, and of those in which the interface walked."""
+        of_status = Counter(trial.status for trial in self.trials)
+        counts = {status: of_status[status] for status in ("relaxed", "stopped early", "blew up", "hung")}
+        counts["walked"] = sum(trial.walked for trial in self.trials)
+        return counts
 
     def to_ase(self, number: int = 0) -> "Atoms":
-        """The atoms of ``minima[number]`` for ASE, with the array ``grain``."""
+        """Return the atoms of ``minima[number]`` for ASE, with the array ``grain``."""
         if number not in range(len(self.minima)):
             raise InputError(f"There is no minimum {number!r}: there are {len(self.minima)}, counted from 0.")
         return self.minima[number].to_ase()
@@ -137,37 +168,44 @@ class Relaxation(Shown, Saved):
         """The lowest structure for pymatgen, with the site property ``grain``."""
         from pymatgen.core import Structure
 
-        own = self.to_ase()
-        grain = {"grain": own.arrays["grain"].tolist()}
-        return Structure(own.cell[:], own.numbers, own.positions, coords_are_cartesian=True, site_properties=grain)
+        atoms = self.to_ase()
+        return Structure(
+            atoms.cell[:],
+            atoms.numbers,
+            atoms.positions,
+            coords_are_cartesian=True,
+            site_properties={"grain": atoms.arrays["grain"].tolist()},
+        )
 
     def plot(self, path: str | Path | None = None, *, dpi: float | None = None) -> "Figure":
-        """The energy of each trial against the atoms at the interface, and against the work done."""
+        """Draw the energy of each trial against the atoms at the interface, and against the work done.
+
+        Args:
+            path: A file to save the figure to, if it is given.
+            dpi: The resolution of that file.
+        """
         return self._figure(path=path, dpi=dpi)
 
     def as_dict(self, with_atoms: bool = True) -> dict[str, Any]:
-        """Plain JSON. Without the atoms it is relax.json, and what ``gfbe relax --json`` prints."""
-        return {
-            **self._head("relaxation"),
-            "energy": self.energy,
-            **{own.name: getattr(self, own.name) for own in fields(self)},
-            **saved_job(self.job),
-            "minima": [own.entries(with_atoms) for own in self.minima],
-            "trials": [asdict(trial) for trial in self.trials],
-            "counts": self.counts,
-            "lines": {key: value for key, value in self.lines.as_dict().items() if key[0] != "@"},
-            "warnings": list(self.warnings),
-        }
+        """Return plain JSON. Without the atoms it is relax.json, and what ``gfbe relax --json`` prints."""
+        saved = {**self._head("relaxation"), "energy": self.energy}
+        # This fixes the order of the keys. The values that are not plain JSON are then replaced.
+        saved |= {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        saved |= saved_job(self.job)
+        saved["minima"] = [minimum.entries(with_atoms) for minimum in self.minima]
+        saved["trials"] = [asdict(trial) for trial in self.trials]
+        saved["lines"] = {key: value for key, value in self.lines.as_dict().items() if not key.startswith("@")}
+        saved["warnings"] = list(self.warnings)
+        saved["counts"] = self.counts
+        return saved
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "Relaxation":
-        """Nothing is searched again."""
+        """Return the result that ``as_dict`` saved. Nothing is searched again."""
         with reading(saved, "relaxation", "Run it again."):
-            own = {own.name: saved[own.name] for own in fields(cls)}
-            own["minima"] = tuple(map(Minimum.from_entries, saved["minima"]))
-            own["trials"] = tuple(TrialRow(**row) for row in saved["trials"])
-            own["job"], own["lines"] = restored_job(saved), Verification.from_dict(saved["lines"])
-            if not np.isfinite(own["minima"][0].energy):
-                raise ValueError
-            own["warnings"] = tuple(saved["warnings"])
-            return cls(**own)
+            minima = tuple(Minimum.from_entries(entries) for entries in saved["minima"])
+            job = restored_job(saved)
+            lines = Verification.from_dict(saved["lines"])
+            if not np.isfinite(minima[0].energy):
+                raise ValueError("the lowest energy is not finite")
+            return fields_from_dict(cls, saved, job=job, minima=minima, lines=lines)

@@ -1,154 +1,168 @@
-"""Terraces as the plateaus of a field on a grid over the cell, and lines as the borders between them.
+"""Terraces as the plateaus of a field on a grid over the cell.
 
-Each grid point gets a label: the integers of its terrace's value in a basis. Over the cell, labels grow by periods.
+A *field* has the shape (n1, n2, 4), and holds (b, h) at each point of the grid. It is not periodic: along each of the
+cell's two edges it rises by a row of its (2, 4) *growth*. The plateaus lie on a lattice, so each point gets a *label*:
+the integers of its terrace's value in that lattice's basis. Labels rise over the cell by their own *periods*.
 """
 
-from dataclasses import dataclass
-from itertools import combinations, product
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.atoms.periodic import with_images
-from interface_gfbe.lattice.normal_forms import hermite_normal_form
-from interface_gfbe.lattice.short_vectors import leading_sign
+from interface_gfbe.atoms.analysis.tracing import slab_tree
+from interface_gfbe.lattice.neighbours import slab_box
 
-# A point is on a terrace if it is within this share of the shortest mode of a plateau's value, and the field's
-# slope there is at most this many times the mean slope,
-ON_TERRACE, LEVEL = 0.4, 1.5
-# and if all points this many grid steps away have the same nearest plateau.
-CLEARANCE = 2
-# Angstrom: how far beyond the cell's faces atoms are looked for.
-REACH = 12.0
+# A point is on a terrace if it is within this fraction of the shortest mode of a plateau's value,
+PLATEAU_RADIUS = 0.4
+# if the field's slope there is at most this many times the mean slope,
+MAX_RELATIVE_SLOPE = 1.5
+# and if the points this many grid steps away have the same nearest plateau.
+PLATEAU_CLEARANCE = 2
+# A slope below this is rounding, so that a field without any lines is level everywhere.
+SLOPE_ROUNDING = 1e-6
+# The crystals' rigid shift is estimated from this many of the field's values,
+SHIFT_SAMPLES = 1000
+# of which this many are tried as a first guess,
+SHIFT_GUESSES = 80
+# and the best guess is refined this many times.
+SHIFT_ITERATIONS = 5
+# Angstrom: how far beyond the cell's faces atoms and grid points are looked for.
+IMAGE_CUTOFF = 12.0
 # Angstrom: lines within this distance leave no terrace between them, and a shorter segment is part of a node.
 RESOLUTION = 7.0
+# Angstrom: a small push that breaks the ties between distances which a regular grid is full of.
+TIE_BREAKER = (1.3e-4, 0.7e-4, 0)
 
 
-@dataclass(frozen=True, eq=False)
-class Lines:
-    """All the lines of one mode.
+class LatticeRounding(NamedTuple):
+    """Values split into their nearest lattice points and the rest.
 
     Attributes:
-        vector: (b, h) in the reference state.
-        eta: The mean of normal x line per unit area, in the cell's axes.
-        gaps: The least and the greatest distance between neighbouring lines, over the mean; None if they form no array.
-        length: The mean of its segments, if they end in junctions: nodes where just three long segments meet.
+        indices: (..., r), the integers of the lattice points in the basis.
+        residuals: (..., d), the vectors from those points to the values.
     """
 
-    vector: Array
-    eta: Array
-    gaps: tuple[float, float] | None
-    length: float | None
+    indices: Array
+    residuals: Array
 
 
-def nearest_point(values: Array, basis: Array) -> tuple[Array, Array]:
-    """The nearest point of a reduced lattice, as integers, and the vectors from it to the values."""
-    around = np.array(list(product((-1, 0, 1), repeat=len(basis))))
-    rounded, steps = np.rint(values @ np.linalg.pinv(basis)), around @ basis
-    best = (2 * (values - rounded @ basis) @ steps.T - (steps**2).sum(axis=1)).argmax(axis=-1)
-    labels = rounded + around[best]
-    return labels.astype(np.int64), values - labels @ basis
+class TerraceLabels(NamedTuple):
+    """Which terrace each point of the grid is on.
+
+    Attributes:
+        labels: (n1, n2, r) integers.
+        periods: (2, r), by how much they rise along each edge of the cell.
+    """
+
+    labels: Array
+    periods: Array
 
 
-def rolled(field: Array, periods: Array, axis: int, step: int) -> Array:
-    """The field that many grid points on, where it grows by ``periods`` over the cell."""
-    turns = (np.arange(field.shape[axis]) + step) // field.shape[axis]
-    return np.roll(field, -step, axis) + np.expand_dims(turns[:, None] * periods[axis], 1 - axis)
+def round_to_lattice(values: Array, basis: Array) -> LatticeRounding:
+    """Return the nearest point of a lattice to each value: the best of the rounded one and its neighbours.
+
+    Args:
+        values: (..., d).
+        basis: (r, d) rows, reduced.
+    """
+    offsets = np.array(list(product((-1, 0, 1), repeat=len(basis))))
+    steps = offsets @ basis
+    rounded = np.rint(values @ np.linalg.pinv(basis))
+    # A step s shortens the square of a residual x by 2 x . s - s . s.
+    gains = 2 * (values - rounded @ basis) @ steps.T - (steps**2).sum(axis=1)
+    indices = rounded + offsets[gains.argmax(axis=-1)]
+    return LatticeRounding(indices.astype(np.int64), values - indices @ basis)
 
 
-def slope_of(field: Array, growth: Array, edges: Array) -> Array:
-    """How much the field changes for each angstrom, at each grid point."""
-    slopes = [(rolled(field, growth, i, 1) - rolled(field, growth, i, -1)) * field.shape[i] / 2 for i in (0, 1)]
-    return np.linalg.norm(np.stack(slopes, axis=-1) @ np.linalg.pinv(edges).T, axis=(2, 3))
+def shifted_on_grid(field: Array, growth: Array, axis: int, steps: int) -> Array:
+    """Return at each point the field's value some grid steps further on, beyond the cell's face if need be.
+
+    Args:
+        field: (n1, n2, d), a field or labels.
+        growth: (2, d), by how much it rises along each edge.
+        axis: The edge to step along, 0 or 1.
+        steps: How many points on. It may be negative.
+    """
+    size = field.shape[axis]
+    cells_crossed = (np.arange(size) + steps) // size
+    rise = cells_crossed[:, None] * growth[axis]
+    return np.roll(field, -steps, axis) + np.expand_dims(rise, 1 - axis)
 
 
-def terraces_of(field: Array, growth: Array, basis: Array, edges: Array) -> tuple[Array, Array] | None:
-    """For each grid point, the integers of the nearest terrace; and how they grow over the cell. None without any."""
-    radius = ON_TERRACE * np.linalg.norm(basis, axis=1).min()
-    slope = slope_of(field, growth, edges)
-    level = slope <= LEVEL * slope.mean() + 1e-6
+def field_slope(field: Array, growth: Array, edges: Array) -> Array:
+    """Return (n1, n2): the norm of the field's gradient per angstrom, by central differences."""
+    per_edge = []
+    for axis in (0, 1):
+        difference = shifted_on_grid(field, growth, axis, 1) - shifted_on_grid(field, growth, axis, -1)
+        per_edge.append(difference * field.shape[axis] / 2)
+    gradient = np.stack(per_edge, axis=-1) @ np.linalg.pinv(edges).T
+    return np.linalg.norm(gradient, axis=(2, 3))
+
+
+def _rigid_shift(values: Array, basis: Array, radius: float) -> Array:
+    """Return the commonest of some (m, 4) values modulo a lattice, by mean shift with a Gaussian of this radius."""
+    sample = values[np.random.default_rng(0).permutation(len(values))[:SHIFT_SAMPLES]]
+    guesses = sample[:SHIFT_GUESSES]
+    distances = [np.linalg.norm(round_to_lattice(sample - guess, basis).residuals, axis=1) for guess in guesses]
+    densities = np.exp(-2 * (np.array(distances) / radius) ** 2).sum(axis=1)
+    shift = guesses[densities.argmax()]
+    for _ in range(SHIFT_ITERATIONS):
+        residuals = round_to_lattice(sample - shift, basis).residuals
+        weights = np.exp(-2 * (residuals**2).sum(axis=1) / radius**2)
+        shift = shift + np.average(residuals, axis=0, weights=weights)
+    return shift
+
+
+def label_terraces(field: Array, growth: Array, basis: Array, edges: Array) -> TerraceLabels | None:
+    """Return the terrace that each point of the grid is nearest to, or None if the field has no plateau.
+
+    Args:
+        field: (n1, n2, 4).
+        growth: (2, 4).
+        basis: (r, 4), the reduced lattice of modes, scaled as the field is.
+        edges: (2, 3), of the cell.
+    """
+    radius = PLATEAU_RADIUS * np.linalg.norm(basis, axis=1).min()
+    slope = field_slope(field, growth, edges)
+    is_level = slope <= MAX_RELATIVE_SLOPE * slope.mean() + SLOPE_ROUNDING
     # The crystals' rigid shift is unknown: it is the value, modulo the lattice, that the field most often has.
-    sample = field[level][np.random.default_rng(0).permutation(level.sum())[:1000]]
-    misses = [np.linalg.norm(nearest_point(sample - value, basis)[1], axis=1) for value in sample[:80]]
-    shift = sample[np.exp(-2 * (np.array(misses) / radius) ** 2).sum(axis=1).argmax()]
-    for _ in range(5):
-        rest = nearest_point(sample - shift, basis)[1]
-        shift = shift + np.average(rest, axis=0, weights=np.exp(-2 * (rest**2).sum(axis=1) / radius**2))
-    labels, rest = nearest_point(field - shift, basis)
-    periods, moves = nearest_point(growth, basis)[0], list(product((0, 1), (-1, 1)))
-    known = level & (np.linalg.norm(rest, axis=-1) < radius)
-    for axis, step in moves:
-        known &= (rolled(labels, periods, axis, CLEARANCE * step) == labels).all(axis=-1)
-    return (filled(labels, known, periods, edges), periods) if known.any() else None
+    shift = _rigid_shift(field[is_level], basis, radius)
+    labels, residuals = round_to_lattice(field - shift, basis)
+    periods = round_to_lattice(growth, basis).indices
 
-
-def filled(labels: Array, known: Array, periods: Array, edges: Array) -> Array:
-    """Each point in a line's core takes the label of the nearest terrace, so borders run down the middle."""
-    from scipy.spatial import cKDTree
-
-    box, reach = np.vstack([edges, [0, 0, 1]]), REACH
-    points = (np.moveaxis(np.indices(known.shape), 0, -1) + 0.5) / known.shape @ edges
-    sources, values, labels, left = points[known], labels[known], labels.copy(), ~known
-    while left.any():
-        images, owners = with_images(sources, box, 2, reach)
-        # The small push breaks the ties that a regular grid is full of.
-        distances, nearest = cKDTree(images).query(points[left] + [1.3e-4, 0.7e-4, 0], distance_upper_bound=reach)
-        found, nearest = tuple(np.argwhere(left)[np.isfinite(distances)].T), nearest[np.isfinite(distances)]
-        turns = np.rint((images[nearest] - sources[owners[nearest]]) @ np.linalg.pinv(edges)).astype(np.int64)
-        labels[found], left[found], reach = values[owners[nearest]] + turns @ periods, False, 3 * reach
-    return labels
-
-
-def _gaps(crossings: Array) -> tuple[float, float] | None:
-    """From the signed crossings along each row of the grid."""
-    count, size = round(abs(crossings.sum(axis=1).mean())), crossings.shape[1]
-    rows = [places for row in crossings if count and len(places := np.flatnonzero(row)) == count]
-    if len(rows) < len(crossings) / 2:
+    on_terrace = is_level & (np.linalg.norm(residuals, axis=-1) < radius)
+    for axis in (0, 1):
+        for steps in (-PLATEAU_CLEARANCE, PLATEAU_CLEARANCE):
+            on_terrace &= (shifted_on_grid(labels, periods, axis, steps) == labels).all(axis=-1)
+    if not on_terrace.any():
         return None
-    gaps = np.diff(rows, axis=1, append=np.array(rows)[:, :1] + size) / size * count
-    return float(np.median(gaps.min(axis=1))), float(np.median(gaps.max(axis=1)))
+    return fill_cores(TerraceLabels(labels, periods), on_terrace, edges)
 
 
-def _joined(labels: Array, periods: Array, edges: Array) -> dict[tuple[int, ...], list[float]]:
-    """The lengths of the segments that end in junctions, by the change of label across them, of either sign."""
-    repeats = np.array([row for row in hermite_normal_form(periods.tolist()) if any(row)]).reshape(-1, labels.shape[2])
-    inverse, steps = np.linalg.pinv(repeats), edges / np.array(labels.shape[:2])[:, None]
+def fill_cores(terraces: TerraceLabels, on_terrace: Array, edges: Array) -> TerraceLabels:
+    """Give each point in a line's core the label of the nearest terrace, so that borders run down the middle.
 
-    def segment(first: Array, second: Array) -> tuple[tuple[int, ...], ...]:
-        first, second = sorted((first, second), key=tuple)
-        return tuple((first - np.floor(first @ inverse + 1e-6) @ repeats).astype(int)), tuple(second - first)
-
-    beside = [rolled(labels, periods, axis, 1) for axis in (0, 1)]
-    spans: dict[tuple[tuple[int, ...], ...], Array] = {}
-    for other, step in zip(beside, (steps[1], -steps[0]), strict=True):
-        differs = (other != labels).any(axis=-1)
-        for first, second in zip(labels[differs], other[differs], strict=True):
-            key = segment(first, second)
-            spans[key] = spans.get(key, 0) + (step if tuple(first) < tuple(second) else -step)
-    lengths, ended = {key: float(np.linalg.norm(span)) for key, span in spans.items()}, set()
-    squares = np.stack([labels, *beside, rolled(beside[0], periods, 1, 1)], axis=2)
-    for square in squares[(squares != squares[:, :, :1]).any(axis=(2, 3))]:
-        arms = [segment(*pair) for pair in combinations(map(np.array, set(map(tuple, square))), 2)]
-        if len(arms) == 3 and min(lengths.get(arm, 0) for arm in arms) >= RESOLUTION:
-            ended.update(arms)
-    found: dict[tuple[int, ...], list[float]] = {}
-    for key, sign in product(sorted(ended), (1, -1)):
-        found.setdefault(tuple(sign * np.array(key[1])), []).append(lengths[key])
-    return found
-
-
-def lines_between(labels: Array, periods: Array, basis: Array, edges: Array) -> list[Lines]:
-    jumps = [rolled(labels, periods, axis, 1) - labels for axis in (0, 1)]
-    seen = np.vstack([jump[jump.any(axis=-1)] for jump in jumps])
-    if not len(seen):
-        return []
-    found, joined = [], _joined(labels, periods, edges)
-    for mode in np.unique(seen * leading_sign((seen @ basis)[:, [3, 0, 1, 2]], 1e-6)[:, None], axis=0):
-        first, second = ((jump == mode).all(axis=-1).astype(int) - (jump == -mode).all(axis=-1) for jump in jumps)
-        rows = first.T, second
-        counts = np.array([row.sum(axis=1).mean() for row in rows])
-        if counts.any():
-            eta = np.linalg.pinv(edges) @ counts
-            length = float(np.mean(joined[tuple(mode)])) if tuple(mode) in joined else None
-            found.append(Lines(mode @ basis, eta, None if length else _gaps(rows[np.abs(counts).argmax()]), length))
-    return found
+    Args:
+        terraces: The labels so far.
+        on_terrace: (n1, n2), the points whose labels are sure. There must be some.
+        edges: (2, 3), of the cell.
+    """
+    points = (np.moveaxis(np.indices(on_terrace.shape), 0, -1) + 0.5) / on_terrace.shape @ edges
+    sure_points = points[on_terrace]
+    sure_labels = terraces.labels[on_terrace]
+    labels = terraces.labels.copy()
+    is_unfilled = ~on_terrace
+    cutoff = IMAGE_CUTOFF
+    while is_unfilled.any():
+        tree = slab_tree(sure_points, slab_box(edges), cutoff)
+        distances, images = tree.tree.query(points[is_unfilled] + TIE_BREAKER, distance_upper_bound=cutoff)
+        is_reached = np.isfinite(distances)
+        rows, columns = np.argwhere(is_unfilled)[is_reached].T
+        images = images[is_reached]
+        cells_crossed = tree.image_cells()[images].astype(np.int64)
+        labels[rows, columns] = sure_labels[tree.sources[images]] + cells_crossed @ terraces.periods
+        is_unfilled[rows, columns] = False
+        cutoff *= 3
+    return TerraceLabels(labels, terraces.periods)

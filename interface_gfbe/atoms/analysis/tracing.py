@@ -3,42 +3,63 @@
 An atom belongs to a crystal if it has all the neighbours of one of its sites. Stepping from neighbour to
 neighbour, and adding up the ideal vectors, gives every such atom its place in the reference state. Going once
 round the periodic cell in that way is a Burgers circuit's half.
+
+F is a crystal's deformation from the reference state into the cell, and acts on columns.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.atoms.cell.motif import FULL, Motif
-from interface_gfbe.atoms.periodic import with_images, wrapped
 from interface_gfbe.atoms.snapshot import Snapshot
+from interface_gfbe.lattice.neighbours import PeriodicTree, wrapped_into_box
 from interface_gfbe.lattice.reduction import reduce_basis
 
-# A site is known by whole shells of at least this many neighbours. Distances within this ratio are one shell.
-NEIGHBOURS, SAME_SHELL = 12, 1.05
-# A neighbour may be off its place by this share of the typical neighbour's distance, and of the nearest's.
-SLACK, SLACK_OF_NEAREST = 0.22, 0.4
+# A site is known by whole shells of at least this many neighbours.
+MIN_NEIGHBOURS = 12
+# Distances within this ratio are one shell.
+SAME_SHELL_RATIO = 1.05
+# Mean spacings of the fully occupied sites, within which a site's neighbours are listed.
+SHELL_CUTOFF = 3.2
+# A neighbour may be off its place by this fraction of the typical neighbour's distance,
+POSITION_SLACK = 0.22
+# but by no more than this fraction of the nearest neighbour's.
+NEAREST_SLACK = 0.4
+# Periodic images are needed out to this many times the longest ideal vector, which allows for strain and that slack.
+IMAGE_MARGIN = 1.5
 # Angstrom: neighbours of two sites that are this near are the same.
-SAME_VECTOR = 0.02
+SAME_NEIGHBOUR = 0.02
 # Angstrom: atoms this near to the top or bottom lack neighbours for no fault of the crystal.
-SKIN = 5.0
+SURFACE_MARGIN = 5.0
+# Angstrom: loops are taken in the deeper half of a crystal and this much more, so that a plane of atoms stays whole.
+DEEP_HALF_MARGIN = 0.5
 # Angstrom: an atom that fits one crystal better than the other by less than this belongs to both, as on a twin plane.
-SHARED = 0.05
+SHARED_ATOM_TOLERANCE = 0.05
 
 
 class UntraceableError(Exception):
     """The atoms do not form the two crystals. The message says how."""
 
 
-@dataclass(frozen=True, eq=False)
-class Traced:
-    """The atoms of one crystal, their ``sites`` in the reference state, and there the cell's two ``periods``.
+def slab_tree(points: Array, box: Array, cutoff: float) -> PeriodicTree:
+    """Return a tree of (n, 3) points that lie in a slab's box already, and of their images within the cutoff."""
+    return PeriodicTree(points, box, periodic_axes=2, cutoff=cutoff, wrap=False, balanced=True)
 
-    ``members`` are their numbers among all the atoms.
+
+@dataclass(frozen=True, eq=False)
+class TracedCrystal:
+    """The atoms of one crystal, and their places in the reference state.
+
+    Attributes:
+        positions: (m, 3), in the cell's axes, wrapped into the box.
+        sites: (m, 3), their places in the reference state, from an arbitrary origin.
+        periods: (2, 3), the lattice vectors of the reference state that the cell's two edges stand for.
+        members: (m,), their indices among all the atoms.
     """
 
     positions: Array
@@ -46,170 +67,340 @@ class Traced:
     periods: Array
     members: Array
 
+    def image_sites(self, tree: PeriodicTree) -> Array:
+        """Return the place in the reference state of each image in a tree of ``positions``."""
+        return self.sites[tree.sources] + tree.image_cells() @ self.periods
+
 
 @dataclass(frozen=True, eq=False)
-class _Shell:
-    """The neighbours of one site: vectors to them in the reference state, and which sites they are."""
+class _SiteTemplate:
+    """The neighbours by which one site of a motif is recognised.
+
+    Attributes:
+        site: Its index in the motif.
+        elements: Those that may occupy it.
+        vectors: (k, 3), to its neighbours, in the reference state.
+        neighbour_sites: (k,), which site of the motif each of those is.
+    """
 
     site: int
     elements: frozenset[str]
     vectors: Array
-    targets: Array
+    neighbour_sites: Array
 
 
-def _shells(motif: Motif) -> list[_Shell]:
-    # A site that may be empty cannot be required.
-    full = [i for i, kind in enumerate(motif.kinds) if sum(share for _, share in kind) >= FULL]
-    if not full:
+class _TemplateMatches(NamedTuple):
+    """The atoms that have all the neighbours of one template.
+
+    Attributes:
+        atoms: (m,), their indices.
+        misfits: (m,), the mean square distance of their neighbours from the ideal places.
+        neighbours: (m, k), those neighbours' indices among the periodic images.
+    """
+
+    atoms: Array
+    misfits: Array
+    neighbours: Array
+
+    def where(self, is_kept: Array) -> "_TemplateMatches":
+        return _TemplateMatches(self.atoms[is_kept], self.misfits[is_kept], self.neighbours[is_kept])
+
+
+class _IdealBonds(NamedTuple):
+    """Bonds between atoms of one crystal.
+
+    Attributes:
+        first: (b,), the index of one atom.
+        second: (b,), that of the other.
+        steps: (b, 5): the bond's ideal vector in the reference state, and how often it crosses each of the two faces.
+    """
+
+    first: Array
+    second: Array
+    steps: Array
+
+
+def _site_templates(motif: Motif) -> list[_SiteTemplate]:
+    """Return a template for each fully occupied site. A site that may be empty cannot be required."""
+    full_sites = [site for site, kind in enumerate(motif.kinds) if sum(occupancy for _, occupancy in kind) >= FULL]
+    if not full_sites:
         raise UntraceableError("every site of a crystal may be vacant, so there is no pattern to look for")
-    first, second, vectors = motif.neighbours(3.2 * (motif.site_density * len(full) / len(motif.kinds)) ** (-1 / 3))
-    shells = []
-    for site in full:
-        own = np.flatnonzero((first == site) & np.isin(second, full))
-        lengths, count = np.linalg.norm(vectors[own], axis=1), NEIGHBOURS
-        while count < len(own) and np.linalg.svd(vectors[own[:count]], compute_uv=False)[2] < lengths[0]:
+    density = motif.site_density * len(full_sites) / len(motif.kinds)
+    first, second, vectors = motif.neighbours(SHELL_CUTOFF * density ** (-1 / 3))
+
+    templates = []
+    for site in full_sites:
+        pairs = np.flatnonzero((first == site) & np.isin(second, full_sites))
+        lengths = np.linalg.norm(vectors[pairs], axis=1)
+        # In a layered crystal the nearest neighbours are coplanar, so more are taken until they span all three axes.
+        count = MIN_NEIGHBOURS
+        while count < len(pairs) and np.linalg.svd(vectors[pairs[:count]], compute_uv=False)[2] < lengths[0]:
             count += 1
-        own = own[lengths <= SAME_SHELL * lengths[:count][-1]]
-        shells.append(_Shell(site, frozenset(name for name, _ in motif.kinds[site]), vectors[own], second[own]))
-    return shells
+        pairs = pairs[lengths <= SAME_SHELL_RATIO * lengths[:count][-1]]
+        elements = frozenset(name for name, _ in motif.kinds[site])
+        templates.append(_SiteTemplate(site, elements, vectors[pairs], second[pairs]))
+    return templates
+
+
+def _same_template(first: _SiteTemplate, second: _SiteTemplate) -> bool:
+    if not first.elements & second.elements:
+        return False
+    distances = np.linalg.norm(first.vectors[:, None] - second.vectors, axis=2)
+    return max(distances.min(axis=0).max(), distances.min(axis=1).max()) < SAME_NEIGHBOUR
 
 
 def are_alike(minus: Motif, plus: Motif) -> bool:
-    """Whether the two are one crystal in the reference state, so that no atom shows where a step is."""
-
-    def same(a: _Shell, b: _Shell) -> bool:
-        gaps = np.linalg.norm(a.vectors[:, None] - b.vectors, axis=2)
-        return bool(a.elements & b.elements) and max(gaps.min(axis=0).max(), gaps.min(axis=1).max()) < SAME_VECTOR
-
-    others = _shells(plus)
-    return all(any(same(shell, other) for other in others) for shell in _shells(minus))
+    """Return whether the two are one crystal in the reference state, so that no atom shows where a step is."""
+    plus_templates = _site_templates(plus)
+    for template in _site_templates(minus):
+        if not any(_same_template(template, other) for other in plus_templates):
+            return False
+    return True
 
 
-def _matches(tree: Any, atoms: Snapshot, shell: _Shell, F: Array) -> tuple[Array, Array, Array]:
-    """The atoms that have this shell, their mean square misfit, and their neighbours among the tree's points."""
-    lengths = np.linalg.norm(shell.vectors, axis=1)
-    slack = min(SLACK * np.median(lengths), SLACK_OF_NEAREST * lengths.min())
-    chosen = np.flatnonzero(np.array([name in shell.elements for name in atoms.species])[atoms.types])
-    misfit, neighbours = np.zeros(len(chosen)), np.zeros((len(chosen), len(lengths)), dtype=np.int32)
-    left = np.arange(len(chosen))
-    for k, vector in enumerate(shell.vectors @ F.T):
-        gaps, neighbours[left, k] = tree.query(atoms.positions[chosen[left]] + vector, distance_upper_bound=slack)
-        misfit[left] += gaps**2
-        left = left[np.isfinite(gaps)]
-    return chosen[left], misfit[left] / len(lengths), neighbours[left]
+def is_of_elements(atoms: Snapshot, elements: frozenset[str] | set[str]) -> Array:
+    """Return (n,): whether each atom is of one of these elements."""
+    return np.array([name in elements for name in atoms.species])[atoms.types]
 
 
-def _integrated(first: Array, second: Array, steps: Array, depths: Array) -> tuple[Array, Array]:
-    """The largest connected set of atoms, and the sum of ``steps`` to each along paths that keep deep inside."""
+def _match_template(tree: PeriodicTree, atoms: Snapshot, template: _SiteTemplate, F: Array) -> _TemplateMatches:
+    """Return the atoms that have an atom near each of a template's deformed vectors. ``tree`` holds all atoms."""
+    lengths = np.linalg.norm(template.vectors, axis=1)
+    slack = min(POSITION_SLACK * np.median(lengths), NEAREST_SLACK * lengths.min())
+    candidates = np.flatnonzero(is_of_elements(atoms, template.elements))
+    squared_errors = np.zeros(len(candidates))
+    neighbours = np.zeros((len(candidates), len(lengths)), dtype=np.int32)
+    # A candidate drops out at the first neighbour that it lacks, whose distance is infinite.
+    remaining = np.arange(len(candidates))
+    for column, vector in enumerate(template.vectors @ F.T):
+        distances, found = tree.tree.query(atoms.positions[candidates[remaining]] + vector, distance_upper_bound=slack)
+        neighbours[remaining, column] = found
+        squared_errors[remaining] += distances**2
+        remaining = remaining[np.isfinite(distances)]
+    return _TemplateMatches(candidates[remaining], squared_errors[remaining] / len(lengths), neighbours[remaining])
+
+
+def _defect_height(heights: Array, matches: Sequence[_TemplateMatches], default: float) -> float:
+    """Return the middle height of the inner atoms that match no template, or ``default`` if there are none."""
+    is_defect = (heights > heights.min() + SURFACE_MARGIN) & (heights < heights.max() - SURFACE_MARGIN)
+    for match in matches:
+        is_defect[match.atoms] = False
+    if not is_defect.any():
+        return default
+    # The median could lie on a plane of atoms, and so give that plane to the wrong side.
+    return float(np.quantile(heights[is_defect], [0.25, 0.75]).mean())
+
+
+def _best_templates(atom_count: int, matches: Sequence[_TemplateMatches]) -> Array:
+    """Return (n,): for each atom, the index of the matches in which it fits best, or -1 if it is in none."""
+    least_misfit = np.full(atom_count, np.inf)
+    best = np.full(atom_count, -1)
+    for index, match in enumerate(matches):
+        is_better = match.misfits < least_misfit[match.atoms]
+        least_misfit[match.atoms[is_better]] = match.misfits[is_better]
+        best[match.atoms[is_better]] = index
+    return best
+
+
+def _ideal_bonds(
+    templates: dict[int, _SiteTemplate], matches: Sequence[_TemplateMatches], best: Array, tree: PeriodicTree
+) -> _IdealBonds:
+    """Return the bonds of one crystal whose two atoms both hold the sites that the bond should join.
+
+    Args:
+        templates: That crystal's, by their index in ``matches``.
+        matches: Of the templates of both crystals.
+        best: (n,), from ``_best_templates``.
+        tree: Of all the atoms.
+    """
+    index_of_site = {template.site: index for index, template in templates.items()}
+    image_cells = tree.image_cells()
+    first = []
+    second = []
+    steps = []
+    for index, template in templates.items():
+        match = matches[index]
+        expected = np.array([index_of_site[site] for site in template.neighbour_sites.tolist()])
+        holds_site = best[match.atoms] == index
+        neighbour_holds_site = best[tree.sources[match.neighbours]] == expected
+        rows, columns = np.nonzero(holds_site[:, None] & neighbour_holds_site)
+        images = match.neighbours[rows, columns]
+        first.append(match.atoms[rows])
+        second.append(tree.sources[images])
+        steps.append(np.hstack([template.vectors[columns], image_cells[images]]))
+    return _IdealBonds(np.concatenate(first), np.concatenate(second), np.concatenate(steps))
+
+
+def _sum_steps(bonds: _IdealBonds, depths: Array) -> tuple[Array, Array]:
+    """Add up the bonds' steps from one atom to all others, along a minimum spanning tree that prefers deep bonds.
+
+    Paths thus keep away from the interface, where they could pass on the wrong side of a line.
+
+    Args:
+        bonds: Of one crystal.
+        depths: (n,), of all atoms. They grow away from the interface.
+
+    Returns:
+        The sorted indices of the connected atoms with the most bonds, and (n, 5) sums, which are zero for the others.
+    """
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
 
-    count, forward = len(depths), np.flatnonzero(first < second)
-    keys, kept = np.unique(first[forward] * count + second[forward], return_index=True)
-    i, j, steps = first[forward[kept]], second[forward[kept]], steps[forward[kept]]
-    weights = 1 + depths.max() - np.minimum(depths[i], depths[j])
-    tree = minimum_spanning_tree(csr_array((weights, (i.astype(np.int32), j.astype(np.int32))), shape=(count, count)))
-    parts = connected_components(tree, directed=False)[1]
-    root = int(np.argmax(parts == np.bincount(parts[first]).argmax()))
-    members, parents = breadth_first_order(tree, root, directed=False)
-    children, totals, up = members[1:].astype(np.int64), np.zeros((count, steps.shape[1])), np.full(count, root)
-    up[children] = parents[children]
-    low, high = np.minimum(children, up[children]), np.maximum(children, up[children])
-    totals[children] = steps[np.searchsorted(keys, low * count + high)] * np.where(children == high, 1, -1)[:, None]
-    while (up != root).any():
-        totals, up = totals + totals[up], up[up]
-    return np.sort(members), totals
+    # Each pair of atoms is kept once, from its lower index to its higher, and is found again by its sorted key.
+    count = len(depths)
+    forward = np.flatnonzero(bonds.first < bonds.second)
+    keys, first_of_key = np.unique(bonds.first[forward] * count + bonds.second[forward], return_index=True)
+    first, second, steps = (column[forward[first_of_key]] for column in bonds)
+
+    weights = 1 + depths.max() - np.minimum(depths[first], depths[second])
+    graph = csr_array((weights, (first.astype(np.int32), second.astype(np.int32))), shape=(count, count))
+    spanning_tree = minimum_spanning_tree(graph)
+    _, components = connected_components(spanning_tree, directed=False)
+    largest = np.bincount(components[bonds.first]).argmax()
+    root = int(np.argmax(components == largest))
+    members, parents = breadth_first_order(spanning_tree, root, directed=False)
+
+    children = members[1:].astype(np.int64)
+    ancestors = np.full(count, root)
+    ancestors[children] = parents[children]
+    lower = np.minimum(children, ancestors[children])
+    higher = np.maximum(children, ancestors[children])
+    signs = np.where(children == higher, 1, -1)
+    sums = np.zeros((count, steps.shape[1]))
+    sums[children] = steps[np.searchsorted(keys, lower * count + higher)] * signs[:, None]
+
+    # Pointer jumping: each sum runs from the atom's ancestor, which each pass takes twice as far toward the root.
+    while (ancestors != root).any():
+        sums = sums + sums[ancestors]
+        ancestors = ancestors[ancestors]
+    return np.sort(members), sums
 
 
-def _traced(atoms: Snapshot, motif: Motif, bonds: Sequence[Sequence[Array]], sign: int, name: str) -> Traced:
-    first, second, steps = map(np.concatenate, zip(*bonds, strict=True))
-    if not len(first):
+def _traced_crystal(atoms: Snapshot, motif: Motif, bonds: _IdealBonds, depths: Array, name: str) -> TracedCrystal:
+    """Return the sites and the periods that the bonds of one crystal give. ``depths`` grow away from the interface."""
+    if not len(bonds.first):
         raise UntraceableError(f"no atoms have the structure and orientation of {name}")
-    depths = sign * atoms.positions[:, 2]
-    members, totals = _integrated(first, second, steps, depths)
-    # Bonds that close a loop round the cell: their ideal vectors fall short of closing by whole periods.
-    deep = np.isin(first, members[depths[members] >= np.median(depths[members]) - 0.5])
-    loops = totals[first[deep]] + steps[deep] - totals[second[deep]]
+    members, sums = _sum_steps(bonds, depths)
+
+    # Each bond closes a loop with the tree. Round the cell, a loop's ideal vectors add up to whole periods.
+    is_deep = depths[members] >= np.median(depths[members]) - DEEP_HALF_MARGIN
+    deep_bonds = np.isin(bonds.first, members[is_deep])
+    loops = sums[bonds.first[deep_bonds]] + bonds.steps[deep_bonds] - sums[bonds.second[deep_bonds]]
     loops = loops[np.abs(loops[:, 3:]).max(axis=1) > 0.5]
-    if not len(loops) or np.linalg.matrix_rank(loops[:, 3:]) < 2:
+    closure_vectors = loops[:, :3]
+    windings = loops[:, 3:]
+    if not len(loops) or np.linalg.matrix_rank(windings) < 2:
         raise UntraceableError(f"the structure of {name} survives only in patches")
-    fitted = np.linalg.lstsq(loops[:, 3:], loops[:, :3], rcond=None)[0]
-    periods = np.rint(fitted @ np.linalg.inv(motif.lattice)) @ motif.lattice
-    return Traced(atoms.positions[members], totals[members, :3] - totals[members, 3:] @ periods, periods, members)
+    fitted_periods = np.linalg.lstsq(windings, closure_vectors, rcond=None)[0]
+    periods = np.rint(fitted_periods @ np.linalg.inv(motif.lattice)) @ motif.lattice
+
+    sites = sums[members, :3] - sums[members, 3:] @ periods
+    return TracedCrystal(atoms.positions[members], sites, periods, members)
 
 
-def trace(
+def trace_crystals(
     atoms: Snapshot, motifs: Sequence[Motif], deformations: Sequence[Array], height: float
-) -> tuple[Traced, Traced]:
-    """The two crystals of a slab, from their motifs in the reference state and their F.
+) -> tuple[TracedCrystal, TracedCrystal]:
+    """Return minus and plus as they are found in a slab.
 
-    Crystals that are alike are divided at the height of the defects, or without any at ``height``.
+    Args:
+        atoms: A slab with one interface.
+        motifs: Of minus and plus, in the reference state.
+        deformations: Their F.
+        height: Crystals that are alike are divided at the height of the defects, or without any at this height.
+
+    Raises:
+        UntraceableError: If either crystal is not there, or does not reach round the cell.
     """
-    from scipy.spatial import cKDTree
+    atoms = Snapshot(atoms.box, wrapped_into_box(atoms.positions, atoms.box, 2), atoms.types, atoms.species, False)
+    heights = atoms.positions[:, 2]
+    minus_templates = _site_templates(motifs[0])
+    plus_templates = _site_templates(motifs[1])
+    longest = max(np.linalg.norm(template.vectors, axis=1).max() for template in minus_templates + plus_templates)
+    tree = slab_tree(atoms.positions, atoms.box, IMAGE_MARGIN * longest)
 
-    atoms = Snapshot(atoms.box, wrapped(atoms.positions, atoms.box, 2), atoms.types, atoms.species, False)
-    shells = [(side, shell) for side, motif in enumerate(motifs) for shell in _shells(motif)]
-    reach = 1.5 * max(np.linalg.norm(shell.vectors, axis=1).max() for _, shell in shells)
-    images, owners = with_images(atoms.positions, atoms.box, 2, reach)
-    shifts = np.rint((images - atoms.positions[owners]) @ np.linalg.inv(atoms.box))[:, :2]
-    tree, z = cKDTree(images), atoms.positions[:, 2]
-    found = [_matches(tree, atoms, shell, deformations[side]) for side, shell in shells]
-    if are_alike(*motifs):
-        faulty = (z > z.min() + SKIN) & (z < z.max() - SKIN)
-        faulty[np.concatenate([chosen for chosen, _, _ in found])] = False
-        # The median could lie on a plane of atoms, and so give that plane to the wrong side.
-        height = float(np.quantile(z[faulty], [0.25, 0.75]).mean()) if faulty.any() else height
-        keep = [(z[chosen] > height) == side for (side, _), (chosen, _, _) in zip(shells, found, strict=True)]
-        found = [(a[own], b[own], c[own]) for (a, b, c), own in zip(found, keep, strict=True)]
-    # Each atom takes the site that fits it best.
-    least, best = np.full(len(atoms), np.inf), np.full(len(atoms), -1)
-    for k, (chosen, misfit, _) in enumerate(found):
-        better = misfit < least[chosen]
-        least[chosen[better]], best[chosen[better]] = misfit[better], k
-    crystals = []
-    for side, name in enumerate(("minus", "plus")):
-        own = {shell.site: k for k, (of, shell) in enumerate(shells) if of == side}
-        bonds = []
-        for k in own.values():
-            (chosen, _, neighbours), shell = found[k], shells[k][1]
-            expected = np.array([own[target] for target in shell.targets.tolist()])
-            rows, columns = np.nonzero((best[chosen] == k)[:, None] & (best[owners[neighbours]] == expected))
-            ends = neighbours[rows, columns]
-            bonds.append((chosen[rows], owners[ends], np.hstack([shell.vectors[columns], shifts[ends]])))
-        crystals.append(_traced(atoms, motifs[side], bonds, 2 * side - 1, name))
-    return crystals[0], crystals[1]
+    minus_matches = [_match_template(tree, atoms, template, deformations[0]) for template in minus_templates]
+    plus_matches = [_match_template(tree, atoms, template, deformations[1]) for template in plus_templates]
+    if are_alike(motifs[0], motifs[1]):
+        height = _defect_height(heights, minus_matches + plus_matches, default=height)
+        minus_matches = [match.where(heights[match.atoms] <= height) for match in minus_matches]
+        plus_matches = [match.where(heights[match.atoms] > height) for match in plus_matches]
+    matches = minus_matches + plus_matches
+    best = _best_templates(len(atoms), matches)
+
+    minus_bonds = _ideal_bonds(dict(enumerate(minus_templates)), matches, best, tree)
+    minus = _traced_crystal(atoms, motifs[0], minus_bonds, depths=-heights, name="minus")
+    plus_bonds = _ideal_bonds(dict(enumerate(plus_templates, len(minus_templates))), matches, best, tree)
+    plus = _traced_crystal(atoms, motifs[1], plus_bonds, depths=heights, name="plus")
+    return minus, plus
 
 
-def _continued(atoms: Snapshot, crystal: Traced, free: Array, motif: Motif, F: Array) -> tuple[Array, Array]:
-    """For each free atom, the site a short lattice vector from an atom of the crystal, and how far off it is."""
-    from scipy.spatial import cKDTree
+def _continuing_sites(
+    atoms: Snapshot, crystal: TracedCrystal, loose: Array, motif: Motif, F: Array
+) -> tuple[Array, Array]:
+    """Give loose atoms the sites that lie a short lattice vector from an atom of a crystal.
 
+    Args:
+        atoms: The whole slab.
+        crystal: One of its crystals.
+        loose: (m,), the indices of atoms that belong to neither crystal.
+        motif: That crystal in the reference state.
+        F: Its deformation.
+
+    Returns:
+        The (m, 3) sites, and the (m,) distances of the atoms from them. Those are infinite for atoms near no site.
+    """
     basis = reduce_basis(motif.lattice) @ motif.lattice
-    steps = np.array([step for step in product((-1, 0, 1), repeat=3) if any(step)]) @ basis
-    reach = SAME_SHELL * np.linalg.norm(basis, axis=1).max()
-    images, owners = with_images(crystal.positions, atoms.box, 2, 1.5 * reach)
-    turns = np.rint((images - crystal.positions[owners]) @ np.linalg.inv(atoms.box))[:, :2]
-    tree, positions = cKDTree(images), wrapped(atoms.positions[free], atoms.box, 2)
-    least, sites = np.full(len(free), np.inf), np.zeros((len(free), 3))
-    for step in steps[np.linalg.norm(steps, axis=1) <= reach]:
-        gaps, nearest = tree.query(positions - F @ step, distance_upper_bound=SLACK * motif.bonds.min())
-        better = np.flatnonzero(gaps < least)
+    translations = np.array([indices for indices in product((-1, 0, 1), repeat=3) if any(indices)]) @ basis
+    longest = SAME_SHELL_RATIO * np.linalg.norm(basis, axis=1).max()
+    translations = translations[np.linalg.norm(translations, axis=1) <= longest]
+
+    tree = slab_tree(crystal.positions, atoms.box, IMAGE_MARGIN * longest)
+    image_sites = crystal.image_sites(tree)
+    positions = wrapped_into_box(atoms.positions[loose], atoms.box, 2)
+    slack = POSITION_SLACK * motif.bonds.min()
+    least_errors = np.full(len(loose), np.inf)
+    sites = np.zeros((len(loose), 3))
+    for translation in translations:
+        errors, images = tree.tree.query(positions - F @ translation, distance_upper_bound=slack)
+        better = np.flatnonzero(errors < least_errors)
         if motif.is_ordered:
-            better = better[atoms.types[free[better]] == atoms.types[crystal.members[owners[nearest[better]]]]]
-        least[better] = gaps[better]
-        sites[better] = crystal.sites[owners[nearest[better]]] + turns[nearest[better]] @ crystal.periods + step
-    return sites, least
+            anchors = crystal.members[tree.sources[images[better]]]
+            better = better[atoms.types[loose[better]] == atoms.types[anchors]]
+        least_errors[better] = errors[better]
+        sites[better] = image_sites[images[better]] + translation
+    return sites, least_errors
 
 
-def grown(atoms: Snapshot, crystals: Sequence[Traced], motifs: Sequence[Motif], maps: Sequence[Array]) -> list[Traced]:
-    """The crystals, each followed by the atoms that continue it but lack neighbours: the last ones before a fault."""
-    free = np.setdiff1d(np.arange(len(atoms)), np.concatenate([crystal.members for crystal in crystals]))
-    found = [_continued(atoms, own, free, motif, F) for own, motif, F in zip(crystals, motifs, maps, strict=True)]
-    best, whole = np.minimum(found[0][1], found[1][1]), []
-    for own, (sites, gaps) in zip(crystals, found, strict=True):
-        new = gaps < best + SHARED
-        positions = np.vstack([own.positions, wrapped(atoms.positions[free[new]], atoms.box, 2)])
-        whole.append(
-            Traced(positions, np.vstack([own.sites, sites[new]]), own.periods, np.append(own.members, free[new]))
+def extend_crystals(
+    atoms: Snapshot, crystals: Sequence[TracedCrystal], motifs: Sequence[Motif], deformations: Sequence[Array]
+) -> list[TracedCrystal]:
+    """Return each crystal followed by the atoms that continue it but lack neighbours: the last ones before a fault.
+
+    Args:
+        atoms: The whole slab.
+        crystals: From ``trace_crystals``.
+        motifs: Of minus and plus, in the reference state.
+        deformations: Their F.
+    """
+    traced = np.concatenate([crystal.members for crystal in crystals])
+    loose = np.setdiff1d(np.arange(len(atoms)), traced)
+    continuations = [
+        _continuing_sites(atoms, crystal, loose, motif, F)
+        for crystal, motif, F in zip(crystals, motifs, deformations, strict=True)
+    ]
+    least_errors = np.min([errors for _, errors in continuations], axis=0)
+
+    extended = []
+    for crystal, (sites, errors) in zip(crystals, continuations, strict=True):
+        joins = errors < least_errors + SHARED_ATOM_TOLERANCE
+        new_positions = wrapped_into_box(atoms.positions[loose[joins]], atoms.box, 2)
+        extended.append(
+            TracedCrystal(
+                positions=np.vstack([crystal.positions, new_positions]),
+                sites=np.vstack([crystal.sites, sites[joins]]),
+                periods=crystal.periods,
+                members=np.append(crystal.members, loose[joins]),
+            )
         )
-    return whole
+    return extended
