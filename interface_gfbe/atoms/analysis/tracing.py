@@ -152,10 +152,11 @@ def _same_template(first: _SiteTemplate, second: _SiteTemplate) -> bool:
 def are_alike(minus: Motif, plus: Motif) -> bool:
     """Return whether the two are one crystal in the reference state, so that no atom shows where a step is."""
     plus_templates = _site_templates(plus)
-    for template in _site_templates(minus):
-        if not any(_same_template(template, other) for other in plus_templates):
-            return False
-    return True
+
+    def occurs_in_plus(template: _SiteTemplate) -> bool:
+        return any(_same_template(template, other) for other in plus_templates)
+
+    return all(occurs_in_plus(template) for template in _site_templates(minus))
 
 
 def is_of_elements(atoms: Snapshot, elements: frozenset[str] | set[str]) -> Array:

@@ -50,6 +50,7 @@ def _rounded_box(box: Array) -> Array:
 
 
 def _extxyz_header(atoms: Snapshot, has_charges: bool) -> bytes:
+    """Return the two lines of an extended XYZ file that come before its atoms."""
     lattice = _format_numbers(_rounded_box(atoms.box).ravel())
     properties = "species:S:1:pos:R:3:grain:I:1"
     if has_charges:
