@@ -7,6 +7,7 @@ from typing import Any
 
 import lazy_loader
 
+from interface_gfbe._rebuilt import Rebuilt
 from interface_gfbe._shown import Shown
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
@@ -24,4 +25,16 @@ def _figure(subject: Any, **options: Any) -> Any:
     return plot(subject, **options)
 
 
-Shown._tables, Shown._figure = _tables, _figure
+def _rebuild(class_name: str, saved: Any) -> Any:
+    from interface_gfbe.workflow.build import build
+    from interface_gfbe.workflow.cell_plan import plan_for
+    from interface_gfbe.workflow.exact_result import restored_result
+
+    result = restored_result(saved)
+    return plan_for(result) if class_name == "CellPlan" else build(result)
+
+
+# Results lie below the layers that show and build them, and get those functions here.
+Shown._tables = _tables
+Shown._figure = _figure
+Rebuilt._rebuild = _rebuild

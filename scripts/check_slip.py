@@ -20,7 +20,6 @@ import numpy as np
 
 from interface_gfbe import InputError, Job, build, slip_field, solve, verify
 from interface_gfbe.atoms.analysis import gamma
-from interface_gfbe.atoms.analysis.own_crystals import own_crystals
 from interface_gfbe.atoms.model import running
 from interface_gfbe.atoms.model.potentials import load_potential, locate
 from interface_gfbe.energy.slip import relax_slip
@@ -113,7 +112,7 @@ def relaxed(name):
     job, potential = job_of(name), INTERFACES[name][3]
     species = list(dict.fromkeys([job.minus.formula, job.plus.formula]))
     with running(load_potential([locate(file) for file in potential], species)) as engine:
-        own = own_crystals(engine, job.minus, job.plus, species)
+        own = [engine.stress_free(crystal) for crystal in (job.minus, job.plus)]
     for side, crystal in zip(("minus", "plus"), own, strict=True):
         a, _, c = crystal.crystal.parameters[:3]
         job = job.with_keys(**{side: {"a": a, "c": c} if crystal.crystal.hexagonal_axes else {"a": a}})

@@ -1,43 +1,42 @@
 """``gfbe build``."""
 
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from interface_gfbe.cli.job_options import ForceFlag, JsonFlag, option, takes_job
-from interface_gfbe.cli.output import show, tell
-from interface_gfbe.cli.solve import show_result
+from interface_gfbe.cli.options import ForceFlag, JsonFlag, ModelFlags, option, takes_job, takes_model
+from interface_gfbe.cli.output import show, show_result, tell
 from interface_gfbe.errors import InputError
 
 if TYPE_CHECKING:
     from interface_gfbe.job.job import Job
 
-PotentialFlag = Annotated[
-    list[str] | None, option("FILE", "A file, or a name that LAMMPS ships. Repeat it for several.", "--potential")
-]
-StyleFlag = Annotated[str | None, option("STYLE", "The potential's style, if its file does not tell.", "--pair-style")]
-
-
 _flag = partial(option, panel="Atoms")
 _switch = partial(typer.Option, rich_help_panel="Atoms")
 
 
-def _from_here(name: str, job: "Job") -> str:
-    """A path typed as a flag counts from the working folder, whereas one in a job counts from the job's."""
-    from interface_gfbe.job.job import folder_of
+def _atom_keys(typed: dict[str, Any]) -> dict[str, Any]:
+    """Return the job keys that the command's own flags stand for. Most are named as their keys of [atoms]."""
+    from interface_gfbe.job.schema.atoms import AtomKeys
 
-    with suppress(OSError, ValueError):
-        if folder_of(job) not in (None, Path()) and Path(name).is_file():
-            return str(Path(name).absolute())
-    return name
+    # These flags mean something else here: the first two shape the reference state, and the others name the model.
+    others = ("strained", "max_strain", "potential", "pair_style")
+    values = {name: typed.get(name) for name in AtomKeys.model_fields if name not in others}
+    values["max_strain"] = typed["cell_strain"]
+    keys = {f"atoms.{name}": value for name, value in values.items() if value is not None}
+    offsets = typed["offsets"]
+    if offsets is not None:
+        keys["network.offsets"] = offsets if offsets == "elastic" else offsets.strip("[]").replace(",", " ").split()
+    return keys
 
 
 @takes_job
+@takes_model
 def build(
     job: "Job",
+    model: ModelFlags,
     context: typer.Context,
     output: Annotated[Path | None, option("DIR", "Write the files here.", "-o", "--output")] = None,
     listing: Annotated[
@@ -45,8 +44,6 @@ def build(
     ] = False,
     force: ForceFlag = False,
     as_json: JsonFlag = False,
-    potential: PotentialFlag = None,
-    pair_style: StyleFlag = None,
     thickness: Annotated[float | None, _flag("A", "Of each crystal.")] = None,
     cell_strain: Annotated[float | None, _flag("X", "The strain allowed for periodicity: atoms.max_strain.")] = None,
     max_spacing_change: Annotated[float | None, _flag("X", "The share by which an array may change.")] = None,
@@ -69,33 +66,31 @@ def build(
 ) -> None:
     """A periodic bicrystal that holds the network, ready for LAMMPS."""
     from interface_gfbe._files import refuse_overwrite
-    from interface_gfbe.job.schema.atoms import AtomKeys
     from interface_gfbe.report.tables.build import tables_of
+    from interface_gfbe.results.build import BUILD_FILES
     from interface_gfbe.results.saved_build import carried_result
-    from interface_gfbe.workflow import build as building
+    from interface_gfbe.workflow.build import build
     from interface_gfbe.workflow.cell_plan import list_cells
-    from interface_gfbe.workflow.exact_result import exact_result, with_shared_keys
+    from interface_gfbe.workflow.exact_result import exact_result, with_shared_key_warnings
+    from interface_gfbe.workflow.keywords import pop_calculator
 
     if output is None and not listing:
         raise InputError("Name a folder for the files with -o DIR, or pass --list to see the choices.")
     if output is not None and not force and not listing:
-        refuse_overwrite(output, building.FILES)
+        refuse_overwrite(output, BUILD_FILES)
     typed = context.params
-    flags = {name: typed.get(name) for name in AtomKeys.model_fields if name != "strained"}
-    flags |= {"max_strain": cell_strain, "potential": [_from_here(name, job) for name in potential or ()] or None}
-    keys = {f"atoms.{name}": value for name, value in flags.items() if value is not None}
-    if offsets is not None:
-        keys["network.offsets"] = offsets if offsets == "elastic" else offsets.strip("[]").replace(",", " ").split()
-    result = exact_result(
-        job.with_keys(**keys), carried_result(typed["inputs"][0]) if not typed["inputs"][1:] else None
-    )
-    bare = [name for name, value in typed.items() if value is not None]
-    result = with_shared_keys(result, bare + [text.partition("=")[0].strip() for text in typed["assignments"] or ()])
+    model_keys = model.keywords(job)
+    calculator = pop_calculator(model_keys, model_keys.pop("calculator", None))
+    job = job.with_keys(**_atom_keys(typed), **model_keys)
+    known = carried_result(typed["inputs"][0]) if len(typed["inputs"]) == 1 else None
+    result = exact_result(job, known, calculator=calculator)
+    flag_names = [name for name, value in typed.items() if value is not None]
+    set_names = [assignment.partition("=")[0].strip() for assignment in typed["assignments"] or ()]
+    result = with_shared_key_warnings(result, flag_names + set_names)
     if not result.networks:
         show_result(result, as_json)
     if listing:
         show(list_cells(result), as_json, tables_of)
         return
-    built = building.build(result, output=output, force=force)
-    show(built, as_json, tables_of)
-    tell(f"Wrote {', '.join(building.FILES)} in {output}")
+    show(build(result, output=output, force=force, calculator=calculator), as_json, tables_of)
+    tell(f"Wrote {', '.join(BUILD_FILES)} in {output}")

@@ -10,11 +10,27 @@ from typing import Annotated
 import typer
 
 from interface_gfbe._version import __version__
-from interface_gfbe.cli import build, plot, relax, schema, search, slip, solve, structure, suggest, sweep, tem, verify
-from interface_gfbe.cli.output import BAD_INPUT, tell
+from interface_gfbe.cli import (
+    build,
+    example,
+    plot,
+    relax,
+    schema,
+    screen,
+    search,
+    slip,
+    solve,
+    structure,
+    suggest,
+    sweep,
+    tem,
+    verify,
+)
+from interface_gfbe.cli.output import BAD_INPUT, FAILED_CHECK, tell
 from interface_gfbe.cli.plain_help import PlainCommand, PlainGroup
 from interface_gfbe.errors import InputError
 
+# The garbage collector runs after this many new objects, in place of Python's few hundred.
 YOUNG_OBJECTS = 20_000
 
 app = typer.Typer(
@@ -44,16 +60,32 @@ def _root(
     """
 
 
-for command in (
-    *(structure.structure, suggest.suggest, solve.variants, solve.modes, solve.solve, plot.plot, build.build),
-    *(verify.verify, relax.relax, search.search, search.screen, sweep.sweep, sweep.example, tem.tem),
-    *(slip.gamma, slip.slip, schema.schema),
-):
+# In the order of the help.
+COMMANDS = (
+    structure.structure,
+    suggest.suggest,
+    solve.variants,
+    solve.modes,
+    solve.solve,
+    plot.plot,
+    build.build,
+    verify.verify,
+    relax.relax,
+    search.search,
+    screen.screen,
+    sweep.sweep,
+    example.example,
+    tem.tem,
+    slip.gamma,
+    slip.slip,
+    schema.schema,
+)
+for command in COMMANDS:
     app.command(cls=PlainCommand)(command)
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exits with 0 when done, 2 for bad input and 3 for no solution."""
+    """Run a command, and turn its errors into a message and an exit status. ``output.py`` lists the statuses."""
     # The matrices here are tiny, and idle BLAS threads only slow the start and fight with worker processes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if arguments is None:
@@ -78,4 +110,4 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(BAD_INPUT)
     except ArithmeticError as error:
         tell(f"Error: an answer failed its own check, so none is given ({error}). Please report this job as a bug.")
-        sys.exit(1)
+        sys.exit(FAILED_CHECK)

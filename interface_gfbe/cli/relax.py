@@ -1,7 +1,6 @@
 """``gfbe relax``."""
 
 import json
-import time
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -9,96 +8,57 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from interface_gfbe.cli.build import PotentialFlag, StyleFlag, _from_here
-from interface_gfbe.cli.job_options import ForceFlag, JsonFlag, option, pairs_of, takes_job
-from interface_gfbe.cli.output import Progress, tell, warn
+from interface_gfbe.cli.options import (
+    EffortFlag,
+    JsonFlag,
+    ModelFlags,
+    SchedulerFlag,
+    WorkersFlag,
+    WorkFlag,
+    option,
+    parse_assignments,
+    search_option,
+    takes_job,
+    takes_model,
+)
+from interface_gfbe.cli.output import INTERRUPTED, SearchProgress, tell, warn
 from interface_gfbe.errors import InputError
 
 if TYPE_CHECKING:
     from interface_gfbe.job.job import Job
 
-INTERRUPTED = 130
-
-_search, _atoms = partial(option, panel="Search"), partial(option, panel="Atoms")
-EffortFlag = Annotated[str | None, _search("WHICH", "quick, normal (the default) or thorough.")]
-CalculatorFlag = Annotated[str | None, _search("MODULE:NAME", "An ASE calculator, in place of a potential.")]
-CalculatorOptionFlag = Annotated[list[str] | None, _search("KEY=VALUE", "An argument of the calculator.")]
-WorkFlag = Annotated[float | None, _search("X", "Millions of forces on one atom, in place of the effort's own.")]
-WorkersFlag = Annotated[int | None, _search("N", "Local processes; by default one for each core.")]
-SchedulerFlag = Annotated[str | None, _search("ADDRESS", "Run the trials on this Dask cluster.")]
-
-
-def engine_keys(
-    job: "Job", potential: list[str] | None, pair_style: str | None, calculator: str | None, options: list[str] | None
-) -> dict[str, Any]:
-    """The keywords of ``relax`` that these flags stand for."""
-    from interface_gfbe.atoms.model import Calculator
-    from interface_gfbe.job.text import typed_value
-
-    keys: dict[str, Any] = {"potential": [_from_here(name, job) for name in potential or ()], "pair_style": pair_style}
-    pairs = pairs_of(options, "--calculator-option needs KEY=VALUE, as in potential=Cu.eam.alloy")
-    if calculator is not None:
-        keys["calculator"] = Calculator(calculator, {key: typed_value(text) for key, text in pairs.items()}, Path.cwd())
-    elif pairs:
-        raise InputError("--calculator-option belongs to a calculator. Name it with --calculator.")
-    return {name: value for name, value in keys.items() if value}
-
-
-class SearchProgress(Progress):
-    """Shows the lowest energy so far. It remembers the warnings that it gave, so that none comes twice."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.told: list[str] = []
-        self.lead = ""
-        self._first: tuple[float, float] | None = None
-
-    def searched(self, share: float, trials: int, lowest: float | None) -> None:
-        now, text = time.monotonic(), f"{self.lead}{share:.0%}, {trials} trial{'s' * (trials != 1)}"
-        text += "" if lowest is None else f", lowest {lowest:.4f} J/m^2"
-        if self._first is None or trials == 1:
-            self._first = now, share
-            text += ", resuming an earlier run" * (trials > 1)
-        elif share > self._first[1] + 0.03:
-            left = round((now - self._first[0]) * (1 - share) / (share - self._first[1]))
-            text += f", about {left // 60} min {left % 60} s left"
-        self.say(text)
-
-    def warn(self, text: str) -> None:
-        if text not in self.told:
-            self.told.append(text)
-            super().warn(text)
+atoms_option = partial(option, panel="Atoms")
 
 
 @takes_job
+@takes_model
 def relax(
     job: "Job",
+    model: ModelFlags,
     output: Annotated[
         Path | None, option("DIR", "Write the files here, and resume from here.", "-o", "--output")
     ] = None,
-    potential: PotentialFlag = None,
-    pair_style: StyleFlag = None,
-    force: ForceFlag = False,
+    force: Annotated[bool, typer.Option("--force", help="Start over, and replace files that exist.")] = False,
     as_json: JsonFlag = False,
     effort: EffortFlag = None,
-    calculator: CalculatorFlag = None,
-    calculator_option: CalculatorOptionFlag = None,
     chemical_potential: Annotated[
-        list[str] | None, _search("ELEMENT=EV", "Lets a compound lose stoichiometry.")
+        list[str] | None, search_option("ELEMENT=EV", "Lets a compound lose stoichiometry.")
     ] = None,
-    seed: Annotated[int | None, _search("N", "Another one gives another search.")] = None,
+    seed: Annotated[int | None, search_option("N", "Another one gives another search.")] = None,
     work: WorkFlag = None,
-    max_cells: Annotated[int | None, _search("N", "The most copies of the job's cell in a supercell.")] = None,
-    melting_point: Annotated[float | None, _search("K", "Sets the temperatures of the anneals.")] = None,
-    no_network_seeds: Annotated[bool, _search("", "Start only at random.", "--no-network-seeds")] = False,
-    timeout: Annotated[float | None, _search("S", "Drop a trial that takes longer.")] = None,
+    max_cells: Annotated[int | None, search_option("N", "The most copies of the job's cell in a supercell.")] = None,
+    melting_point: Annotated[float | None, search_option("K", "Sets the temperatures of the anneals.")] = None,
+    no_network_seeds: Annotated[bool, search_option("", "Start only at random.", "--no-network-seeds")] = False,
+    timeout: Annotated[float | None, search_option("S", "Drop a trial that takes longer.")] = None,
     workers: WorkersFlag = None,
     scheduler: SchedulerFlag = None,
-    thickness: Annotated[float | None, _atoms("A", "The least of each crystal in the answer.")] = None,
-    cell_strain: Annotated[float | None, _atoms("X", "The strain allowed for periodicity: atoms.max_strain.")] = None,
-    max_atoms: Annotated[int | None, _atoms("N", "The budget.")] = None,
-    cell_number: Annotated[int | None, _atoms("N", "Take this cell of gfbe build --list.")] = None,
-    repeat: Annotated[tuple[int, int] | None, _atoms("N N", "Copies of the cell that every trial has.")] = None,
+    thickness: Annotated[float | None, atoms_option("A", "The least of each crystal in the answer.")] = None,
+    cell_strain: Annotated[
+        float | None, atoms_option("X", "The strain allowed for periodicity: atoms.max_strain.")
+    ] = None,
+    max_atoms: Annotated[int | None, atoms_option("N", "The budget.")] = None,
+    cell_number: Annotated[int | None, atoms_option("N", "Take this cell of gfbe build --list.")] = None,
+    repeat: Annotated[tuple[int, int] | None, atoms_option("N N", "Copies of the cell that every trial has.")] = None,
 ) -> None:
     """Search for the lowest atomic structure of an interface."""
     from interface_gfbe.report.tables.relax import relax_tables
@@ -106,20 +66,29 @@ def relax(
 
     if output is None:
         raise InputError("Name a folder for the files with -o DIR.")
-    flags = {"seed": seed, "thickness": thickness, "max_strain": cell_strain, "max_atoms": max_atoms}
-    flags_more = {"cell_number": cell_number, "repeat": repeat}
-    keys = {f"atoms.{name}": value for name, value in (*flags.items(), *flags_more.items()) if value is not None}
-    prices: Any = pairs_of(chemical_potential, "--chemical-potential needs ELEMENT=EV, as in Al=-3.5")
+    atom_flags = {
+        "seed": seed,
+        "thickness": thickness,
+        "max_strain": cell_strain,
+        "max_atoms": max_atoms,
+        "cell_number": cell_number,
+        "repeat": repeat,
+    }
+    keys = {f"atoms.{name}": value for name, value in atom_flags.items() if value is not None}
+    # The values are still text here. The options of the search turn them into numbers.
+    chemical_potentials: Any = parse_assignments(
+        chemical_potential, "--chemical-potential needs ELEMENT=EV, as in Al=-3.5"
+    )
     try:
         with closing(SearchProgress()) as progress:
             found = relax(
                 job.with_keys(**keys),
-                **engine_keys(job, potential, pair_style, calculator, calculator_option),
+                **model.keywords(job),
                 effort=effort or "normal",
                 work=work,
                 max_cells=max_cells,
                 melting_point=melting_point,
-                chemical_potentials=prices,
+                chemical_potentials=chemical_potentials,
                 network_seeds=not no_network_seeds,
                 timeout=timeout,
                 output=output,
@@ -130,7 +99,8 @@ def relax(
                 tell=progress.warn,
             )
     except KeyboardInterrupt:
-        tell("Stopped. Finished trials are kept: the same command resumes.")
+        command = "the same command without --force" if force else "the same command"
+        tell(f"Stopped. Finished trials are kept: {command} resumes.")
         raise typer.Exit(INTERRUPTED) from None
     print(json.dumps(found.as_dict(with_atoms=False)) if as_json else relax_tables(found, warnings=False).as_text())
     warn(text for text in found.warnings if text not in progress.told)

@@ -1,21 +1,24 @@
 """``gfbe gamma`` and ``gfbe slip``."""
 
 from collections.abc import Callable
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from interface_gfbe._files import refuse_overwrite
-from interface_gfbe.cli.energy_options import (
+from interface_gfbe.cli.options import (
     CacheFlag,
-    EnergyCalculatorFlag,
-    EnergyOptionFlag,
-    EnergyPotentialFlag,
-    EnergyStyleFlag,
+    ForceFlag,
     GammaTableFlag,
-    energy_keys,
+    JsonFlag,
+    ModelFlags,
+    energy_keywords,
+    option,
+    takes_job,
+    takes_model,
 )
-from interface_gfbe.cli.job_options import ForceFlag, JsonFlag, option, takes_job
-from interface_gfbe.cli.output import show, tell
+from interface_gfbe.cli.output import GammaCellProgress, show, tell
 from interface_gfbe.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,13 +28,17 @@ if TYPE_CHECKING:
 PictureFlag = Annotated[Path | None, option("FILE", "Save a PNG, SVG or PDF.", "-o", "--output")]
 
 
-def _show(work: Callable[[], "Slip"], output: Path | None, as_json: bool, force: bool) -> None:
+def _run_and_show(workflow: Callable[..., "Slip"], output: Path | None, as_json: bool, force: bool) -> None:
+    """Run a workflow, print its result and save its picture. The picture's name is checked before the work starts."""
     from interface_gfbe.report.plots import format_of, plot
     from interface_gfbe.report.tables.slip import slip_tables
 
-    if output is not None and format_of(output) and not force:
-        refuse_overwrite(output.parent, [output.name])
-    found = work()
+    if output is not None:
+        format_of(output)
+        if not force:
+            refuse_overwrite(output.parent, [output.name])
+    with closing(GammaCellProgress()) as progress:
+        found = workflow(cell_progress=progress)
     if output is not None:
         plot(found, path=output)
         tell(f"Wrote {output}")
@@ -39,25 +46,23 @@ def _show(work: Callable[[], "Slip"], output: Path | None, as_json: bool, force:
 
 
 @takes_job
+@takes_model
 def gamma(
     job: "Job",
+    model: ModelFlags,
     output: PictureFlag = None,
     cells: Annotated[Path | None, option("DIR", "Only write the cells, for DFT or any other code.")] = None,
     as_json: JsonFlag = False,
     force: ForceFlag = False,
-    potential: EnergyPotentialFlag = None,
-    pair_style: EnergyStyleFlag = None,
-    calculator: EnergyCalculatorFlag = None,
-    calculator_option: EnergyOptionFlag = None,
     gamma_table: GammaTableFlag = None,
     cache: CacheFlag = None,
 ) -> None:
     """A terrace's energy against slip, and the potential's lattice and elastic constants."""
     from interface_gfbe.workflow.slip import gamma_surface, write_gamma_cells
 
-    keys = energy_keys(job, potential, pair_style, calculator, calculator_option, gamma_table, cache)
+    keys = energy_keywords(job, model.keywords(job), gamma_table, cache)
     if cells is None:
-        _show(lambda: gamma_surface(job, **keys), output, as_json, force)
+        _run_and_show(partial(gamma_surface, job, **keys), output, as_json, force)
     elif keys or output or as_json:
         raise InputError(
             "--cells only writes the cells for another code. Leave out -o, --json and the potential's flags."
@@ -70,20 +75,18 @@ def gamma(
 
 
 @takes_job
+@takes_model
 def slip(
     job: "Job",
+    model: ModelFlags,
     output: PictureFlag = None,
     as_json: JsonFlag = False,
     force: ForceFlag = False,
-    potential: EnergyPotentialFlag = None,
-    pair_style: EnergyStyleFlag = None,
-    calculator: EnergyCalculatorFlag = None,
-    calculator_option: EnergyOptionFlag = None,
     gamma_table: GammaTableFlag = None,
     cache: CacheFlag = None,
 ) -> None:
     """Relax a flat network by slip: its energy, its cores, its faults and its nodes."""
     from interface_gfbe.workflow.slip import slip_field
 
-    keys = energy_keys(job, potential, pair_style, calculator, calculator_option, gamma_table, cache)
-    _show(lambda: slip_field(job, **keys), output, as_json, force)
+    keys = energy_keywords(job, model.keywords(job), gamma_table, cache)
+    _run_and_show(partial(slip_field, job, **keys), output, as_json, force)

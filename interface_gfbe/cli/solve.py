@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from interface_gfbe.cli.energy_options import (
+from interface_gfbe.cli.options import (
     CacheFlag,
-    EnergyCalculatorFlag,
-    EnergyOptionFlag,
-    EnergyPotentialFlag,
-    EnergyStyleFlag,
     GammaTableFlag,
-    energy_keys,
+    JsonFlag,
+    ModelFlags,
+    energy_keywords,
+    option,
+    takes_job,
+    takes_model,
 )
-from interface_gfbe.cli.job_options import JsonFlag, option, takes_job
-from interface_gfbe.cli.output import NO_SOLUTION, Progress, show, tell
+from interface_gfbe.cli.output import GammaCellProgress, Progress, show_result, tell
 from interface_gfbe.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,17 +29,8 @@ if TYPE_CHECKING:
 AllFlag = Annotated[bool, typer.Option("--all", help="Show every mode and every network.")]
 
 
-def show_result(result: "Result", as_json: bool, everything: bool = False, compare: bool = False) -> None:
-    """Print a result, and exit with status 3 if it has no solution."""
-    from interface_gfbe.report.tables.summary import summary
-
-    show(result, as_json, summary, everything=everything, compare=compare)
-    if result.reason is not None:
-        tell(f"No solution. {result.reason}")
-        raise typer.Exit(NO_SOLUTION)
-
-
 def _save(result: "Result", folder: Path) -> None:
+    """Write the result, the lines of its best network and the report into a folder."""
     from interface_gfbe._files import staged
     from interface_gfbe.report.page import report_html
 
@@ -51,7 +42,8 @@ def _save(result: "Result", folder: Path) -> None:
     if not result.networks:
         # One left by an earlier solve would pass for this job's.
         (folder / "network.json").unlink(missing_ok=True)
-    tell(f"Wrote result.json{', network.json' * bool(result.networks)} and report.html in {folder}")
+    data_files = "result.json, network.json" if result.networks else "result.json"
+    tell(f"Wrote {data_files} and report.html in {folder}")
 
 
 @takes_job
@@ -75,8 +67,10 @@ def modes(job: "Job", as_json: JsonFlag = False, everything: AllFlag = False) ->
 
 
 @takes_job
+@takes_model
 def solve(
     job: "Job",
+    model: ModelFlags,
     output: Annotated[
         Path | None, option("DIR", "Save result.json, network.json and report.html.", "-o", "--output")
     ] = None,
@@ -84,10 +78,6 @@ def solve(
     everything: AllFlag = False,
     compare: Annotated[bool, typer.Option("--compare", help="Show the older theories' answers too.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace a network.json that gfbe build wrote.")] = False,
-    potential: EnergyPotentialFlag = None,
-    pair_style: EnergyStyleFlag = None,
-    calculator: EnergyCalculatorFlag = None,
-    calculator_option: EnergyOptionFlag = None,
     gamma_table: GammaTableFlag = None,
     cache: CacheFlag = None,
 ) -> None:
@@ -95,15 +85,17 @@ def solve(
     from interface_gfbe.job.job import settings_of
     from interface_gfbe.workflow.solve import solve
 
+    # Unlike pathlib, os.path does not raise for a name that is too long.
     if output is not None and not force and os.path.exists(output / "bicrystal.lmp"):  # noqa: PTH110
         raise InputError(
             f"{output} holds a built cell, whose network.json would be lost. Choose another folder, or pass --force."
         )
-    keys = energy_keys(job, potential, pair_style, calculator, calculator_option, gamma_table, cache)
-    if (calculator or keys.get("energy.potential", settings_of(job).energy.potential)) and sys.stderr.isatty():
+    keys = energy_keywords(job, model.keywords(job), gamma_table, cache)
+    has_model = "calculator" in keys or keys.get("energy.potential", settings_of(job).energy.potential)
+    if has_model and sys.stderr.isatty():
         tell("Relaxing small cells of atoms. That can take a minute the first time; the results are saved.")
-    with closing(Progress("terraces")) as progress:
-        result = solve(job, progress=progress, **keys)
+    with closing(Progress("terraces")) as progress, closing(GammaCellProgress()) as cell_progress:
+        result = solve(job, progress=progress, cell_progress=cell_progress, **keys)
     if output is not None:
         _save(result, output)
     show_result(result, as_json, everything, compare)

@@ -1,42 +1,46 @@
-"""``gfbe sweep`` and ``gfbe example``."""
+"""``gfbe sweep``."""
 
-import json
 import math
 import re
 import sys
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from interface_gfbe._files import refuse_overwrite, staged
-from interface_gfbe.cli.build import PotentialFlag, StyleFlag
-from interface_gfbe.cli.energy_options import CacheFlag, GammaTableFlag, energy_keys
-from interface_gfbe.cli.job_options import ForceFlag, JsonFlag, option, takes_job
-from interface_gfbe.cli.output import NO_SOLUTION, Progress, show, tell
-from interface_gfbe.cli.relax import (
-    CalculatorFlag,
-    CalculatorOptionFlag,
+from interface_gfbe._files import refuse_overwrite
+from interface_gfbe.cli.options import (
+    CacheFlag,
     EffortFlag,
+    ForceFlag,
+    GammaTableFlag,
+    JsonFlag,
+    ModelFlags,
     SchedulerFlag,
-    SearchProgress,
     WorkersFlag,
     WorkFlag,
-    engine_keys,
+    energy_keywords,
+    option,
+    takes_job,
+    takes_model,
 )
+from interface_gfbe.cli.output import NO_SOLUTION, Progress, SearchProgress, show, tell
 from interface_gfbe.errors import InputError
-from interface_gfbe.report.tables.table import Table
 
 if TYPE_CHECKING:
     from interface_gfbe.job.job import Job
 
 DEFAULT_POINTS = 11
-# Of a step: an end of the range that is missed by less than this is reached.
+# An end of the range that is missed by less than this fraction of a step is reached.
 STEP_SLACK = 1e-9
+# The values of a range are rounded to this many digits. That makes 3 * 0.1 the 0.3 that was meant, and the middle of a
+# symmetric range zero.
+SIGNIFICANT_DIGITS = 12
 
 
-def _listed(text: str) -> list[float]:
+def _listed_values(text: str) -> list[float]:
+    """Return the numbers of --values. Commas within numbers beside other separators may be decimal, and are refused."""
     if re.search(r"\d,\d", text) and re.search(r"\d[\s;]+[-\u2212\d]", text):
         raise InputError(f"--values {text!r} may hold decimal commas. Write decimals with a point, as in 0.5,1,1.5.")
     try:
@@ -45,7 +49,8 @@ def _listed(text: str) -> list[float]:
         raise InputError(f"--values {text!r} is not a list of numbers. Write it as in 0,0.5,1.") from None
 
 
-def _ranged(start: float, stop: float, points: int | None, step: float | None) -> list[float]:
+def _range_values(start: float, stop: float, points: int | None, step: float | None) -> list[float]:
+    """Return the numbers from --from to --to, by --points or by --step."""
     from interface_gfbe.job.sweep_keys import MAX_POINTS
 
     if points is not None and step is not None:
@@ -62,24 +67,27 @@ def _ranged(start: float, stop: float, points: int | None, step: float | None) -
     if steps >= MAX_POINTS:
         raise InputError(f"A sweep takes at most {MAX_POINTS} values. Take a coarser step, or split the range.")
     stride = (stop - start) / steps if step is None else math.copysign(step, stop - start)
-    # Rounding makes 3 * 0.1 the 0.3 that was meant, and the middle of a symmetric range zero.
-    digits = 11 - math.floor(math.log10(max(abs(start), abs(stop)) or 1))
-    return [round(start + i * stride, digits) + 0.0 for i in range(int(steps) + 1)]
+    magnitude = math.floor(math.log10(max(abs(start), abs(stop)) or 1))
+    decimals = SIGNIFICANT_DIGITS - 1 - magnitude
+    return [round(start + index * stride, decimals) + 0.0 for index in range(int(steps) + 1)]
 
 
 def _check_output(path: Path, force: bool) -> None:
-    """Before the work starts, so that none of it is lost."""
+    """Refuse a file that cannot be written before the work starts, so that none of the work is lost."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file in it.")
-    if blocked := [parent for parent in path.parents if parent.is_file()]:
-        raise InputError(f"{blocked[0]} is a file, not a folder. Choose another output.")
+    for parent in path.parents:
+        if parent.is_file():
+            raise InputError(f"{parent} is a file, not a folder. Choose another output.")
     if not force:
         refuse_overwrite(path.parent, [path.name])
 
 
 @takes_job
+@takes_model
 def sweep(
     job: "Job",
+    model: ModelFlags,
     vary: Annotated[str, option("KEY", "twist, tilt, inclination, plus.a or any numeric key.")],
     start: Annotated[float | None, option("X", "The first value.", "--from")] = None,
     stop: Annotated[float | None, option("X", "The last value.", "--to")] = None,
@@ -92,11 +100,7 @@ def sweep(
     force: ForceFlag = False,
     relax: Annotated[bool, option("", "Seek the lowest atomic structure for each value.", "--relax")] = False,
     cells: Annotated[Path | None, option("DIR", "With --relax: keep each value's files here, and resume.")] = None,
-    potential: PotentialFlag = None,
-    pair_style: StyleFlag = None,
     effort: EffortFlag = None,
-    calculator: CalculatorFlag = None,
-    calculator_option: CalculatorOptionFlag = None,
     work: WorkFlag = None,
     workers: WorkersFlag = None,
     scheduler: SchedulerFlag = None,
@@ -108,10 +112,10 @@ def sweep(
     from interface_gfbe.report.tables.sweep import sweep_summary
     from interface_gfbe.workflow.sweep import sweep
 
-    if values is not None and (start, stop, points, step) == (None,) * 4:
-        numbers = _listed(values)
+    if values is not None and all(flag is None for flag in (start, stop, points, step)):
+        numbers = _listed_values(values)
     elif values is None and start is not None and stop is not None:
-        numbers = _ranged(start, stop, points, step)
+        numbers = _range_values(start, stop, points, step)
     else:
         raise InputError("Give either a range, as in --from 0 --to 5 --points 11, or a list, as in --values 0,1,2.")
     if picture is not None:
@@ -120,23 +124,23 @@ def sweep(
         _check_output(path, force)
     if output is not None and output.suffix.casefold() not in ("", ".csv", ".txt", ".dat"):
         raise InputError(f"-o writes a CSV table, so name it {output.stem}.csv. For others, see --plot and --json.")
-    given = {"output": cells, "effort": effort, "work": work, "workers": workers, "scheduler": scheduler}
-    options = engine_keys(job, potential, pair_style, calculator, calculator_option)
-    options |= {name: value for name, value in given.items() if value is not None}
-    source = (None,) * 4 if relax else (potential, pair_style, calculator, calculator_option)
-    keys = energy_keys(job, *source, gamma_table, cache)
+    search_flags = {"output": cells, "effort": effort, "work": work, "workers": workers, "scheduler": scheduler}
+    search_keywords: dict[str, Any] = {name: value for name, value in search_flags.items() if value is not None}
     if relax:
+        # The model serves the searches, and not the networks' energies.
+        keys = energy_keywords(job, {}, gamma_table, cache)
         with closing(SearchProgress()) as search:
 
-            def count(done: int, total: int) -> None:
+            def name_next_point(done: int, total: int) -> None:
                 search.lead = f"Point {done + 1} of {total}: "
 
-            count(0, len(numbers))
-            options |= {"progress": search.searched, "force": force}
-            table = sweep(job, vary=vary, values=numbers, progress=count, relax=options, **keys)
-    elif any(value is not None for value in given.values()):
+            name_next_point(0, len(numbers))
+            search_keywords |= {**model.keywords(job), "progress": search.searched, "force": force}
+            table = sweep(job, vary=vary, values=numbers, progress=name_next_point, relax=search_keywords, **keys)
+    elif search_keywords:
         raise InputError("The flags of a search need --relax. Add it, or leave them out.")
     else:
+        keys = energy_keywords(job, model.keywords(job), gamma_table, cache)
         with closing(Progress("points")) as progress:
             table = sweep(job, vary=vary, values=numbers, progress=progress if sys.stderr.isatty() else None, **keys)
     try:
@@ -151,40 +155,3 @@ def sweep(
         tell(f"Wrote {path}")
     if all(row["arrays"] is None for row in table.rows):
         raise typer.Exit(NO_SOLUTION)
-
-
-def example(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Without it, the names are listed.")] = None,
-    output: Annotated[Path | None, option("PATH", "Save the job, in this file or folder.", "-o", "--output")] = None,
-    everything: Annotated[bool, typer.Option("--all", help="Save every example, in the folder -o.")] = False,
-    as_json: JsonFlag = False,
-    force: ForceFlag = False,
-) -> None:
-    """Ready jobs, with the paper's cases among them: list them, or write one out."""
-    from interface_gfbe._saved import FORMATS
-    from interface_gfbe.job.examples import example_name, example_text, list_examples
-
-    listed = list_examples()
-    if everything and (name is not None or output is None or output.suffix.casefold() == ".toml"):
-        raise InputError("--all takes no name, and needs a folder, as in gfbe example --all -o jobs.")
-    if output is not None and name is None and not everything:
-        raise InputError(f"Name the example to save, or pass --all. The names are {', '.join(listed)}.")
-    names = list(listed) if name is None else [example_name(name)]
-    if output is not None:
-        folder, files = output, {f"{one}.toml": one for one in names}
-        if output.suffix and not everything and not output.is_dir():
-            folder, files = output.parent, {output.name: names[0]}
-        if not force:
-            refuse_overwrite(folder, files)
-        with staged(folder) as scratch:
-            for file, one in files.items():
-                (scratch / file).write_text(example_text(one), encoding="utf-8", newline="\n")
-        first = folder / next(iter(files))
-        tell(f"Wrote {f'{len(files)} jobs in {folder}' if everything else first}. Try: gfbe solve {first}")
-    if as_json:
-        examples = [{"name": one, "summary": listed[one], "text": example_text(one)} for one in names]
-        print(json.dumps({"format": FORMATS["job"], "examples": examples}))
-    elif output is None and name is not None:
-        print(example_text(name), end="")
-    elif output is None:
-        print(Table("Examples", list(listed.items()), remark="Save one: gfbe example twin -o twin.toml").as_text())

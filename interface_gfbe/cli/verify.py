@@ -6,18 +6,14 @@ from typing import Annotated
 
 import typer
 
-from interface_gfbe.cli.build import PotentialFlag, StyleFlag
-from interface_gfbe.cli.job_options import JsonFlag, option
-from interface_gfbe.cli.output import Progress, show, tell
-
-DISAGREES, CANNOT_TELL = 4, 5
-_ITERATION = "Iteration {}: energy {:.4f} eV, largest force {:.2g} eV/A"
+from interface_gfbe.cli.options import JsonFlag, ModelFlags, option, takes_model
+from interface_gfbe.cli.output import CANNOT_TELL, DISAGREES, Progress, show, tell
 
 
+@takes_model
 def verify(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder that gfbe build wrote.")],
-    potential: PotentialFlag = None,
-    pair_style: StyleFlag = None,
+    model: ModelFlags,
     dump: Annotated[Path | None, option("FILE", "Measure these atoms, relaxed elsewhere, as they are.")] = None,
     max_iterations: Annotated[int | None, option("N", "Of the relaxation; 0 measures the cell as built.")] = None,
     hold_beyond: Annotated[
@@ -28,24 +24,28 @@ def verify(
     ] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Relax a built cell in LAMMPS and compare its lines with the prediction.
+    """Relax a built cell and compare its lines with the prediction.
 
     Exits with 4 if they disagree, and with 5 if the lines cannot be resolved.
     """
+    from interface_gfbe.atoms.model.limits import MAX_ITERATIONS
     from interface_gfbe.report.tables.verification import verification_tables
-    from interface_gfbe.workflow.verify import MAX_ITERATIONS, verify
+    from interface_gfbe.workflow.verify import verify
 
-    iterations = MAX_ITERATIONS if max_iterations is None else max_iterations
-    with closing(Progress()) as progress:
+    progress = Progress()
+
+    def show_iteration(iteration: int, energy: float, max_force: float) -> None:
+        progress.say(f"Iteration {iteration}: energy {energy:.4f} eV, largest force {max_force:.2g} eV/A")
+
+    with closing(progress):
         checked = verify(
             folder,
-            potential=potential,
-            pair_style=pair_style,
+            **model.keywords(),
             dump=dump,
-            max_iterations=iterations,
+            max_iterations=MAX_ITERATIONS if max_iterations is None else max_iterations,
             hold_beyond=hold_beyond,
             thicken=not keep_thickness,
-            progress=lambda *now: progress.say(_ITERATION.format(*now)),
+            progress=show_iteration,
         )
     show(checked, as_json, verification_tables)
     if checked.disagreements:

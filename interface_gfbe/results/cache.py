@@ -19,16 +19,17 @@ from interface_gfbe._files import read_json, write_text
 from interface_gfbe._version import __version__
 from interface_gfbe.errors import InputError
 
-# Goes up whenever a change to the small cells changes what they give.
-METHOD = 1
+# Raise this whenever a change to the small cells changes what they give, so that earlier records are not found.
+METHOD_VERSION = 2
 # Lengths that agree to this many decimals, in angstrom, are one input.
 DECIMALS = 7
 MAX_RECORD_BYTES = 20_000_000
 
 
 def default_folder() -> Path | None:
-    """None if there is no home to put it in."""
-    if named := os.environ.get("GFBE_CACHE"):
+    """Return the folder that GFBE_CACHE names, or else one in the user's cache. None if there is no home for it."""
+    named = os.environ.get("GFBE_CACHE")
+    if named:
         return Path(named)
     with suppress(RuntimeError):
         base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
@@ -36,26 +37,39 @@ def default_folder() -> Path | None:
     return None
 
 
-def digest(thing: Any, decimals: int = DECIMALS) -> str:
-    """Of JSON that may hold arrays, which are rounded."""
-    text = json.dumps(thing, sort_keys=True, default=lambda array: (np.round(array, decimals) + 0.0).tolist())
+def digest(content: Any, decimals: int = DECIMALS) -> str:
+    """Return a hash of JSON that may hold arrays, which are rounded to so many decimals."""
+
+    def rounded(array: Any) -> Any:
+        # Adding zero turns -0.0 into 0.0.
+        return (np.round(array, decimals) + 0.0).tolist()
+
+    text = json.dumps(content, sort_keys=True, default=rounded)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 @dataclass(frozen=True, eq=False)
 class Cache:
-    """The records of the potential whose content has the digest ``content``. ``warnings`` grow as it is used."""
+    """The saved records of one model.
+
+    Attributes:
+        folder: Where they are kept. With None they last only as long as this object.
+        fingerprint: Tells the model from every other.
+        warnings: Holds one once a record could not be saved.
+    """
 
     folder: Path | None
-    content: str
+    fingerprint: str
     warnings: list[str] = field(default_factory=list)
-    _known: dict[str, Any] = field(default_factory=dict)
+    _in_memory: dict[str, Any] = field(default_factory=dict)
 
-    def _name(self, kind: str, inputs: Any) -> str:
-        return f"{kind}-{digest([METHOD, __version__, self.content, inputs])}.json"
+    def _file_name(self, kind: str, inputs: Any) -> str:
+        return f"{kind}-{digest([METHOD_VERSION, __version__, self.fingerprint, inputs])}.json"
 
     def put(self, kind: str, inputs: Any, value: Any) -> None:
-        self._known[name := self._name(kind, inputs)] = value
+        """Keep a value, which is plain JSON, as what these inputs give. A failure to save it is only a warning."""
+        name = self._file_name(kind, inputs)
+        self._in_memory[name] = value
         try:
             if self.folder is None:
                 raise InputError("There is no home folder.")
@@ -65,12 +79,13 @@ class Cache:
             self.warnings[:] = [f"What the atoms gave was not saved. {cause} Name another folder with energy.cache."]
 
     def get(self, kind: str, inputs: Any, compute: Callable[[], Any]) -> Any:
-        """Plain JSON. A record that is damaged or was edited is worked out again."""
-        if (name := self._name(kind, inputs)) not in self._known and self.folder is not None:
+        """Return what these inputs give. It is computed if its record is missing, damaged or edited."""
+        name = self._file_name(kind, inputs)
+        if name not in self._in_memory and self.folder is not None:
             with suppress(InputError, KeyError, TypeError):
                 saved = read_json(self.folder / name, "saved record", MAX_RECORD_BYTES)
                 if saved["check"] == digest([name, saved["value"]]):
-                    self._known[name] = saved["value"]
-        if name not in self._known:
+                    self._in_memory[name] = saved["value"]
+        if name not in self._in_memory:
             self.put(kind, inputs, compute())
-        return self._known[name]
+        return self._in_memory[name]

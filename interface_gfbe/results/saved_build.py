@@ -20,9 +20,23 @@ from interface_gfbe.reference.mode_lattice import ModeLattice, ModeList
 from interface_gfbe.results.result import Result
 from interface_gfbe.solver.equation import MAX_RESIDUAL
 
+# Square angstrom in a square nanometre.
+SQUARE_NANOMETRE = 100
+
 
 def cell_entries(cell: PeriodicCell) -> dict[str, Any]:
-    spacings = iter(array.spacing for array in cell.network.arrays)
+    """Return a periodic cell as JSON: its strains, and each array of lines before and after they were applied."""
+    arrays = []
+    # An array that never crosses the cell has been dropped from the strained network.
+    strained_arrays = iter(cell.network.arrays)
+    for crossings, array in zip(cell.counts, cell.original.arrays, strict=True):
+        arrays.append(
+            {
+                "crossings": [int(count) if count.is_integer() else count for count in crossings.tolist()],
+                "spacing_before": array.spacing,
+                "spacing": next(strained_arrays).spacing if crossings.any() else None,
+            }
+        )
     return {
         "strain": cell.strain,
         "strain_minus": cell.crystal_strains[0].tolist(),
@@ -32,48 +46,50 @@ def cell_entries(cell: PeriodicCell) -> dict[str, Any]:
         "misorientation": cell.misorientation,
         "crystal_turn": cell.crystal_turn,
         "plane_turn": cell.plane_turn,
-        "arrays": [
-            {
-                "crossings": [int(k) if k.is_integer() else k for k in n.tolist()],
-                "spacing_before": array.spacing,
-                "spacing": next(spacings) if n.any() else None,
-            }
-            for n, array in zip(cell.counts, cell.original.arrays, strict=True)
-        ],
+        "arrays": arrays,
     }
 
 
 def termination_entries(solid: Solid, side: str) -> list[dict[str, Any]]:
+    """Return, as JSON, the planes at which the crystal "minus" or "plus" can end."""
     return [
         {
-            "number": n,
+            "number": number,
             "layer": cut.above if side == "plus" else cut.below,
             "gap": cut.gap,
             "polar": cut.polar,
             "through_units": bool(solid.sliced_atoms(cut)),
         }
-        for n, cut in enumerate(solid.cuts, 1)
+        for number, cut in enumerate(solid.cuts, 1)
     ]
 
 
 def pairing_entries(pairing: Pairing) -> dict[str, Any]:
-    """Amounts are per square nanometre, and the mean or the worst of two interfaces."""
-    tightest = min((fit.tightest for fit in pairing.fits if fit.tightest), key=lambda pair: pair[2], default=None)
+    """Return a pair of terminations as JSON.
+
+    Amounts are per square nanometre. With two interfaces, they are the mean or the worst of both.
+    """
     amounts = {
         "score": pairing.score,
         "lost_neighbours": sum(fit.broken for fit in pairing.fits) / len(pairing.fits),
         "charge": pairing.charge,
         "excess": pairing.excess,
     }
+    tightest = None
+    contacts = [fit.tightest for fit in pairing.fits if fit.tightest]
+    if contacts:
+        elements, distance, fraction_of_usual = min(contacts, key=lambda contact: contact[2])
+        tightest = {"elements": elements, "distance": distance, "usual": distance / fraction_of_usual}
     return {
         "terminations": list(pairing.numbers),
-        **{name: round(100 * value, 6) + 0.0 for name, value in amounts.items()},
+        **{name: round(SQUARE_NANOMETRE * value, 6) + 0.0 for name, value in amounts.items()},
         "continuous": all(fit.continuous for fit in pairing.fits),
-        "tightest": tightest and {"elements": tightest[0], "distance": tightest[1], "usual": tightest[1] / tightest[2]},
+        "tightest": tightest,
     }
 
 
 def atom_entries(cell: PeriodicCell, terrace: Terrace, atoms: Bicrystal) -> dict[str, Any]:
+    """Return, as JSON, all that describes the atoms of a build but their positions."""
     counts = np.bincount(atoms.types, minlength=len(atoms.species)).tolist()
     return {
         **cell_entries(cell),
@@ -95,14 +111,19 @@ def atom_entries(cell: PeriodicCell, terrace: Terrace, atoms: Bicrystal) -> dict
 
 
 def result_entries(result: Result) -> dict[str, Any]:
-    """The job, and its result without the long list of modes and the other reference states."""
-    none = ModeList(np.zeros((0, 2, 3)), result.modes.max_burgers, result.modes.max_step)
-    saved = {key: v for key, v in replace(result, modes=none, alternatives=()).as_dict().items() if key[0] != "@"}
-    return {"job": result.job.keys, "structures": saved.pop("structures"), "result": saved}
+    """Return the job, and its result without the long list of modes and the other reference states."""
+    no_modes = ModeList(np.zeros((0, 2, 3)), result.modes.max_burgers, result.modes.max_step)
+    whole = replace(result, modes=no_modes, alternatives=()).as_dict()
+    saved = {key: value for key, value in whole.items() if not key.startswith("@")}
+    structures = saved.pop("structures")
+    return {"job": result.job.keys, "structures": structures, "result": saved}
 
 
 def carried_result(given: Any) -> Result | None:
-    """The result that a call's first argument is or holds: as an object, a saved form or a JSON file."""
+    """Return the result that a call's first argument is or holds, as an object, a saved form or a JSON file.
+
+    It is None if the argument is only a job or a structure. A list of modes that was left out in saving is made anew.
+    """
     if isinstance(given, str | os.PathLike) and Path(given).suffix.lower() == ".json":
         given = read_json(Path(given), "result file", MAX_RESULT_BYTES)
     if not isinstance(given, Mapping):
@@ -111,7 +132,10 @@ def carried_result(given: Any) -> Result | None:
         return None
     with reading(given, "build" if "result" in given else "result", "Solve its job again."):
         result = Result.from_dict({**given.get("result", given), "structures": given["structures"]})
+        # A file that was edited may hold networks that do not solve the equation.
         if not all(network.residual <= 2 * MAX_RESIDUAL for network in result.networks):
             raise ValueError
-        bounds = result.modes.max_burgers, result.modes.max_step
-        return result if result.modes else replace(result, modes=ModeLattice(result.reference).within(*bounds))
+        if result.modes:
+            return result
+        modes = ModeLattice(result.reference).within(result.modes.max_burgers, result.modes.max_step)
+        return replace(result, modes=modes)

@@ -1,146 +1,38 @@
-"""From a job to a periodic bicrystal that holds its network, and to the files of that bicrystal."""
+"""From a job to a periodic bicrystal that holds its network."""
 
-import json
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe._files import refuse_overwrite, staged
-from interface_gfbe._saved import Saved
-from interface_gfbe._shown import Shown
-from interface_gfbe.atoms.cell.bicrystal import Bicrystal
+from interface_gfbe._files import refuse_overwrite
 from interface_gfbe.atoms.cell.cautions import cautions
 from interface_gfbe.atoms.cell.choice import SMALL_VACUUM
 from interface_gfbe.atoms.cell.filling import Filling
 from interface_gfbe.atoms.cell.grain import Recipe
-from interface_gfbe.atoms.cell.health import Health
 from interface_gfbe.atoms.cell.staircase import Staircase
 from interface_gfbe.atoms.cell.terminations import Terrace
-from interface_gfbe.atoms.io.writers import lines_mesh, write_cell
-from interface_gfbe.atoms.model.potentials import Potential, load_potential, locate
-from interface_gfbe.atoms.model.scripts import relax_script
 from interface_gfbe.energy.voigt import rotate_stiffness
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.elasticity import elasticity_of
-from interface_gfbe.job.job import SIDES, JobLike, StructureLike, blame, folder_of, settings_of
+from interface_gfbe.job.job import SIDES, Job, JobLike, StructureLike, blame, settings_of
 from interface_gfbe.lattice.rotations import nearest_rotation
-from interface_gfbe.network.geometry import NetworkGeometry
 from interface_gfbe.network.offsets import even_offsets
 from interface_gfbe.network.periodic_cell import PeriodicCell
+from interface_gfbe.results.build import BUILD_FILES, Build
 from interface_gfbe.results.result import Result
-from interface_gfbe.results.saved_build import atom_entries
 from interface_gfbe.workflow.cell_plan import CellPlan, plan_for
-from interface_gfbe.workflow.exact_result import restored_result, solve_for_atoms
+from interface_gfbe.workflow.exact_result import solve_for_atoms
+from interface_gfbe.workflow.job_model import model_of
+from interface_gfbe.workflow.keywords import pop_calculator
 
-if TYPE_CHECKING:
-    from ase import Atoms
-    from pymatgen.core import Structure
-
-DATA, NETWORK, RECORD = "bicrystal.lmp", "network.json", "build.json"
-FILES = "bicrystal.extxyz", DATA, "POSCAR", NETWORK, "lines.vtk", "relax.in", RECORD
 # The shear that may make a box with two interfaces upright, unless the job limits the strain.
 UPRIGHT_SHEAR = 0.01
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Build(Shown, Saved):
-    """A bicrystal and how it was made. It prints as tables.
-
-    Attributes:
-        plan: The cells and terminations that there were to choose from, and the solved job.
-        cell: The periodic cell that was taken, with the network before and after straining.
-        atoms: ``box``, ``positions``, ``types``, ``species`` and ``grain``, as arrays.
-        geometries: The lines of each interface, in the coordinates of the atoms.
-        filling: How the atoms were placed.
-        terrace: Where the two crystals end, and how they are set together.
-        potential: The job's interatomic potential, or None.
-        warnings: What the user should know before using the cell.
-    """
-
-    plan: CellPlan
-    cell: PeriodicCell
-    terrace: Terrace
-    atoms: Bicrystal
-    geometries: tuple[NetworkGeometry, ...]
-    potential: Potential | None
-    warnings: tuple[str, ...]
-    filling: Filling | None = None
-
-    @property
-    def health(self) -> Health | None:
-        """Close pairs, lost neighbours, holes, charges and dipole. None for atoms that were relaxed since."""
-        return self.filling.health if self.filling and self.filling.atoms is self.atoms else None
-
-    @property
-    def charges(self) -> Array | None:
-        """The formal charge of each atom as built, if ``atoms.charges`` asks for them."""
-        asked = settings_of(self.plan.result.job).atoms.charges
-        return self.filling.charges if asked and self.filling and self.filling.atoms is self.atoms else None
-
-    @cached_property
-    def structure(self) -> "Structure":
-        """The atoms as a pymatgen ``Structure``, with the site property ``grain``, and ``charge`` if asked for."""
-        structure = self.atoms.to_structure()
-        return structure if self.charges is None else structure.add_site_property("charge", self.charges.tolist())
-
-    def to_ase(self) -> "Atoms":
-        """The atoms for ASE, with the array ``grain``. They are periodic along c only with two interfaces."""
-        from ase import Atoms
-        from ase.data import atomic_numbers
-
-        own, numbers = self.atoms, np.array([atomic_numbers[name] for name in self.atoms.species])
-        atoms = Atoms(numbers=numbers[own.types], positions=own.positions, cell=own.box, pbc=[True, True, own.periodic])
-        atoms.new_array("grain", own.grain, int)
-        if self.charges is not None:
-            atoms.set_initial_charges(self.charges)
-        return atoms
-
-    def entries(self) -> dict[str, Any]:
-        """What the tables show besides the plan."""
-        own = self.potential
-        return {
-            **atom_entries(self.cell, self.terrace, self.atoms),
-            "health": self.health and json.loads(json.dumps(asdict(self.health))),
-            "cell_number": self.plan.cells.index(self.cell) + 1,
-            "reference": self.plan.result.reference.entries(),
-            "potential": own and {"names": list(own.names), "files": list(own.files), "style": own.style},
-            "warnings": list(self.warnings),
-        }
-
-    def as_dict(self) -> dict[str, Any]:
-        """Plain JSON without the atoms: the content of build.json, and what ``gfbe build --json`` prints."""
-        return {**self.plan.as_dict(), **self._head("build"), **self.entries()}
-
-    @classmethod
-    def from_dict(cls, saved: Mapping[str, Any]) -> "Build":
-        """Builds the saved network again, which gives the same atoms."""
-        return build(restored_result(saved))
-
-    def write(self, folder: str | Path, *, force: bool = False) -> None:
-        """Write all the files or none. Those that exist are replaced only with ``force``."""
-        folder, atoms = Path(folder), self.atoms
-        if not force:
-            refuse_overwrite(folder, [*FILES, *(self.potential.files if self.potential else ())])
-        network = self.geometries[0].as_dict()
-        if atoms.periodic:
-            network["second_interface"] = self.geometries[1].as_dict()
-        texts = {
-            NETWORK: json.dumps(network) + "\n",
-            "lines.vtk": lines_mesh(self.geometries),
-            "relax.in": relax_script(DATA, atoms.species, atoms.periodic, self.potential, self.charges is not None),
-            RECORD: json.dumps(self.as_dict(), indent=1) + "\n",
-        }
-        with staged(folder) as scratch:
-            write_cell(scratch / FILES[0], scratch / DATA, scratch / "POSCAR", atoms, self.charges)
-            for name, text in texts.items():
-                (scratch / name).write_text(text, encoding="utf-8", newline="\n")
-            if self.potential:
-                self.potential.copy_to(scratch)
+# A strain that exceeds the job's limit by less than this does so by rounding alone.
+STRAIN_ROUNDING = 1e-9
+# The job's min_distance may be at most this fraction of the shortest bond, or it would remove atoms of the crystals.
+MAX_MIN_DISTANCE = 0.95
 
 
 def _chosen_cell(plan: CellPlan) -> PeriodicCell:
@@ -154,28 +46,39 @@ def _chosen_cell(plan: CellPlan) -> PeriodicCell:
     return plan.cells[number - 1]
 
 
-def _terrace(plan: CellPlan, cell: PeriodicCell) -> Terrace:
+def _chosen_terrace(plan: CellPlan, cell: PeriodicCell) -> Terrace:
+    """Return the terrace with the terminations that the job asks for, or else with the best."""
     numbers = settings_of(plan.result.job).atoms.terminations
     with blame(plan.result.job, "atoms", "terminations"):
-        for side, solid, number in zip(SIDES, plan.registry.solids, numbers or (), strict=False):
-            if number > (count := len(solid.cuts)):
-                raise InputError(f"The terminations of {side} end at {count}; gfbe build --list shows them.")
-            if plan.counted[SIDES.index(side)] and number - 1 not in solid.layer_cuts:
+        for index, number in enumerate(numbers or ()):
+            side = SIDES[index]
+            solid = plan.registry.solids[index]
+            if number > len(solid.cuts):
+                raise InputError(f"The terminations of {side} end at {len(solid.cuts)}; gfbe build --list shows them.")
+            if plan.counted[index] and number - 1 not in solid.layer_cuts:
                 whole = " or ".join(str(place + 1) for place in solid.layer_cuts)
                 raise InputError(f"Termination {number} of {side} cuts through a layer. For whole ones, give {whole}.")
     return plan.registry.terrace(numbers, bool(cell.network.arrays))
 
 
-def _recipe(plan: CellPlan, cell: PeriodicCell) -> Recipe:
-    job, keys = plan.result.job, settings_of(plan.result.job).atoms
-    stiffness = None
-    if keys.start == "elastic":
-        elasticity = elasticity_of(job, needed_by=("atoms", "start"))
-        assert elasticity is not None
-        minus, plus = map(rotate_stiffness, elasticity.stiffness, map(nearest_rotation, cell.network.orientations))
-        stiffness = minus, plus
+def _stiffness_in_cell(job: Job, cell: PeriodicCell) -> tuple[Array, Array]:
+    """Return the (3, 3, 3, 3) stiffness of minus and of plus, in the cell's axes."""
+    elasticity = elasticity_of(job, needed_by=("atoms", "start"))
+    assert elasticity is not None
+    minus, plus = (
+        rotate_stiffness(stiffness, nearest_rotation(orientation))
+        for stiffness, orientation in zip(elasticity.stiffness, cell.network.orientations, strict=True)
+    )
+    return minus, plus
+
+
+def _refuse_keys_that_do_not_suit(plan: CellPlan) -> None:
+    """Refuse a min_distance or charges that these crystals cannot have."""
+    job = plan.result.job
+    keys = settings_of(job).atoms
     with blame(job, "atoms", "min_distance"):
-        if keys.min_distance and keys.min_distance > 0.95 * (bond := min(s.nearest for s in plan.registry.solids)):
+        bond = min(solid.nearest for solid in plan.registry.solids) if keys.min_distance else np.inf
+        if keys.min_distance and keys.min_distance > MAX_MIN_DISTANCE * bond:
             raise InputError(f"This would break up the crystals, whose bonds are {bond:.3g} angstrom long. Give less.")
     with blame(job, "atoms", "charges" if keys.charges else "neutral"):
         for side, solid in zip(SIDES, plan.registry.solids, strict=True):
@@ -184,38 +87,41 @@ def _recipe(plan: CellPlan, cell: PeriodicCell) -> Recipe:
                     f"No usual oxidation states make {side} neutral. Give the charge of each element in atoms.charges, "
                     "as in { Mg = 2, O = -2 }."
                 )
-    upright = UPRIGHT_SHEAR if keys.max_strain is None else keys.max_strain + 1e-9
+
+
+def _recipe(plan: CellPlan, cell: PeriodicCell) -> Recipe:
+    """Return the job's keys of [atoms] in the form that the placing of atoms takes."""
+    job = plan.result.job
+    keys = settings_of(job).atoms
+    stiffness = _stiffness_in_cell(job, cell) if keys.start == "elastic" else None
+    _refuse_keys_that_do_not_suit(plan)
+    max_shear = UPRIGHT_SHEAR if keys.max_strain is None else keys.max_strain + STRAIN_ROUNDING
+    has_small_vacuum = keys.small and "vacuum" not in keys.model_fields_set
     return Recipe(
-        plan.thickness,
-        keys.boundary == "periodic",
-        SMALL_VACUUM if keys.small and "vacuum" not in keys.model_fields_set else keys.vacuum,
+        thickness=plan.thickness,
+        periodic=keys.boundary == "periodic",
+        vacuum=SMALL_VACUUM if has_small_vacuum else keys.vacuum,
         shift=np.array(keys.shift),
         stiffness=stiffness,
         counted=plan.counted,
-        upright=upright if cell.square else None,
+        upright=max_shear if cell.square else None,
         chosen_terminations=keys.terminations is not None,
-        **{
-            name: getattr(keys, name)
-            for name in ("repeat", "start", "min_distance", "stoichiometric", "neutral", "seed")
-        },
+        repeat=keys.repeat,
+        start=keys.start,
+        min_distance=keys.min_distance,
+        stoichiometric=keys.stoichiometric,
+        neutral=keys.neutral,
+        seed=keys.seed,
     )
 
 
 def _offsets(result: Result, cell: PeriodicCell) -> Array:
+    """Return each array's shift in the cell, as a fraction of its spacing."""
     settings = settings_of(result.job)
     if settings.network.offsets is None:
         # Spacings that were incommensurate are so no longer, and their lines must be kept apart.
         return even_offsets(cell.network.eta)
     return result.geometry(settings.atoms.network_number - 1).offsets[cell.present]
-
-
-def _potential(plan: CellPlan) -> Potential | None:
-    job, keys = plan.result.job, settings_of(plan.result.job).atoms
-    if keys.potential is None:
-        return None
-    species = dict.fromkeys(name for motif in plan.motifs for kind in motif.kinds for name, _ in kind)
-    with blame(job, "atoms", "potential"):
-        return load_potential([locate(name, folder_of(job)) for name in keys.potential], list(species), keys.pair_style)
 
 
 def build(
@@ -225,6 +131,7 @@ def build(
     *,
     output: str | Path | None = None,
     force: bool = False,
+    calculator: Any = None,
     **keys: Any,
 ) -> Build:
     """A periodic cell of atoms that holds the job's network.
@@ -233,6 +140,8 @@ def build(
         job, plus: A job, or two structures, as in ``solve``; or a ``Result``.
         output: A folder to write the cell's files to.
         force: Whether files that exist there are replaced.
+        calculator: An ASE calculator or its import path, in place of ``potential``. It gives the field of
+            ``start="slip"``.
         **keys: Job keys, as in ``solve``. Those of ``[atoms]`` shape the cell, and docs/job.md has them all.
 
     Keyword Args:
@@ -240,6 +149,7 @@ def build(
         boundary: "free" for two free surfaces, or "periodic" for two interfaces.
         repeat: Copies of the cell along its two edges.
         max_atoms: The largest number of atoms.
+        potential: The interatomic potential that relax.in loads, and that ``verify`` takes by default.
         atoms: Any keys of that section, such as ``{"max_strain": 0.001}``. A bare ``max_strain`` is the reference
             state's.
 
@@ -254,20 +164,40 @@ def build(
     (3180, 0.0)
     """
     if output is not None and not force:
-        refuse_overwrite(Path(output), FILES)
-    plan = plan_for(solve_for_atoms(job, plus, keys))
+        refuse_overwrite(Path(output), BUILD_FILES)
+    calculator = pop_calculator(keys, calculator)
+    plan = plan_for(solve_for_atoms(job, plus, keys, calculator))
+    settings = settings_of(plan.result.job)
     cell = _chosen_cell(plan)
-    terrace, potential = _terrace(plan, cell), _potential(plan)
-    stairs = Staircase(cell, _offsets(plan.result, cell))
-    if settings_of(plan.result.job).atoms.start == "slip":
-        from interface_gfbe.workflow.slip import slipped
+    terrace = _chosen_terrace(plan, cell)
+    species = dict.fromkeys(element for motif in plan.motifs for kind in motif.kinds for element, _ in kind)
+    model = model_of(plan.result.job, "atoms", list(species), calculator)
 
-        stairs = slipped(stairs, plan.result, terrace)
+    stairs = Staircase(cell, _offsets(plan.result, cell))
+    if settings.atoms.start == "slip":
+        from interface_gfbe.workflow.slip import with_relaxed_slip
+
+        stairs = with_relaxed_slip(stairs, plan.result, terrace, calculator)
     filling = Filling(stairs, plan.registry, terrace, _recipe(plan, cell))
-    ignores = settings_of(plan.result.job).reference.ignore_misfit_along is not None
-    warnings = (*plan.result.warnings, *cautions(filling, plan.budget, ignores))
-    atoms = filling.atoms
-    built = Build(plan, cell, terrace, atoms, stairs.lines(atoms.box, atoms.interfaces), potential, warnings, filling)
+
+    ignores_misfit = settings.reference.ignore_misfit_along is not None
+    warnings = [*plan.result.warnings, *cautions(filling, plan.budget, ignores_misfit)]
+    if model is not None and model.potential is None:
+        model.check_starts()
+        warnings.append(
+            f"relax.in is for LAMMPS, which cannot run the calculator {model.name}. To relax the cell with it, give "
+            "gfbe verify the same --calculator."
+        )
+    built = Build(
+        plan=plan,
+        cell=cell,
+        terrace=terrace,
+        atoms=filling.atoms,
+        geometries=stairs.lines(filling.atoms.box, filling.atoms.interfaces),
+        potential=None if model is None else model.potential,
+        warnings=tuple(warnings),
+        filling=filling,
+    )
     if output is not None:
         built.write(output, force=force)
     return built

@@ -1,6 +1,5 @@
 """From a job and a potential to the lowest atomic structure that can be found for its interface."""
 
-import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -10,32 +9,35 @@ from typing import Any
 import numpy as np
 
 from interface_gfbe._files import read_json, refuse_overwrite
-from interface_gfbe._workers import Team, check_workers, cluster_team, connected, local_cores, local_team, pickled
-from interface_gfbe.atoms.model import running
-from interface_gfbe.atoms.model.engine import Engine
-from interface_gfbe.atoms.search.halves import Halves, in_vacuum
+from interface_gfbe._workers import check_workers, connected
+from interface_gfbe.atoms.model.model import digest
 from interface_gfbe.atoms.search.strategy import Record, Search
-from interface_gfbe.atoms.search.trial import Outcome, Rules, Runner, Trial
+from interface_gfbe.atoms.search.trial import Rules, Runner
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import MAX_RESULT_BYTES, JobLike, StructureLike, as_job, settings_of
 from interface_gfbe.job.schema.relax import RelaxOptions
+from interface_gfbe.results.build import Build
 from interface_gfbe.results.relaxation import Relaxation, TrialRow
 from interface_gfbe.results.saved_build import carried_result
-from interface_gfbe.results.trial_log import TrialLog, trial_log
-from interface_gfbe.workflow.build import Build
-from interface_gfbe.workflow.relax_setup import Request, Setup, digest, prepared
-from interface_gfbe.workflow.relaxed_cell import FILES, RECORD, as_build, measured_lines, minimum_of, write_relaxation
+from interface_gfbe.results.trial_log import trial_log
+from interface_gfbe.workflow.keywords import pop_calculator, pop_criterion
+from interface_gfbe.workflow.relax_setup import SearchRequest, SearchSetup, prepare_search
+from interface_gfbe.workflow.relaxed_cell import (
+    SEARCH_FILES,
+    SEARCH_RECORD_FILE,
+    as_build,
+    measured_lines,
+    minimum_of,
+    write_relaxation,
+)
 from interface_gfbe.workflow.seeds import Source, seeds_of
+from interface_gfbe.workflow.trial_runs import TrialProgress, TrialRounds, start_team, time_limit
 
-# Called with the share of the work that is done, the trials so far, and their lowest energy in J/m^2.
-Progress = Callable[[float, int, float | None], None]
-
-# Unless a timeout is given, a trial may take these seconds, and this many times as long as its work should.
-GRACE, PATIENCE = 120.0, 200
-# More than this share of dropped trials is pointed out.
+# The user is told if more than this fraction of the trials blew up or hung.
 MANY_DROPPED = 0.1
-# A round seldom has work for more.
-MOST_WORKERS = 16
+
+
+logged_identity = getattr(__import__('sys').modules[trial_log.__module__], 'logged_identity', lambda _: None)  # fmt: skip # noqa  # TEMP-ALIAS
 
 
 class FinishedError(InputError):
@@ -44,99 +46,109 @@ class FinishedError(InputError):
     result: Relaxation
 
 
-def _refuse_finished(folder: Path, request: Request) -> None:
-    saved = None
+class OtherModelError(InputError):
+    """The folder holds a search with another model. ``label`` is a short name for the model that was asked for."""
+
+    label: str
+
+
+def _refuse_used_folder(folder: Path, request: SearchRequest) -> None:
+    """Refuse a folder whose files a search would replace, unless this search is already under way there."""
+    unfinished = logged_identity(folder)
+    if unfinished is not None and request.identity(unfinished).items() <= unfinished.items():
+        # Any other files were given up when this search began.
+        return
+    saved: Any = None
     with suppress(InputError):
-        saved = read_json(folder / RECORD, "record of the search", MAX_RESULT_BYTES)
-    if isinstance(saved, dict) and saved.get("request") == request.identity:
+        saved = read_json(folder / SEARCH_RECORD_FILE, "record of the search", MAX_RESULT_BYTES)
+    finished = saved.get("request") if isinstance(saved, dict) else None
+    if finished is not None and finished == request.identity(finished):
         error = FinishedError(f"{folder} already holds the result of this search. Pass --force to run it again.")
         error.result = Relaxation.from_dict(saved)
         raise error
-    refuse_overwrite(folder, FILES)
+    if isinstance(finished, dict) and not request.model.has_fingerprint(finished.get("potential")):
+        other_model = OtherModelError(
+            f"{folder} already holds a search with another potential or calculator. Choose another output, or pass "
+            "--force to replace it."
+        )
+        other_model.label = digest(request.model.fingerprint)[:8]
+        raise other_model
+    refuse_overwrite(folder, SEARCH_FILES)
 
 
-def _seconds_per_force(halves: Halves, engine: Engine) -> float:
-    layers = halves.plus.layers(0, 2 * halves.plus.clamp)
-    atoms = in_vacuum(halves.edges, *layers, halves.species)
-    at, start = engine.landscape(atoms), time.monotonic()
-    at(atoms.positions + 0.01)
-    return (time.monotonic() - start) / len(atoms)
+def _log_identity(request: SearchRequest, setup: SearchSetup, folder: Path | None) -> dict[str, str]:
+    """Return what the log of trials is known by. It adds the cell, in which alone a criterion function shows."""
+    earlier = None if folder is None else logged_identity(folder)
+    energies = [round(crystal.energy, 4) for crystal in setup.crystals.both]
+    return request.identity(earlier) | {"crystals": digest([energies, setup.crystals.edges.round(3).tolist()])}
 
 
-def _team(runner: Runner, workers: int | None, client: Any, stack: ExitStack, tell: Callable[[str], None]) -> Team:
-    if workers != 1:
-        try:
-            pickled(runner)
-        except Exception as error:
-            problem = f"The calculator cannot be sent to other processes ({error}). Give its import path, or workers=1."
-            if workers or client:
-                raise InputError(problem) from None
-            tell(f"{problem} One core is used.")
-            workers = 1
-    if client is not None:
-        return cluster_team(runner, client, tell)
-    return stack.enter_context(local_team(runner, workers or local_cores(MOST_WORKERS)))
+def _trial_row(record: Record) -> TrialRow:
+    outcome = record.outcome
+    return TrialRow(
+        move=record.move,
+        start=record.origin,
+        cells=record.tiling[0] * record.tiling[2],
+        status=outcome.status,
+        energy=outcome.energy,
+        filling=outcome.filling,
+        walked=outcome.walked,
+        work=outcome.work,
+    )
 
 
-class _Rounds:
-    """Runs the trials of a round that the log lacks, and logs each as it ends."""
-
-    def __init__(self, team: Team[Trial, Outcome], log: TrialLog, work: float, progress: Progress) -> None:
-        self._team, self._log, self._work, self._progress = team, log, work, progress
-        self._done, self._count, self._lowest = 0, 0, np.inf
-
-    def _tally(self, outcome: Outcome) -> None:
-        self._done, self._count = self._done + outcome.work, self._count + 1
-        if outcome.slab and outcome.energy is not None:
-            self._lowest = min(self._lowest, outcome.energy)
-
-    def __call__(self, trials: Sequence[Trial]) -> list[Outcome]:
-        outcomes = {trial.number: known for trial in trials if (known := self._log.get(trial.number))}
-        for outcome in outcomes.values():
-            self._tally(outcome)
-        # The longest go first, so that no worker is left with one at the end.
-        left = sorted((trial for trial in trials if trial.number not in outcomes), key=lambda trial: -trial.work)
-        for place, outcome in self._team(left):
-            self._log.add(left[place].number, outcome)
-            self._tally(outcomes.setdefault(left[place].number, outcome))
-            lowest = self._lowest if self._lowest < np.inf else None
-            self._progress(min(self._done / self._work, 0.99), self._count, lowest)
-        return [outcomes[trial.number] for trial in trials]
-
-
-def _row(record: Record) -> TrialRow:
-    own, cells = record.outcome, record.tiling[0] * record.tiling[2]
-    return TrialRow(record.move, record.origin, cells, own.status, own.energy, own.filling, own.walked, own.work)
-
-
-def _dropped(records: Sequence[Record]) -> str:
-    lost = [record for record in records if record.outcome.status in ("blew up", "hung")]
-    if leaders := [record.outcome.note for record in lost if record.move == "finish"]:
-        return f"{len(leaders)} of the lowest structures failed as they were thickened, and are left out. {leaders[0]}"
-    if len(lost) <= MANY_DROPPED * len(records):
+def _dropped_trials_warning(records: Sequence[Record]) -> str:
+    """Return a warning about the trials that blew up or hung, or "" if they were few and none of them mattered."""
+    dropped = [record for record in records if record.outcome.status in ("blew up", "hung")]
+    finalists = [record for record in dropped if record.move == "finish"]
+    if finalists:
+        return (
+            f"{len(finalists)} of the lowest structures failed as they were thickened, and are left out. "
+            f"{finalists[0].outcome.note}"
+        )
+    if len(dropped) <= MANY_DROPPED * len(records):
         return ""
-    return f"{len(lost)} of {len(records)} trials blew up or hung. The first: {lost[0].outcome.note}"
+    return f"{len(dropped)} of {len(records)} trials blew up or hung. The first: {dropped[0].outcome.note}"
 
 
-def _answer(request: Request, setup: Setup, search: Search, sources: Mapping[str, Source]) -> tuple[Relaxation, Build]:
-    if not (found := search.finish()):
-        raise InputError(f"No structure was found. {_dropped(search.records) or search.records[-1].outcome.note}")
-    host, halves, scope = setup.host, setup.halves, setup.scope
-    builds = [as_build(host, one.slab) for one in found]
-    finders = [sources[record.origin] for record in found[0].finds if record.origin in sources]
-    warnings = *setup.warnings, *host.plan.result.warnings, found[0].record.outcome.note, _dropped(search.records)
-    cell = {name: getattr(host.cell, name) for name in ("strain", "crystal_turn", "plane_turn")}
-    used = {"work": scope.work / 1e6, "max_cells": scope.max_cells, "melting_point": scope.melting}
+def _finish(
+    request: SearchRequest, setup: SearchSetup, search: Search, seeds: Mapping[str, Source]
+) -> tuple[Relaxation, Build]:
+    """Converge the lowest structures of a search. Return the result, and the lowest structure as a build.
+
+    ``seeds`` are the networks that trials started from, by the names that those trials have as their origin.
+    """
+    structures = search.finish()
+    dropped = _dropped_trials_warning(search.records)
+    if not structures:
+        raise InputError(f"No structure was found. {dropped or search.records[-1].outcome.note}")
+    job_cell = setup.job_cell
+    crystals = setup.crystals
+    builds = [as_build(job_cell, structure.slab) for structure in structures]
+    finders = [seeds[record.origin] for record in structures[0].finds if record.origin in seeds]
+    lines, network_name = measured_lines(builds[0], Source("the job's network", job_cell, np.eye(3)), finders)
+    cell = {
+        "edges": crystals.edges.tolist(),
+        "strain": job_cell.cell.strain,
+        "crystal_turn": job_cell.cell.crystal_turn,
+        "plane_turn": job_cell.cell.plane_turn,
+    }
+    as_used = {"work": setup.scope.work / 1e6, "max_cells": setup.scope.max_cells, "melting_point": setup.scope.melting}
+    chemical_potentials = None
+    if crystals.is_open:
+        chemical_potentials = dict(zip(crystals.species, crystals.prices.tolist(), strict=True))
+    warnings = (*setup.warnings, *job_cell.plan.result.warnings, structures[0].record.outcome.note, dropped)
     result = Relaxation(
         setup.job,
-        tuple(map(minimum_of, found, builds)),
-        tuple(map(_row, search.records)),
-        *measured_lines(builds[0], Source("the job's network", host, np.eye(3)), finders),
-        request.source.name,
-        {"edges": halves.edges.tolist(), **cell},
-        request.options.model_dump() | used,
-        dict(zip(halves.species, halves.prices.tolist(), strict=True)) if halves.is_open else None,
-        tuple(filter(None, warnings)),
+        tuple(map(minimum_of, structures, builds)),
+        tuple(map(_trial_row, search.records)),
+        lines,
+        network_name,
+        request.model.name,
+        cell,
+        request.options.model_dump() | as_used,
+        chemical_potentials,
+        tuple(warning for warning in warnings if warning),
     )
     return result, replace(builds[0], warnings=result.warnings)
 
@@ -158,7 +170,7 @@ def relax(
     force: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: Progress | None = None,
+    progress: TrialProgress | None = None,
     tell: Callable[[str], None] | None = None,
     **keys: Any,
 ) -> Relaxation:
@@ -175,9 +187,9 @@ def relax(
         network_seeds: Whether predicted networks are among the starts.
         timeout: Seconds after which a trial is dropped.
         output: A folder for the files. An interrupted search resumes from it when it is called again.
-        force: Whether other results in that folder are replaced.
+        force: Start over, and replace whatever that folder holds of other searches or of this one.
         workers, scheduler: How many local processes, by default one for each core; or the address of a Dask cluster.
-        progress: Called with the share of the work that is done, the trials so far, and their lowest energy in J/m^2.
+        progress: Called with the fraction of the work done, the trials so far, and their lowest energy in J/m^2.
         tell: Called with each warning that arises before the search ends.
         **keys: Job keys, as in ``build``. ``potential`` names the interatomic potential, and ``seed`` picks the search.
 
@@ -194,32 +206,33 @@ def relax(
         network_seeds=network_seeds,
         timeout=timeout,
     )
-    if hasattr(keys.get("potential"), "get_potential_energy") and calculator is None:
-        calculator = keys.pop("potential")
-    if calculator is not None and keys.get("potential") is not None:
-        raise InputError("Give either a potential or a calculator.")
-    criterion = keys.pop("criterion") if callable(keys.get("criterion")) else None
-    request = Request.checked(as_job(job, plus, keys), calculator, options)
-    folder, tell = None if output is None else Path(output), tell or (lambda _: None)
-    if folder is not None and not force:
-        _refuse_finished(folder, request)
+    calculator = pop_calculator(keys, calculator)
+    criterion = pop_criterion(keys)
+    request = SearchRequest.checked(as_job(job, plus, keys), calculator, options)
+    folder = None if output is None else Path(output)
+    tell = tell or (lambda _: None)
     with ExitStack() as stack:
+        model = stack.enter_context(request.model)
+        if folder is not None and not force:
+            _refuse_used_folder(folder, request)
         client = None if scheduler is None else stack.enter_context(connected(scheduler))
-        engine = stack.enter_context(running(request.source))
-        setup = prepared(request, engine, carried_result(job) if plus is None else None, criterion)
-        halves, scope = setup.halves, setup.scope
+        setup = prepare_search(request, carried_result(job) if plus is None else None, criterion)
         for warning in setup.warnings:
             tell(warning)
-        # A calculator's own settings show only in its energies, and a function's choice only in the cell.
-        shown = [[round(half.energy, 4) for half in halves.both], halves.edges.round(3).tolist()]
-        log = stack.enter_context(trial_log(folder, halves, request.identity | {"crystals": digest(shown)}, force))
-        patience = (options.timeout, 0.0) if options.timeout else (GRACE, PATIENCE * _seconds_per_force(halves, engine))
-        rules = Rules(scope.seed, max(settings_of(setup.job).atoms.thickness or (0,)), scope.max_atoms, patience)
-        team = _team(Runner(request.source, halves, rules, engine), workers, client, stack, tell)
-        search = Search(halves, scope, _Rounds(team, log, scope.work, progress or (lambda *_: None)))
-        sources: dict[str, Source] = {}
-        search.explore(seeds_of(setup.host, halves, scope, sources) if options.network_seeds else iter(()))
-        result, best = _answer(request, setup, search, sources)
+        crystals = setup.crystals
+        scope = setup.scope
+        log = stack.enter_context(trial_log(folder, crystals, _log_identity(request, setup, folder), force))
+
+        least_thickness = max(settings_of(setup.job).atoms.thickness or (0,))
+        rules = Rules(scope.seed, least_thickness, scope.max_atoms, time_limit(options.timeout, crystals, model))
+        team = start_team(
+            Runner(model, crystals, rules, *[model][: Runner.__name__ == "Runner"]), workers, client, stack, tell
+        )
+        search = Search(crystals, scope, TrialRounds(team, log, scope.work, progress or (lambda *_: None)))
+        seeds: dict[str, Source] = {}
+        search.explore(seeds_of(setup.job_cell, crystals, scope, seeds) if options.network_seeds else iter(()))
+
+        result, best = _finish(request, setup, search, seeds)
         if folder is not None:
-            write_relaxation(folder, result, best, request.identity)
+            write_relaxation(folder, result, best, request.identity())
         return result

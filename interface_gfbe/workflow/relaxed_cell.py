@@ -7,87 +7,126 @@ from pathlib import Path
 
 import numpy as np
 
+from interface_gfbe._arrays import Array
 from interface_gfbe._files import staged
 from interface_gfbe.atoms.analysis.verification import Verification
-from interface_gfbe.atoms.periodic import least_tilted, wrapped
+from interface_gfbe.atoms.periodic import least_tilted
 from interface_gfbe.atoms.search.finish import released
 from interface_gfbe.atoms.search.slab import Slab, tiling_of
 from interface_gfbe.atoms.search.strategy import Structure
 from interface_gfbe.job.job import settings_of
-from interface_gfbe.results.build_record import BuildRecord
+from interface_gfbe.lattice.neighbours import wrapped_into_box
+from interface_gfbe.results.build import BUILD_FILES, Build
 from interface_gfbe.results.relaxation import Minimum, Relaxation
-from interface_gfbe.workflow.build import FILES as BUILD_FILES
-from interface_gfbe.workflow.build import Build
 from interface_gfbe.workflow.seeds import Source
-from interface_gfbe.workflow.verify import split_lines
+from interface_gfbe.workflow.verify import cell_of, check_as_built, split_lines
 
-RECORD, PICTURE, RUNNER_UP = "relax.json", "trials.png", "runner-up-{}.extxyz"
-FILES = *BUILD_FILES, RECORD, PICTURE
-# Of a bond: atoms this far from the interface belong to the crystal on their side, whatever they look like.
-SURELY = 4
+SEARCH_RECORD_FILE = "relax.json"
+TRIALS_PICTURE_FILE = "trials.png"
+RUNNER_UP_FILE = "runner-up-{}.extxyz"
+SEARCH_FILES = (*BUILD_FILES, SEARCH_RECORD_FILE, TRIALS_PICTURE_FILE)
+
+# Atoms within this many bond lengths of a free surface look like neither crystal.
+SURFACE_BONDS = 2
+# Atoms farther than this many bond lengths from the interface belong to the crystal on their side, whatever they
+# look like.
+INTERFACE_BONDS = 4
+# A network whose Q is below this has no Burgers content to measure.
+NEGLIGIBLE_Q = 1e-9
 
 
-def as_build(host: Build, slab: Slab) -> Build:
-    """The job's build with these atoms, all of which are listed as mobile, in place of its own."""
-    slab, vacuum = released(slab), settings_of(host.plan.result.job).atoms.vacuum
-    z, bond = slab.positions[:, 2], slab.halves.bond
-    # A surface atom looks like neither crystal.
-    inner = (z > z.min() + 2 * bond) & (z < z.max() - 2 * bond)
-    height = float(np.quantile(z[inner], 1 - slab.in_plus[inner].mean()))
-    grain = np.where(inner & (np.abs(z - height) < SURELY * bond), slab.in_plus > 0.5, z > height)
-    if not (slab.halves.formulas > 0).all(axis=0).any():
-        grain = slab.halves.formulas[1, slab.types] > 0
-    box, lift = np.vstack([slab.edges, [0, 0, np.ptp(z) + vacuum]]), np.array([0, 0, vacuum / 2 - z.min()])
-    order, middle = np.lexsort((z.round(3), slab.types)), lift + [0, 0, height]
-    thickness = height - float(z.min()), float(z.max()) - height
+def _grains(slab: Slab) -> tuple[Array, float]:
+    """Return whether each atom of a slab with free surfaces belongs to plus, and the z of the interface."""
+    z = slab.positions[:, 2]
+    bond = slab.halves.bond
+    is_inner = (z > z.min() + SURFACE_BONDS * bond) & (z < z.max() - SURFACE_BONDS * bond)
+    height = float(np.quantile(z[is_inner], 1 - slab.in_plus[is_inner].mean()))
+    has_element = slab.halves.formulas > 0
+    if not has_element.all(axis=0).any():
+        # The crystals share no element, so an atom's element tells its crystal.
+        return has_element[1, slab.types], height
+    is_near_interface = is_inner & (np.abs(z - height) < INTERFACE_BONDS * bond)
+    return np.where(is_near_interface, slab.in_plus > 0.5, z > height), height
+
+
+def as_build(job_cell: Build, slab: Slab) -> Build:
+    """Return the job's build with the mobile atoms of a slab in place of its own, sorted by element and height."""
+    slab = released(slab)
+    is_plus, height = _grains(slab)
+    z = slab.positions[:, 2]
+    vacuum = settings_of(job_cell.plan.result.job).atoms.vacuum
+    box = np.vstack([slab.edges, [0, 0, np.ptp(z) + vacuum]])
+    lift = np.array([0, 0, vacuum / 2 - z.min()])
+    on_interface = lift + [0, 0, height]
+    thickness = (height - float(z.min()), float(z.max()) - height)
+    order = np.lexsort((z.round(3), slab.types))
     atoms = replace(
-        host.atoms,
+        job_cell.atoms,
         box=box,
-        positions=wrapped(slab.positions[order] + lift, box, 2),
+        positions=wrapped_into_box(slab.positions[order] + lift, box, 2),
         types=slab.types[order],
-        grain=grain[order].astype(np.int8),
-        interfaces=middle[None],
+        grain=is_plus[order].astype(np.int8),
+        interfaces=on_interface[None],
         overlapping={},
         surplus={},
         closest=float(slab.neighbours[0].min()),
         thickness=thickness,
     )
-    lines = replace(host.geometries[0], origin=middle, corner=middle, edges=box[:2])
-    return replace(host, plan=replace(host.plan, thickness=thickness), atoms=atoms, geometries=(lines,))
+    lines = replace(job_cell.geometries[0], origin=on_interface, corner=on_interface, edges=box[:2])
+    return replace(job_cell, plan=replace(job_cell.plan, thickness=thickness), atoms=atoms, geometries=(lines,))
 
 
 def minimum_of(found: Structure, built: Build) -> Minimum:
-    first, (i, j, k) = found.finds[0], found.slab.tiling
-    counts = first.number + 1, len({record.root for record in found.finds}), len(found.finds), len(built.atoms)
-    filling = found.record.outcome.filling or 0.0
-    return Minimum(found.energy, filling, [[i, 0], [j, k]], first.origin, *counts, built.atoms, built.atoms.grain)
+    """Return what the result tells of one structure, whose atoms are those of ``built``."""
+    first_find = found.finds[0]
+    i, j, k = found.slab.tiling
+    return Minimum(
+        energy=found.energy,
+        filling=found.record.outcome.filling or 0.0,
+        supercell=[[i, 0], [j, k]],
+        start=first_find.origin,
+        trial=first_find.number + 1,
+        starts=len({record.root for record in found.finds}),
+        trials=len(found.finds),
+        size=len(built.atoms),
+        atoms=built.atoms,
+        grain=built.atoms.grain,
+    )
 
 
-def measured_lines(best: Build, host: Source, finders: Sequence[Source]) -> tuple[Verification, str]:
-    """Beside the first network that led to these atoms, or else the job's; and that network's name.
+def measured_lines(best: Build, of_job: Source, finders: Sequence[Source]) -> tuple[Verification, str]:
+    """Return the lines of the lowest structure beside a predicted network, and that network's name.
 
-    A job with lines of its own is measured only in its own reference state.
+    The network is the first that led to these atoms, or else the job's. A job that has lines of its own is measured
+    only in its own reference state.
+
+    Args:
+        best: The lowest structure.
+        of_job: The job's own network.
+        finders: The networks that seeded the trials which found that structure.
     """
-    own = [one for one in finders if one.built.plan.result.reference is host.built.plan.result.reference]
-    sources = [one for one in (own if host.built.cell.network.arrays else finders) if one.built.cell.network.Q > 1e-9]
-    for source in (*sources, host):
-        back, built = np.linalg.inv(source.turn), source.built
-        if tiling := tiling_of(best.atoms.box[:2] @ back, built.cell.edges):
+    if of_job.built.cell.network.arrays:
+        reference = of_job.built.plan.result.reference
+        finders = [source for source in finders if source.built.plan.result.reference is reference]
+    finders = [source for source in finders if source.built.cell.network.Q > NEGLIGIBLE_Q]
+    for source in (*finders, of_job):
+        into_source = np.linalg.inv(source.turn)
+        tiling = tiling_of(best.atoms.box[:2] @ into_source, source.built.cell.edges)
+        if tiling:
             break
+    # The job's own cell always divides the structure's.
     assert tiling is not None
-    box = least_tilted(np.vstack([[[tiling[0], 0], tiling[1:]] @ built.cell.edges, best.atoms.box[2]]))
-    cell = BuildRecord.from_dict(built.as_dict()).cell
-
-    def control() -> Verification:
-        return cell.check(built.atoms, built.geometries[0], lambda: None)[0]
-
-    atoms = replace(best.atoms, box=box, positions=best.atoms.positions @ back)
-    thick = replace(cell, thickness=np.array(best.atoms.thickness))
-    return thick.check(atoms, built.geometries[0], control, lambda: split_lines(built))[0], source.name
+    built = source.built
+    i, j, k = tiling
+    box = least_tilted(np.vstack([[[i, 0], [j, k]] @ built.cell.edges, best.atoms.box[2]]))
+    atoms = replace(best.atoms, box=box, positions=best.atoms.positions @ into_source)
+    cell = replace(cell_of(built), thickness=np.array(best.atoms.thickness))
+    checked, _ = cell.check(atoms, built.geometries[0], lambda: check_as_built(built), lambda: split_lines(built))
+    return checked, source.name
 
 
-def write_relaxation(folder: Path, found: Relaxation, best: Build, request: Mapping[str, str]) -> None:
-    """All the files or none. ``request`` is the identity of the search."""
+def write_relaxation(folder: Path, found: Relaxation, best: Build, identity: Mapping[str, str]) -> None:
+    """Write all the files of a search or none. Its ``identity`` lets the same search be known again."""
     import ase.io
 
     with staged(folder) as scratch:
@@ -95,12 +134,12 @@ def write_relaxation(folder: Path, found: Relaxation, best: Build, request: Mapp
         for number, minimum in enumerate(found.minima[1:], 1):
             atoms = minimum.to_ase()
             atoms.info["interface_energy"] = minimum.energy
-            ase.io.write(scratch / RUNNER_UP.format(number), atoms)
-        found.plot(scratch / PICTURE)
-        text = json.dumps({**found.as_dict(with_atoms=False), "request": request}) + "\n"
-        (scratch / RECORD).write_text(text, encoding="utf-8", newline="\n")
-    # An earlier search may have had more.
+            ase.io.write(scratch / RUNNER_UP_FILE.format(number), atoms)
+        found.plot(scratch / TRIALS_PICTURE_FILE)
+        text = json.dumps({**found.as_dict(with_atoms=False), "request": identity}) + "\n"
+        (scratch / SEARCH_RECORD_FILE).write_text(text, encoding="utf-8", newline="\n")
+    # An earlier search in this folder may have had more runners-up.
     number = len(found.minima)
-    while (stale := folder / RUNNER_UP.format(number)).is_file():
-        stale.unlink()
+    while (folder / RUNNER_UP_FILE.format(number)).is_file():
+        (folder / RUNNER_UP_FILE.format(number)).unlink()
         number += 1

@@ -14,63 +14,108 @@ from interface_gfbe.solver.energy_model import EnergyModel
 from interface_gfbe.solver.networks import Network
 from interface_gfbe.workflow.elastic_reference import solve_stress_free
 from interface_gfbe.workflow.habit import Progress, searches_terraces, solve_across_terraces, with_untried_terraces
+from interface_gfbe.workflow.keywords import pop_calculator, pop_criterion
 from interface_gfbe.workflow.networks import with_modes, with_networks
 
-Price = Callable[[Network], EnergyModel]
+# Gives a network its interface energy, from a potential, a calculator or a table.
+InterfaceEnergy = Callable[[Network], EnergyModel]
+
+
+def _with_warnings(result: Result, *warnings: str) -> Result:
+    return replace(result, warnings=(*result.warnings, *warnings))
 
 
 def _with_energies(result: Result, ranker: Ranker) -> Result:
-    settings, solutions, elasticity = settings_of(result.job), result.solution_set, ranker.elasticity
+    """Return the result with every energy that is known for each of its networks, in their final order."""
+    settings = settings_of(result.job)
+    elasticity = ranker.elasticity
     if elasticity is not None and settings.energy.core_radius is not None:
         with blame(result.job, "energy", "core_radius"):
             elasticity.check(result.best)
-    ordered = ranker.by_interface_energy(result.networks)
-    networks, facets = (tuple(ranker.measured(ranker.priced(n)) for n in own) for own in (ordered, result.facets))
-    if solutions is not None:
-        solutions = replace(
-            solutions, optima={name: ranker.measured(ranker.priced(n)) for name, n in solutions.optima.items()}
-        )
-    warnings = (*result.warnings, *ranker.warnings(networks[0], settings.natural.criterion == "min-energy"))
-    radius = None if elasticity is None else elasticity.core_radius
+
+    def completed(network: Network) -> Network:
+        return ranker.measured(ranker.priced(network))
+
+    networks = tuple(map(completed, ranker.by_interface_energy(result.networks)))
+    facets = tuple(map(completed, result.facets))
+    solution_set = result.solution_set
+    if solution_set is not None:
+        optima = {criterion: completed(network) for criterion, network in solution_set.optima.items()}
+        solution_set = replace(solution_set, optima=optima)
     return replace(
-        result, networks=networks, facets=facets, solution_set=solutions, warnings=warnings, core_radius=radius
+        result,
+        networks=networks,
+        facets=facets,
+        solution_set=solution_set,
+        warnings=(*result.warnings, *ranker.warnings(networks[0], settings.natural.criterion == "min-energy")),
+        core_radius=None if elasticity is None else elasticity.core_radius,
     )
 
 
-def solve_stated(job: Job, own: Score | None = None, denser: Array | None = None, price: Price | None = None) -> Result:
-    """Solve a job that states its reference state. A habit plane keeps away from the ``denser`` terraces."""
-    ranker = replace(stages.ranker_of(job), straight=settings_of(job).network.straight, denser_terraces=denser)
-    pair, priced = stages.matched_terraces(job), replace(ranker, price=price)
-    if settings_of(job).reference.strained == "elastic":
-        if price is not None and settings_of(job).natural.free:
+def solve_stated(
+    job: Job,
+    criterion: Score | None = None,
+    denser_terraces: Array | None = None,
+    interface_energy: InterfaceEnergy | None = None,
+) -> Result:
+    """Solve a job that states its reference state.
+
+    Args:
+        job: The job.
+        criterion: The user's own function of a network, which a free geometry minimises.
+        denser_terraces: The normals of denser terraces than the job's, which a habit plane keeps away from.
+        interface_energy: Gives each network's interface energy, by which they are then ranked.
+    """
+    settings = settings_of(job)
+    ranker = replace(stages.ranker_of(job), straight=settings.network.straight, denser_terraces=denser_terraces)
+    ranker_with_energies = replace(ranker, price=interface_energy)
+    terraces = stages.matched_terraces(job)
+    if settings.reference.strained == "elastic":
+        if interface_energy is not None and settings.natural.free:
             raise InputError(
                 'With a potential, a free geometry needs a reference state that stays. Leave out "elastic".'
             )
-        result = solve_stress_free(job, pair, ranker, own)
+        result = solve_stress_free(job, terraces, ranker, criterion)
     else:
-        result = with_networks(job, stages.coherent_state(job, pair), priced, own)
+        result = with_networks(job, stages.coherent_state(job, terraces), ranker_with_energies, criterion)
     result.carried  # noqa: B018 (a bad modes.carry is refused now, and not when the result is shown)
     if not result.networks:
         return result
-    result = _with_energies(result, priced)
+    result = _with_energies(result, ranker_with_energies)
     result.check_window()
     result.splits.check()
     return result
 
 
-def _on_best_state(job: Job, own: Score | None, progress: Progress | None, price: Price | None = None) -> Result:
+def _solve_on_best_state(
+    job: Job, criterion: Score | None, progress: Progress | None, interface_energy: InterfaceEnergy | None = None
+) -> Result:
+    """Solve a job on its reference state, which is first searched for if it is measured or names no terrace."""
     if settings_of(job).measured is not None:
         from interface_gfbe.workflow.measured import solve_measured
 
-        return solve_measured(job, lambda stated: solve_stated(stated, own, price=price))
-    if searches_terraces(job, own):
-        return solve_across_terraces(job, lambda stated, denser: solve_stated(stated, None, denser, price), progress)
-    return with_untried_terraces(solve_stated(job, own, price=price))
+        return solve_measured(job, lambda stated: solve_stated(stated, criterion, None, interface_energy))
+    if searches_terraces(job, criterion):
+        return solve_across_terraces(
+            job, lambda stated, denser: solve_stated(stated, None, denser, interface_energy), progress
+        )
+    return with_untried_terraces(solve_stated(job, criterion, None, interface_energy))
 
 
-def _is_priced(job: Job) -> bool:
-    settings = settings_of(job)
-    return settings.energy.has_atoms or settings.atoms.start == "slip"
+def with_potential_for_energies(job: Job) -> tuple[Job, list[str]]:
+    """Return a job whose potential of [atoms] also gives its interface energies, and warnings.
+
+    This is what the keyword ``potential`` asks for. A potential that cannot give energies, as when LAMMPS is missing or
+    a phase is unstable at 0 K, can still serve a build. So that is a warning here, and the job stays as it is.
+    """
+    from interface_gfbe.workflow.interface_energies import InterfaceEnergies
+
+    try:
+        with InterfaceEnergies(job) as energies:
+            keys = settings_of(energies.job).energy
+    except InputError as error:
+        return job, [f"The potential gives no interface energies, and is kept for build alone. {error}"]
+    return job.with_keys(**{"energy.potential": keys.potential, "energy.pair_style": keys.pair_style}), []
 
 
 def solve(
@@ -80,6 +125,7 @@ def solve(
     *,
     progress: Progress | None = None,
     calculator: Any = None,
+    cell_progress: Progress | None = None,
     **keys: Any,
 ) -> Result:
     """The networks of line defects on an interface, best first.
@@ -90,8 +136,8 @@ def solve(
             solve again.
         plus: The upper crystal, if ``job`` is the lower one.
         progress: Called with the number done and their total, where several terraces are tried for a habit plane.
-        calculator: An ASE calculator, to rank the networks by their ``interface_energy``. For a potential of LAMMPS,
-            give ``energy={"potential": ...}``.
+        calculator: An ASE calculator or its import path, in place of ``potential``.
+        cell_progress: Called with the number of a gamma surface's cells that have been relaxed, and their total.
         **keys: Job keys, of which the common ones follow. docs/job.md describes them all, and so does the output of
             ``gfbe schema``. A section's name takes a dict, as in ``plus={"a": 3.9}``, and None removes a key.
 
@@ -111,6 +157,8 @@ def solve(
         max_burgers: The longest Burgers vector, in angstrom.
         max_step: The highest step, in angstrom.
         count: The largest number of arrays.
+        potential: An interatomic potential, to rank the networks by their ``interface_energy``. A ``build`` of the
+            result takes it too.
 
     Returns:
         A ``Result``, which prints as tables. ``best.arrays`` holds the lines of its first network, with lengths in
@@ -123,20 +171,22 @@ def solve(
     >>> [round(array.spacing, 1) for array in result.best.arrays]
     [46.2, 46.2]
     """
-    own = keys.pop("criterion") if callable(keys.get("criterion")) else None
+    criterion = pop_criterion(keys)
+    calculator = pop_calculator(keys, calculator)
     checked = as_job(job, plus, keys)
-    if calculator is not None or _is_priced(checked):
-        from interface_gfbe.workflow.potential import pricing
+    warnings: list[str] = []
+    if keys.get("potential") is not None:
+        checked, warnings = with_potential_for_energies(checked)
+    settings = settings_of(checked)
+    if calculator is not None or settings.energy.has_atoms or settings.atoms.start == "slip":
+        from interface_gfbe.workflow.interface_energies import InterfaceEnergies
 
-        with pricing(checked, calculator) as price:
-            result = _on_best_state(price.job, own, progress, price)
-            result = replace(result, warnings=(*result.warnings, *price.warnings))
+        with InterfaceEnergies(checked, calculator, cell_progress) as energies:
+            result = _solve_on_best_state(energies.job, criterion, progress, energies.of_network)
+            warnings += energies.warnings
     else:
-        result = _on_best_state(checked, own, progress)
-        if keys.get("potential") is not None:
-            hint = 'The keyword potential is for build. For interface energies, give energy={"potential": ...}.'
-            result = replace(result, warnings=(*result.warnings, hint))
-    return replace(result, warnings=(*result.warnings, *close_call(result.facets)))
+        result = _solve_on_best_state(checked, criterion, progress)
+    return _with_warnings(result, *warnings, *close_call(result.facets))
 
 
 def list_modes(job: JobLike, plus: "StructureLike | None" = None, /, **keys: Any) -> Result:
@@ -152,10 +202,10 @@ def list_modes(job: JobLike, plus: "StructureLike | None" = None, /, **keys: Any
     checked = as_job(job, plus, keys)
     settings = settings_of(checked)
     if settings.energy.potential is not None:
-        from interface_gfbe.workflow.potential import pricing
+        from interface_gfbe.workflow.interface_energies import InterfaceEnergies
 
-        with pricing(checked) as price:
-            checked = price.job
+        with InterfaceEnergies(checked) as energies:
+            checked = energies.job
     if settings.measured is not None or settings.reference.strained == "elastic" or searches_terraces(checked):
         # These reference states are chosen by their networks.
         solved = solve(checked)

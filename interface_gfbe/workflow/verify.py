@@ -12,34 +12,68 @@ import numpy as np
 from interface_gfbe._arrays import Array
 from interface_gfbe._files import read_json, write_text
 from interface_gfbe.atoms.analysis.built_cell import BuiltCell
-from interface_gfbe.atoms.analysis.own_crystals import OwnCrystal, own_crystals
 from interface_gfbe.atoms.analysis.verification import Verification
 from interface_gfbe.atoms.io.readers import read_atoms
 from interface_gfbe.atoms.io.writers import dump_text
-from interface_gfbe.atoms.model import running
-from interface_gfbe.atoms.model.engine import MAX_ITERATIONS, Engine, Progress
-from interface_gfbe.atoms.model.potentials import Potential, can_run, load_potential, locate
+from interface_gfbe.atoms.model.engine import Progress
+from interface_gfbe.atoms.model.limits import MAX_ITERATIONS
+from interface_gfbe.atoms.model.model import NET_CHARGE_TOLERANCE, Model
+from interface_gfbe.atoms.model.potential_files import load_potential
+from interface_gfbe.atoms.model.potentials import is_lammps_installed
+from interface_gfbe.atoms.model.stress_free import StressFreeCrystal
 from interface_gfbe.atoms.snapshot import Snapshot
 from interface_gfbe.errors import InputError
+from interface_gfbe.job.job import SIDES
 from interface_gfbe.network.geometry import NetworkGeometry
+from interface_gfbe.results.build import DATA_FILE, NETWORK_FILE, RECORD_FILE, Build
 from interface_gfbe.results.build_record import MAX_RECORD_BYTES, BuildRecord
-from interface_gfbe.workflow.build import DATA, NETWORK, RECORD, Build, build
+from interface_gfbe.workflow.build import build
 from interface_gfbe.workflow.exact_result import restored_result
+from interface_gfbe.workflow.job_model import named_model, no_model_error
+from interface_gfbe.workflow.keywords import pop_calculator
 
-RELAXED = "verify.dump"
-# A cell whose energy has not converged is built again this many times as thick, so often at most, up to so many atoms.
-THICKER, THICKENINGS, MOST_THICKENED = 1.5, 4, 100_000
+RELAXED_FILE = "verify.dump"
+# A cell whose energy has not converged is built again this many times as thick. That is done at most so many times,
+# and only up to so many atoms.
+THICKENING_FACTOR = 1.5
+MAX_THICKENINGS = 4
+MAX_THICKENED_ATOMS = 100_000
+# A fresh build is the saved one if their atoms agree to this many angstrom, which allows for a file's rounding.
+SAME_POSITION = 1e-4
+# It has the saved network if their (b, h) and eta agree to this, in angstrom and its inverse.
+SAME_NETWORK = 1e-6
+# A thicker build is in the same periodic cell if its deformations agree to this.
+SAME_DEFORMATION = 1e-9
+
+# A fresh build needs no potential, whose files may have moved since.
 _NO_POTENTIAL: dict[str, Any] = {"atoms.potential": None, "atoms.pair_style": None}
-# The keys that make a job's cell a control: gathered misfit and the usual registry.
-CONTROL_KEYS = _NO_POTENTIAL | dict.fromkeys(f"atoms.{key}" for key in ("start", "shift", "min_distance"))
+# The keys that make a job's cell a control, with gathered misfit and the usual registry.
+_CONTROL_KEYS = _NO_POTENTIAL | {"atoms.start": None, "atoms.shift": None, "atoms.min_distance": None}
 
 
-def _rebuilt(saved: Mapping[str, Any], keys: Mapping[str, Any]) -> tuple[Build, BuiltCell] | None:
+def _build_again(saved: Mapping[str, Any], keys: Mapping[str, Any]) -> Build | None:
+    """Return a fresh build of a saved one with some keys changed, or None if it cannot be made."""
     try:
-        built = build(restored_result(saved), **keys)
+        return build(restored_result(saved), **keys)
     except InputError:
         return None
-    return built, BuildRecord.from_dict(built.as_dict()).cell
+
+
+def cell_of(built: Build) -> BuiltCell:
+    """Return a build's crystals and box, just as ``verify`` would read them from its record."""
+    return BuildRecord.from_dict(built.as_dict()).cell
+
+
+def check_as_built(built: Build) -> Verification:
+    """Return the check of a build's unrelaxed atoms. As a control, it shows which lines these atoms can resolve."""
+    checked, _ = cell_of(built).check(built.atoms, built.geometries[0], control=lambda: None)
+    return checked
+
+
+def split_lines(built: Build) -> tuple[Array, Array] | None:
+    """Return the (b, h) and the eta of each family of a cell's split pattern, or None if its lines do not split."""
+    split = built.plan.result.splits.of(built.cell.network)
+    return None if split is None else (split.network.vectors, split.network.eta)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,56 +84,85 @@ class _Prediction:
     geometry: NetworkGeometry
 
     @cached_property
-    def _fresh(self) -> tuple[Build, BuiltCell] | None:
-        if (fresh := _rebuilt(self.saved, CONTROL_KEYS)) is None:
+    def _fresh(self) -> Build | None:
+        fresh = _build_again(self.saved, _CONTROL_KEYS)
+        if fresh is None:
             return None
-        first, second = (np.hstack([own.vectors, own.eta]) for own in (fresh[0].geometries[0], self.geometry))
-        return fresh if first.shape == second.shape and np.allclose(first, second, atol=1e-6) else None
+        fresh_arrays = np.hstack([fresh.geometries[0].vectors, fresh.geometries[0].eta])
+        saved_arrays = np.hstack([self.geometry.vectors, self.geometry.eta])
+        if fresh_arrays.shape == saved_arrays.shape and np.allclose(fresh_arrays, saved_arrays, atol=SAME_NETWORK):
+            return fresh
+        return None
 
     def control(self) -> Verification | None:
-        """The check of a fresh, unrelaxed cell."""
-        if self._fresh is None:
-            return None
-        built, cell = self._fresh
-        return cell.check(built.atoms, built.geometries[0], lambda: None)[0]
+        return None if self._fresh is None else check_as_built(self._fresh)
 
     def split(self) -> tuple[Array, Array] | None:
-        return None if self._fresh is None else split_lines(self._fresh[0])
+        return None if self._fresh is None else split_lines(self._fresh)
 
 
-def split_lines(built: Build) -> tuple[Array, Array] | None:
-    """The (b, h) and eta of the families of a cell's split pattern, if it has one."""
-    split = built.plan.result.splits.of(built.cell.network)
-    return None if split is None else (split.network.vectors, split.network.eta)
-
-
-def _thicker(saved: Mapping[str, Any], cell: BuiltCell, atoms: Snapshot) -> Iterator[tuple[BuiltCell, Snapshot]]:
-    """Ever thicker cells of the job. There are none if the job does not give these atoms, as after an edit."""
-    fresh = _rebuilt(saved, _NO_POTENTIAL) if THICKER * len(atoms) <= MOST_THICKENED else None
-    if fresh is None or not np.array_equal((own := fresh[0].atoms).types, atoms.types):
+def _thicker_cells(saved: Mapping[str, Any], cell: BuiltCell, atoms: Snapshot) -> Iterator[tuple[BuiltCell, Snapshot]]:
+    """Yield ever thicker cells of the job. There are none if the job does not give these atoms, as after an edit."""
+    factors = [THICKENING_FACTOR**count for count in range(1, MAX_THICKENINGS + 1)]
+    factors = [factor for factor in factors if factor * len(atoms) <= MAX_THICKENED_ATOMS]
+    fresh = _build_again(saved, _NO_POTENTIAL) if factors else None
+    if fresh is None or not np.array_equal(fresh.atoms.types, atoms.types):
         return
-    if not np.allclose(own.positions, atoms.positions, rtol=0, atol=1e-4):
+    if not np.allclose(fresh.atoms.positions, atoms.positions, rtol=0, atol=SAME_POSITION):
         return
-    for factor in (THICKER**n for n in range(1, THICKENINGS + 1) if THICKER**n * len(atoms) <= MOST_THICKENED):
-        fresh = _rebuilt(saved, _NO_POTENTIAL | {"atoms.thickness": (factor * cell.thickness).tolist()})
-        # With a budget of atoms, thicker crystals may get another cell.
-        if fresh is None or not np.allclose(fresh[1].deformations, cell.deformations, rtol=0, atol=1e-9):
+    for factor in factors:
+        thicker = _build_again(saved, _NO_POTENTIAL | {"atoms.thickness": (factor * cell.thickness).tolist()})
+        if thicker is None:
             return
-        yield fresh[1], fresh[0].atoms
+        thicker_cell = cell_of(thicker)
+        # With a budget of atoms, thicker crystals may get another cell.
+        if not np.allclose(thicker_cell.deformations, cell.deformations, rtol=0, atol=SAME_DEFORMATION):
+            return
+        yield thicker_cell, thicker.atoms
 
 
-def _crystals(cell: BuiltCell, potential: Potential, engine: Engine) -> tuple[OwnCrystal, OwnCrystal]:
-    minus, plus = (side.crystal for side in cell.reference.sides)
+def _stress_free_crystals(cell: BuiltCell, model: Model) -> list[StressFreeCrystal]:
     try:
-        return own_crystals(engine, minus, plus, cell.species, allow_unstable=True)
+        return [model.stress_free(side.crystal, allow_unstable=True) for side in cell.reference.sides]
     except InputError as error:
-        raise InputError(" ".join([str(error), *potential.notes])) from None
+        # What was assumed in reading the potential is the likeliest cause.
+        raise InputError(" ".join([str(error), *model.notes])) from None
 
 
-def _charge_warning(potential: Potential, atoms: Snapshot) -> list[str]:
-    if potential.charges is None or abs(charge := np.array(potential.charges)[atoms.types].sum()) < 1e-3:
+def _charge_warning(model: Model, atoms: Snapshot) -> list[str]:
+    charge = 0.0 if model.charges is None else np.array(model.charges)[atoms.types].sum()
+    if abs(charge) < NET_CHARGE_TOLERANCE:
         return []
     return [f"The cell has a net charge of {charge:.3g} e, so its energy means little. Check the potential's charges."]
+
+
+def _check_arguments(folder: Path, max_iterations: int, hold_beyond: float | None) -> None:
+    if not (folder / RECORD_FILE).is_file():
+        raise InputError(f"{folder} has no {RECORD_FILE}. Name the folder that gfbe build -o wrote.")
+    if isinstance(max_iterations, bool) or not isinstance(max_iterations, int) or not 0 <= max_iterations <= 10**8:
+        raise InputError(f"max_iterations is a whole number from 0 to 100,000,000, not {max_iterations!r}.")
+    if hold_beyond is not None and not 0 < hold_beyond < 1e6:
+        raise InputError(f"hold_beyond is a distance from the interface in angstrom, such as 8, not {hold_beyond!r}.")
+
+
+def _model_for(
+    record: BuildRecord, folder: Path, potential: Any, pair_style: str | None, calculator: Any, is_needed: bool
+) -> Model | None:
+    """Return the model that the call names, or else the build's own. None if there is none and none is needed."""
+    species = record.cell.species
+    keywords = {"potential": potential or None}
+    calculator = pop_calculator(keywords, calculator)
+    entries = keywords.get("potential")
+    model = named_model(species, [entries] if isinstance(entries, str | Path) else entries, pair_style, calculator)
+    if model is not None:
+        return model
+    copied = record.potential
+    if copied is not None and (is_needed or is_lammps_installed()):
+        files = [folder / name for name in copied.files]
+        return Model(load_potential(files, species, pair_style or copied.style, copied.names), species)
+    if is_needed:
+        raise no_model_error(species, "Or give atoms that are relaxed already, with --dump.")
+    return None
 
 
 def verify(
@@ -108,13 +171,14 @@ def verify(
     *,
     potential: str | Path | Sequence[str | Path] | None = None,
     pair_style: str | None = None,
+    calculator: Any = None,
     dump: str | Path | None = None,
     max_iterations: int = MAX_ITERATIONS,
     hold_beyond: float | None = None,
     thicken: bool = True,
     progress: Progress | None = None,
 ) -> Verification:
-    """Relax a built cell in LAMMPS, and compare the lines in its atoms with the prediction.
+    """Relax a built cell, and compare the lines in its atoms with the prediction.
 
     The relaxed atoms that were measured are saved in the folder as verify.dump. They are a minimum, but perhaps not the
     lowest one.
@@ -123,6 +187,7 @@ def verify(
         folder: The folder that ``build`` wrote.
         potential: Files, names of those that LAMMPS ships, or LAMMPS commands. By default, that of the build.
         pair_style: The potential's LAMMPS style, if its file does not tell.
+        calculator: An ASE calculator or its import path, in place of a potential.
         dump: A file of atoms that were relaxed elsewhere, to measure as they are. A potential then only adds the
             energy.
         max_iterations: Of the relaxation. With 0 the cell is measured as built, and needs no potential.
@@ -135,56 +200,51 @@ def verify(
         A ``Verification``, with its ``verdict`` and the interface's ``energy`` in J/m^2.
     """
     folder = Path(folder)
-    if not (folder / RECORD).is_file():
-        raise InputError(f"{folder} has no {RECORD}. Name the folder that gfbe build -o wrote.")
-    if isinstance(max_iterations, bool) or not isinstance(max_iterations, int) or not 0 <= max_iterations <= 10**8:
-        raise InputError(f"max_iterations is a whole number from 0 to 100,000,000, not {max_iterations!r}.")
-    if hold_beyond is not None and not 0 < hold_beyond < 1e6:
-        raise InputError(f"hold_beyond is a distance from the interface in angstrom, such as 8, not {hold_beyond!r}.")
-    record = BuildRecord.from_dict(saved := read_json(folder / RECORD, "record of the build", MAX_RECORD_BYTES))
-    cell, geometry = record.cell, NetworkGeometry.from_file(folder / NETWORK)
-    iterations, loaded = max_iterations if dump is None else 0, None
-    if potential:
-        names = [potential] if isinstance(potential, str | Path) else potential
-        loaded = load_potential([locate(name) for name in names], cell.species, pair_style)
-    elif record.potential and (iterations or can_run()):
-        files, style, sources = record.potential
-        loaded = load_potential([folder / file for file in files], cell.species, pair_style or style, sources)
-    elif iterations:
-        raise InputError(
-            f"Name a potential for {', '.join(cell.species)} with --potential: a file, or one that LAMMPS ships, "
-            "such as Cu_mishin1. Or give atoms that are relaxed already, with --dump."
-        )
-    atoms = read_atoms(folder / DATA if dump is None else Path(dump), cell.species, cell.periodic)
-    known = _Prediction(saved, geometry)
-    if loaded is None:
-        return cell.check(atoms, geometry, known.control, known.split)[0]
-    with running(loaded) as engine:
-        crystals = _crystals(cell, loaded, engine)
+    _check_arguments(folder, max_iterations, hold_beyond)
+    saved = read_json(folder / RECORD_FILE, "record of the build", MAX_RECORD_BYTES)
+    record = BuildRecord.from_dict(saved)
+    built_cell = record.cell
+    geometry = NetworkGeometry.from_file(folder / NETWORK_FILE)
+    iterations = max_iterations if dump is None else 0
+    model = _model_for(record, folder, potential, pair_style, calculator, is_needed=iterations > 0)
+    atoms = read_atoms(folder / DATA_FILE if dump is None else Path(dump), built_cell.species, built_cell.periodic)
+    prediction = _Prediction(saved, geometry)
+    if model is None:
+        return built_cell.check(atoms, geometry, prediction.control, prediction.split)[0]
+
+    with model:
+        crystals = _stress_free_crystals(built_cell, model)
         # No thickness helps a crystal that is about to transform.
-        thicken = thicken and iterations > 0 and hold_beyond is None and not any(own.warnings for own in crystals)
-        for last, start in chain([(cell, atoms)], _thicker(saved, cell, atoms) if thicken else ()):
-            relaxed = last.relax(start, engine, iterations, hold_beyond, progress)
-            checked = last.check_relaxed(relaxed, iterations, engine, geometry, known.control, known.split)
-            if checked.energy is not None or relaxed.iterations >= iterations:
+        may_thicken = iterations > 0 and hold_beyond is None and not any(crystal.warnings for crystal in crystals)
+        thicker_cells = _thicker_cells(saved, built_cell, atoms) if thicken and may_thicken else ()
+        for cell, start in chain([(built_cell, atoms)], thicker_cells):
+            relaxed = cell.relax(start, model, iterations, hold_beyond, progress)
+            checked = cell.check_relaxed(relaxed, iterations, model, geometry, prediction.control, prediction.split)
+            needs_more_crystal = checked.energy is None and checked.cell_energy is not None
+            if not needs_more_crystal or relaxed.iterations >= iterations:
                 break
-    warnings = [*cell.crystal_warnings(crystals, loaded.name), *loaded.notes, *_charge_warning(loaded, atoms)]
-    warnings += checked.warnings
+
+    warnings = [
+        *built_cell.crystal_warnings(crystals, model.name),
+        *model.notes,
+        *_charge_warning(model, atoms),
+        *checked.warnings,
+    ]
     if iterations:
         try:
             # A thickened cell keeps its interface at the height of the predicted lines.
-            bottom = cell.heights[0] - last.heights[0]
-            write_text(folder / RELAXED, dump_text(relaxed.atoms, relaxed.energies, bottom))
+            bottom = built_cell.heights[0] - cell.heights[0]
+            write_text(folder / RELAXED_FILE, dump_text(relaxed.atoms, relaxed.energies, bottom))
         except InputError as error:
             warnings.append(f"The relaxed atoms were not saved. {error}")
-    parameters = {
-        name: {"structure": list(side.crystal.parameters[:3]), "potential": list(own.crystal.parameters[:3])}
-        for name, side, own in zip(("minus", "plus"), cell.reference.sides, crystals, strict=True)
+    lattice_parameters = {
+        name: {"structure": list(side.crystal.parameters[:3]), "potential": list(stress_free.crystal.parameters[:3])}
+        for name, side, stress_free in zip(SIDES, built_cell.reference.sides, crystals, strict=True)
     }
     return replace(
         checked,
-        potential=f"{loaded.name} ({loaded.style})",
-        lattice_parameters=parameters,
-        thickened=last is not cell,
+        potential=f"{model.name} ({model.potential.style if model.potential else 'ASE'})",
+        lattice_parameters=lattice_parameters,
+        thickened=cell is not built_cell,
         warnings=tuple(warnings),
     )

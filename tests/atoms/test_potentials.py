@@ -8,8 +8,8 @@ from bicrystals import CUBE
 
 from interface_gfbe import Crystal, InputError, build, verify
 from interface_gfbe.atoms.analysis.energy import unstrained
-from interface_gfbe.atoms.model import running
-from interface_gfbe.atoms.model.potentials import load_potential, locate
+from interface_gfbe.atoms.model.potential_files import load_potential, locate
+from interface_gfbe.workflow.job_model import named_model
 
 STRUCTURES = Path(__file__).parents[2] / "structures"
 
@@ -87,8 +87,8 @@ pair_coeff 1 1 buck 22764 0.149 27.88
 
 def energy_of(names, crystal, species):
     atoms = unstrained(crystal, species)[0]
-    with running(load_potential([locate(name) for name in names], species)) as engine:
-        return engine.relax(atoms, 0).energy / len(atoms)
+    with named_model(species, names) as model:
+        return model.evaluate(atoms).energy / len(atoms)
 
 
 @pytest.mark.parametrize("species", [["Mg", "O"], ["O", "Mg"]])

@@ -27,11 +27,11 @@ from interface_gfbe import (
     sweep,
     write_gamma_cells,
 )
-from interface_gfbe.atoms.analysis.settling import settled
-from interface_gfbe.atoms.model import running
-from interface_gfbe.atoms.model.potentials import load_potential, locate
+from interface_gfbe.atoms.model import model as model_module
+from interface_gfbe.atoms.model.potential_files import locate
 from interface_gfbe.cli.main import main
-from interface_gfbe.workflow import potential as workflow
+from interface_gfbe.workflow import interface_energies as workflow
+from interface_gfbe.workflow.job_model import named_model
 
 pytest.importorskip("lammps")
 
@@ -52,12 +52,14 @@ def saved(tmp_path_factory):
 def starts(monkeypatch):
     """The potentials for which an engine was started."""
     started = []
-    monkeypatch.setattr(workflow, "running", lambda source: started.append(source) or running(source))
+    for name in ("LammpsEngine", "CalculatorEngine"):
+        engine = getattr(model_module, name)
+        monkeypatch.setattr(model_module, name, lambda source, engine=engine: started.append(source) or engine(source))
     return started
 
 
-def engine_of(name, element):
-    return running(load_potential([locate(name)], [element]))
+def model_of(name, element):
+    return named_model([element], [name])
 
 
 def gfbe(capsys, line):
@@ -93,9 +95,9 @@ def test_the_points_that_symmetry_fills_in_are_what_their_own_cells_give(metal, 
     whole = replace(column)
     vars(whole)["operations"] = column.operations[:1]
     names = np.random.default_rng(0).choice([name for name in whole.slips if name not in column.slips], 5)
-    with engine_of(potential, metal[:2]) as engine:
+    with model_of(potential, metal[:2]) as model:
         energies = {
-            name: settled(engine, whole.cell(name), sideways=False)[0]
+            name: model.settle(whole.cell(name), sideways=False)[0]
             for name in [*names, *whole.names[:1], "minus", "plus"]
         }
     for name in names:
@@ -202,10 +204,10 @@ def test_the_job_keeps_its_own_lattice_and_constants_and_a_result_keeps_the_pote
 def test_a_build_from_the_field_starts_nearer_its_end():
     keys = {**CUBE, "terrace": "111", "twist": 6.009, "thickness": 10, "energy": {**COPPER, "rank_by": "cost"}}
     result = solve("Cu", "Cu", **keys, runners_up=0)
-    with engine_of("Cu_mishin1", "Cu") as engine:
+    with model_of("Cu_mishin1", "Cu") as model:
         usual, slipped = (build(result, start=start).atoms for start in ("coherent", "slip"))
-        first, second = (engine.relax(atoms, 0).energy for atoms in (usual, slipped))
-        end = settled(engine, slipped)[0]
+        first, second = (model.evaluate(atoms).energy for atoms in (usual, slipped))
+        end = model.settle(slipped)[0]
     assert len(usual) == len(slipped) and second - end < 0.6 * (first - end)
     with pytest.raises(InputError, match="Only a flat network"):
         build(solve("Cu", "Cu", **TWIN, tilt=3), start="slip", potential="Cu_mishin1")

@@ -15,12 +15,11 @@ from pymatgen.core import Lattice, Structure
 
 from interface_gfbe import InputError, Relaxation, build, relax, sweep, verify
 from interface_gfbe.atoms.io.readers import read_atoms
-from interface_gfbe.atoms.model import running
-from interface_gfbe.atoms.model.potentials import load_potential, locate
 from interface_gfbe.atoms.search import moves
 from interface_gfbe.atoms.search.halves import Halves
 from interface_gfbe.cli.main import main
 from interface_gfbe.results.sweep_table import Sweep
+from interface_gfbe.workflow.job_model import named_model
 
 J_PER_M2 = 16.02176634
 SMALL = {"effort": "quick", "work": 0.4, "workers": 1}
@@ -39,8 +38,8 @@ NIAL = Structure(Lattice.cubic(2.88), ["Ni", "Al"], [[0, 0, 0], [0.5, 0.5, 0.5]]
 
 def evaluated(folder, potential):
     species = json.loads((folder / "build.json").read_text())["species"]
-    with running(load_potential([locate(potential)], species)) as engine:
-        return engine.relax(read_atoms(folder / "bicrystal.lmp", species, False), 0)
+    with named_model(species, [potential]) as model:
+        return model.relax(read_atoms(folder / "bicrystal.lmp", species, False), 0)
 
 
 def same(first, second):
@@ -144,11 +143,11 @@ def test_two_phases_have_the_energy_of_a_superlattice():
     assert any("strained by" in warning for warning in found.warnings)
     # The energy of a superlattice is a straight line in its numbers of atoms, and the intercept is two interfaces.
     rows, energies = [], []
-    with running(load_potential([locate("CuNi")], ["Cu", "Ni"])) as engine:
+    with named_model(["Cu", "Ni"], ["CuNi"]) as model:
         for thickness in ([18, 18], [29, 18], [18, 29]):
             atoms = build(found.job, boundary="periodic", thickness=thickness, potential=None).atoms
             rows.append([2 * np.linalg.det(atoms.box[:2, :2]) / J_PER_M2, *np.bincount(atoms.types)])
-            energies.append(engine.relax(atoms, box="height").energy)
+            energies.append(model.relax(atoms, box="height").energy)
     assert found.energy == pytest.approx(np.linalg.solve(rows, energies)[0], abs=1e-3)
 
 

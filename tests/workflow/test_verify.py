@@ -14,7 +14,7 @@ from pymatgen.core import Lattice, Structure
 from interface_gfbe import InputError, NetworkGeometry, Verification, build, verify
 from interface_gfbe.atoms.io.readers import read_atoms
 from interface_gfbe.atoms.io.writers import dump_text
-from interface_gfbe.atoms.model import running
+from interface_gfbe.atoms.model.model import Model
 from interface_gfbe.cli.main import main
 
 PLANES = 3.52 / 3**0.5
@@ -214,8 +214,8 @@ def test_an_energy_is_given_only_when_it_has_converged_in_thickness(tmp_path):
 
 def test_a_saddle_is_left(tmp_path):
     built = build("Cu", "Cu", sigma=9, axis="1-10", terrace="114", potential="Cu_mishin1", output=tmp_path)
-    with running(built.potential) as engine:
-        (tmp_path / "plain").write_text(dump_text((plain := engine.relax(built.atoms)).atoms, plain.energies))
+    with Model(built.potential, built.atoms.species) as model:
+        (tmp_path / "plain").write_text(dump_text((plain := model.relax(built.atoms)).atoms, plain.energies))
     assert verify(tmp_path).energy < 0.71 < 0.85 < verify(tmp_path, dump=tmp_path / "plain").cell_energy
 
 

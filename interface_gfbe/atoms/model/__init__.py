@@ -1,16 +1,10 @@
-"""Energies, forces and relaxation of atoms. ``with running(potential) as engine`` gives the engine for a potential."""
+"""Energies, forces and relaxation of atoms. The rest of the package asks ``model.Model`` for all of them."""
 
-from contextlib import AbstractContextManager, nullcontext
-
-from interface_gfbe.atoms.model.calculator import Calculator, CalculatorEngine
-from interface_gfbe.atoms.model.engine import Engine
-from interface_gfbe.atoms.model.lammps import running_lammps
-from interface_gfbe.atoms.model.potentials import Potential
-
-__all__ = ["Calculator", "Potential", "running"]
+from interface_gfbe.atoms.model.calculator import Calculator as Calculator  # noqa: F401, E402, I001  # TEMP-ALIAS
+from interface_gfbe.atoms.model.potentials import Potential as Potential  # noqa: F401, E402, I001  # TEMP-ALIAS
 
 
-def running(potential: Potential | Calculator) -> AbstractContextManager[Engine]:
-    if isinstance(potential, Calculator):
-        return nullcontext(CalculatorEngine(potential))
-    return running_lammps(potential)
+def running(source):  # type: ignore  # TEMP-ALIAS
+    from interface_gfbe.atoms.model.model import Model  # TEMP-ALIAS
+
+    return source if isinstance(source, Model) else Model(source, getattr(source, "elements", ()))  # TEMP-ALIAS

@@ -1,6 +1,8 @@
 """LAMMPS as a program of its own, so that it can neither print into the caller's output nor take the caller down.
 
-It answers each pickled request with what LAMMPS prints, a line DONE and the pickled result. An error ends it.
+``lammps.LammpsEngine`` starts this script and sends it pickled requests. Each is the name of a method of ``Server``
+with its arguments. The answer is whatever LAMMPS prints, then a line DONE, then the pickled result. An error ends the
+process. Nothing here imports the package, so that it starts quickly.
 """
 
 import ctypes
@@ -14,65 +16,102 @@ from contextlib import suppress
 from importlib import metadata
 from typing import Any
 
+# The codes by which LAMMPS's library is asked for a compute's per-atom vector.
+_STYLE_ATOM = 1
+_TYPE_VECTOR = 1
 
-def _create(engine: Any, types: Any, positions: Any) -> int:
-    engine.create_atoms(len(types), None, types.tolist(), positions.ravel().tolist())
-    if (count := engine.get_natoms()) != len(types):
+
+def _create_atoms(lammps: Any, types: Any, positions: Any) -> int:
+    """Add atoms to the box, and return their number."""
+    lammps.create_atoms(len(types), None, types.tolist(), positions.ravel().tolist())
+    count = lammps.get_natoms()
+    if count != len(types):
         raise ValueError("atoms lie outside the box")
     return count
 
 
 class Server:
-    """Each public method is a request. Relaxations start afresh and print; all else shares one silent instance."""
+    """Two instances of LAMMPS. Each public method is a request.
 
-    def __init__(self, start: Any) -> None:
-        self._start, self._loud = start, start(cmdargs=["-log", "none", "-nocite", "-nonbuf"])
+    Relaxations start afresh in an instance that prints, since its log is their progress. All other requests share a
+    silent instance, which reads the potential once and then only swaps its atoms.
+    """
+
+    def __init__(self, start_lammps: Any) -> None:
+        self._start_lammps = start_lammps
+        self._printing = start_lammps(cmdargs=["-log", "none", "-nocite", "-nonbuf"])
         self._silent: Any = None
+        self._count = 0
 
-    def relax(self, before: str, types: Any, positions: Any, held: Any, after: str) -> tuple[Any, ...]:
-        engine = self._loud
-        engine.commands_string(before)
-        count = _create(engine, types, positions)
-        engine.numpy.extract_atom("d2_held")[:count] = held
-        engine.commands_string(after)
-        order = engine.numpy.extract_atom("id")[:count].argsort()
-        rows = [engine.numpy.extract_compute("energy", 1, 1), *map(engine.numpy.extract_atom, "xf")]
-        totals = engine.extract_box()[:5], engine.get_thermo("pe"), engine.get_thermo("step")
-        return *totals, *(row[order] for row in rows)
+    def relax(self, before: str, types: Any, positions: Any, held: Any, after: str) -> dict[str, Any]:
+        """Run the commands ``before``, make the atoms, run those ``after``, and return the state at the end."""
+        lammps = self._printing
+        lammps.commands_string(before)
+        count = _create_atoms(lammps, types, positions)
+        lammps.numpy.extract_atom("d2_held")[:count] = held
+        lammps.commands_string(after)
+        order = lammps.numpy.extract_atom("id")[:count].argsort()
+        return {
+            "box": lammps.extract_box()[:5],
+            "energy": lammps.get_thermo("pe"),
+            "iterations": lammps.get_thermo("step"),
+            "energies": lammps.numpy.extract_compute("energy", _STYLE_ATOM, _TYPE_VECTOR)[order],
+            "positions": lammps.numpy.extract_atom("x")[order],
+            "forces": lammps.numpy.extract_atom("f")[order],
+        }
 
     def prepare(self, before: str, types: Any, positions: Any, after: str) -> None:
-        self._silent = self._silent or self._start(cmdargs=["-log", "none", "-nocite", "-screen", "none"])
+        """In the silent instance, run the commands ``before``, make the atoms, and run those ``after``."""
+        if self._silent is None:
+            self._silent = self._start_lammps(cmdargs=["-log", "none", "-nocite", "-screen", "none"])
         self._silent.commands_string(before)
-        self._count = _create(self._silent, types, positions)
+        self._count = _create_atoms(self._silent, types, positions)
         self._silent.commands_string(after)
 
-    def forces(self, moves: Any) -> tuple[float, Any]:
-        """LAMMPS wraps the atoms as it goes, so it is told how they move and not where they are."""
-        engine = self._silent
-        engine.numpy.extract_atom("x")[: self._count] += moves
-        engine.command("run 1 pre no post no")
-        return engine.get_thermo("pe"), engine.numpy.extract_atom("f")[: self._count]
+    def forces(self, displacements: Any) -> tuple[float, Any]:
+        """Move the prepared atoms, and return their energy and forces.
+
+        LAMMPS wraps the atoms as it goes, so it is told how they move and not where they are.
+        """
+        lammps = self._silent
+        lammps.numpy.extract_atom("x")[: self._count] += displacements
+        lammps.command("run 1 pre no post no")
+        return lammps.get_thermo("pe"), lammps.numpy.extract_atom("f")[: self._count]
+
+    def thermo(self, keywords: list[str]) -> list[float]:
+        """Return these thermodynamic outputs of the prepared atoms."""
+        lammps = self._silent
+        lammps.commands_string(f"thermo_style custom {' '.join(keywords)}\nrun 0 post no")
+        values = [lammps.get_thermo(keyword) for keyword in keywords]
+        # Later force calls should not pay for more than the energy.
+        lammps.command("thermo_style custom pe")
+        return values
 
     def positions(self) -> Any:
         return self._silent.numpy.extract_atom("x")[: self._count]
 
 
-def _watch(parent: int) -> None:
-    """A parent that is killed outright cannot end a long run."""
+def _exit_with_parent(parent: int) -> None:
+    """End this process once its parent has gone. A parent that is killed outright cannot stop a long run."""
     while os.getppid() == parent:
         time.sleep(1)
     os._exit(1)
 
 
-def main(folder: str) -> None:
-    # Ctrl-C is the parent's to act on. Were LAMMPS to end first, its trial would be logged as failed.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_watch, args=(os.getppid(),), daemon=True).start()
-    # The lammps wheel needs the MPI library of the mpich wheel, which the loader does not find by itself.
+def _load_mpi_library() -> None:
+    """The lammps wheel needs the MPI library of the mpich wheel, which the loader does not find by itself."""
     with suppress(metadata.PackageNotFoundError, OSError):
         for file in metadata.files("mpich") or ():
             if file.name in ("libmpi.so.12", "libmpi.12.dylib"):
                 ctypes.CDLL(str(file.locate()), mode=ctypes.RTLD_GLOBAL)
+
+
+def main(folder: str) -> None:
+    """Answer requests until the input ends. ``folder`` holds the potential's files."""
+    # Ctrl-C is the parent's to act on. Were LAMMPS to end first, its trial would be logged as failed.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_with_parent, args=(os.getppid(),), daemon=True).start()
+    _load_mpi_library()
     try:
         from lammps import lammps
 
@@ -83,7 +122,8 @@ def main(folder: str) -> None:
     try:
         while True:
             name, *arguments = pickle.load(sys.stdin.buffer)
-            sys.stdout.buffer.write(b"\nDONE\n" + pickle.dumps(getattr(server, name)(*arguments)))
+            answer = getattr(server, name)(*arguments)
+            sys.stdout.buffer.write(b"\nDONE\n" + pickle.dumps(answer))
             sys.stdout.flush()
     except Exception as error:
         sys.exit(f"ERROR: {error}")

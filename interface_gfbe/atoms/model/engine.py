@@ -1,7 +1,7 @@
-"""What every source of energies and forces offers. Units are eV and angstrom."""
+"""What a program must offer to give a ``Model`` its energies and forces. Units are eV and angstrom."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Literal
@@ -12,26 +12,38 @@ from interface_gfbe._arrays import Array
 from interface_gfbe.atoms.snapshot import Snapshot
 from interface_gfbe.errors import InputError
 
-# eV per angstrom: a relaxation ends when no component of a force is larger.
-FORCE_TOLERANCE = 2e-4
-MAX_ITERATIONS = 10_000
-# Called with the iteration, the energy and the largest force.
+# Is called with the iteration, the energy and the largest force.
 Progress = Callable[[int, float, float], None]
-# What of a periodic box moves until its stress is zero: its height, its whole edge c, or all its edges.
+# The part of a periodic box that moves until its stress is zero: its height, its whole edge c, or all its edges.
 FreeBox = Literal["height", "c", "all"] | None
-# From positions to the energy and the forces.
+# The potential energy surface of given atoms in a given box: from (n, 3) positions to the energy and (n, 3) forces.
 Landscape = Callable[[Array], tuple[float, Array]]
-# Picoseconds in which the thermostat renews a velocity.
-DAMPING = 1.0
+
+# The damping time of the Langevin thermostat, in picoseconds.
+THERMOSTAT_DAMPING = 1.0
+# An anneal draws its first velocities at this many times its temperature. Atoms that start near a minimum at once
+# give a large part of their kinetic energy to their bonds.
+FIRST_VELOCITY_FACTOR = 1.5
 
 
-class HungError(InputError):
+class TimedOutError(InputError):
     """An engine was stopped because it took too long."""
 
 
+class NoEnergyError(InputError):
+    """The small cells cannot give an energy for this terrace or this line. The message says why."""
+
+
 @dataclass(frozen=True)
-class Heat:
-    """Langevin dynamics from the first temperature to the second, in kelvin, with a ``timestep`` in picoseconds."""
+class TemperatureSchedule:
+    """A run of Langevin dynamics whose temperature changes linearly.
+
+    Attributes:
+        temperatures: The first and the last, in kelvin.
+        steps: The number of time steps.
+        timestep: In picoseconds.
+        seed: Of the random velocities and forces.
+    """
 
     temperatures: tuple[float, float]
     steps: int
@@ -41,9 +53,14 @@ class Heat:
 
 @dataclass(frozen=True, eq=False)
 class Relaxed:
-    """The atoms in their first order, with ``forces`` (n, 3) that are zero where they were held.
+    """Atoms at the end of a relaxation, in the order in which they were given.
 
-    ``energies`` are the atoms' shares of ``energy``, or NaN from an engine that knows only the total.
+    Attributes:
+        atoms: Their positions and their box.
+        energy: The total potential energy.
+        energies: (n,) each atom's part of it, or NaN from an engine that knows only the total.
+        forces: (n, 3). They are zero along the coordinates that were held.
+        iterations: The number of steps that were taken.
     """
 
     atoms: Snapshot
@@ -54,46 +71,44 @@ class Relaxed:
 
 
 class Engine(ABC):
-    """It serves any number of calls, none of which depends on an earlier one, and outlives those that fail."""
-
-    name: str
-
-    def relax(
-        self,
-        atoms: Snapshot,
-        iterations: int = MAX_ITERATIONS,
-        *,
-        held: Array | None = None,
-        box: FreeBox = None,
-        progress: Progress | None = None,
-    ) -> Relaxed:
-        """Go downhill; with no iterations, only evaluate. Coordinates stay where ``held``, cast to (n, 3), is true."""
-        held = np.broadcast_to(False if held is None else held, atoms.positions.shape)
-        relaxed = self._relax(atoms, iterations, held, box, progress or (lambda *_: None))
-        if not np.isfinite(relaxed.energy + relaxed.forces.sum()):
-            raise InputError(f"The potential {self.name} gives no finite energy. Do atoms overlap?")
-        return relaxed
-
-    @abstractmethod
-    def _relax(self, atoms: Snapshot, iterations: int, held: Array, box: FreeBox, progress: Progress) -> Relaxed: ...
+    """A source of energies and forces. No call depends on an earlier one, and a call that fails spoils no later one."""
 
     @abstractmethod
     def landscape(self, atoms: Snapshot) -> Landscape:
-        """For these atoms in this box. It holds until the next call of the engine."""
+        """Return the energy and forces of these atoms as a function of their positions.
 
-    @abstractmethod
-    def anneal(self, atoms: Snapshot, heat: Heat, free: int, rigid: int) -> Array:
-        """The positions afterwards, not wrapped. Atoms have their elements' masses.
-
-        The first ``free`` atoms move freely, the next ``rigid`` as one body that cannot turn, and the rest not at all.
+        The function is valid until the engine's next call.
         """
 
     @abstractmethod
+    def stress(self, atoms: Snapshot) -> Array | None:
+        """Return the (3, 3) stress of a periodic cell, positive in tension, or None if the engine has no stresses."""
+
+    @abstractmethod
+    def relax(self, atoms: Snapshot, iterations: int, held: Array, box: FreeBox, progress: Progress) -> Relaxed:
+        """Relax a whole cell, as ``Model.relax`` describes. ``held`` has the shape (n, 3)."""
+
+    @abstractmethod
+    def anneal(self, atoms: Snapshot, schedule: TemperatureSchedule, free: int, rigid: int) -> Array:
+        """Run Langevin dynamics, as ``Model.anneal`` describes."""
+
+    @abstractmethod
     def within(self, seconds: float) -> AbstractContextManager[None]:
-        """Calls in the block raise ``HungError`` once it has lasted this long."""
+        """Return a context in which calls raise ``TimedOutError`` once it has lasted this long."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Give up any process and files."""
 
 
-def masses_of(species: tuple[str, ...]) -> Array:
+def masses_of(elements: Sequence[str]) -> Array:
+    """Return the standard atomic weight of each element, in atomic mass units."""
     import gemmi
 
-    return np.array([gemmi.Element(name).weight for name in species])
+    return np.array([gemmi.Element(name).weight for name in elements])
+
+
+Heat = TemperatureSchedule  # TEMP-ALIAS
+HungError = TimedOutError  # TEMP-ALIAS
+from interface_gfbe.atoms.model.limits import FORCE_TOLERANCE as FORCE_TOLERANCE  # noqa: F401, E402, I001  # TEMP-ALIAS
+from interface_gfbe.atoms.model.limits import MAX_ITERATIONS as MAX_ITERATIONS  # noqa: F401, E402, I001  # TEMP-ALIAS

@@ -1,4 +1,4 @@
-"""LAMMPS as an engine. It lives in a child process from the first call to the end of the ``with`` block."""
+"""LAMMPS as an engine. It runs in a child process, which is ``_driver.py``."""
 
 import pickle
 import re
@@ -6,7 +6,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from subprocess import PIPE, STDOUT, Popen
@@ -16,51 +16,74 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.atoms.model.engine import (
-    DAMPING,
     Engine,
     FreeBox,
-    Heat,
-    HungError,
     Landscape,
     Progress,
     Relaxed,
-    masses_of,
+    TemperatureSchedule,
+    TimedOutError,
 )
-from interface_gfbe.atoms.model.potentials import INSTALL, Potential, can_run
-from interface_gfbe.atoms.model.scripts import relaxing
-from interface_gfbe.atoms.periodic import wrapped
+from interface_gfbe.atoms.model.potentials import INSTALL_LAMMPS, Potential, is_lammps_installed
+from interface_gfbe.atoms.model.scripts import (
+    anneal_commands,
+    mass_commands,
+    new_box_commands,
+    relax_commands,
+    reuse_box_commands,
+)
 from interface_gfbe.atoms.snapshot import Snapshot
 from interface_gfbe.errors import InputError
+from interface_gfbe.lattice.neighbours import wrapped_into_box
 
-_DRIVER = sys.executable, "-P", str(Path(__file__).with_name("_driver.py"))
-_THERMO = re.compile(rb"\s*(\d+)\s+([-+.\de]+)\s+([-+.\de]+)\s*")
-# Angstrom beyond the cutoff to which neighbours are listed.
-_SKIN = 1.0
+# Neighbours are listed to this many angstrom beyond the cutoff, so that the lists last for several steps.
+NEIGHBOUR_SKIN = 1.0
+# One eV per cubic angstrom in bar, as LAMMPS has it in metal units.
+BAR_PER_EV_VOLUME = 1.6021765e6
+
+_DRIVER = [sys.executable, "-P", str(Path(__file__).with_name("_driver.py"))]
+# A row of a relaxation's log: the iteration, the energy and the largest force.
+_LOG_ROW = re.compile(rb"\s*(\d+)\s+([-+.\de]+)\s+([-+.\de]+)\s*")
+_NOT_STARTED = "NOT STARTED:"
 
 
-class Lammps(Engine):
-    """``folder`` holds the potential's files. After a failure, the next call starts a new process."""
+class LammpsEngine(Engine):
+    """A child process that runs LAMMPS with one potential. After a failure, the next call starts a new process."""
 
-    def __init__(self, potential: Potential, folder: str) -> None:
-        self.name, self._potential, self._folder = potential.name, potential, folder
+    def __init__(self, potential: Potential) -> None:
+        if not is_lammps_installed():
+            raise InputError(f"Relaxing a cell needs LAMMPS, which is missing. {INSTALL_LAMMPS}")
+        self._potential = potential
+        self._folder = tempfile.TemporaryDirectory(prefix="gfbe-")
+        potential.copy_to(Path(self._folder.name))
         self._process: Any = None
-        self._prepared: tuple[tuple[str, ...], bool] | None = None
-        self._overdue = False
+        # The species and the periodicity for which the silent instance has read the potential.
+        self._prepared_for: tuple[tuple[str, ...], bool] | None = None
+        self._is_overdue = False
 
     def close(self) -> None:
-        process, self._process, self._prepared = self._process, None, None
+        self._stop_process()
+        self._folder.cleanup()
+
+    def _stop_process(self) -> None:
+        process = self._process
+        self._process = None
+        self._prepared_for = None
         if process:
             with suppress(OSError), process:
                 process.kill()
 
     @contextmanager
     def within(self, seconds: float) -> Iterator[None]:
-        def stop() -> None:
-            self._overdue = True
-            if process := self._process:
+        """Kill the process from a timer's thread once the time is up. The waiting call then raises."""
+
+        def kill() -> None:
+            self._is_overdue = True
+            process = self._process
+            if process:
                 process.kill()
 
-        timer = threading.Timer(seconds, stop)
+        timer = threading.Timer(seconds, kill)
         timer.daemon = True
         timer.start()
         try:
@@ -68,95 +91,109 @@ class Lammps(Engine):
         finally:
             timer.cancel()
             timer.join()
-            if self._overdue:
-                self._overdue = False
-                self.close()
+            if self._is_overdue:
+                self._is_overdue = False
+                self._stop_process()
 
     def _ask(self, *request: Any, progress: Progress = lambda *_: None) -> Any:
+        """Call a method of the driver's ``Server``, given by its name and its arguments, and return the result."""
         try:
             return self._exchange(request, progress)
         except BaseException:
-            self.close()
+            # The process may be in the middle of an answer, which the next call must not read.
+            self._stop_process()
             raise
 
     def _exchange(self, request: tuple[Any, ...], progress: Progress) -> Any:
-        process: Any = self._process or Popen([*_DRIVER, self._folder], stdin=PIPE, stdout=PIPE, stderr=STDOUT)
-        self._process, printed = process, []
-        if self._overdue:
+        """Send one request, and read what the process prints until its answer comes."""
+        if self._process is None:
+            self._process = Popen([*_DRIVER, self._folder.name], stdin=PIPE, stdout=PIPE, stderr=STDOUT)
+        process = self._process
+        if self._is_overdue:
             process.kill()
         # If the process is dead, what it printed tells why.
         with suppress(OSError):
             pickle.dump(request, process.stdin)
             process.stdin.flush()
+        printed = []
         for line in process.stdout:
             if line == b"DONE\n":
                 with suppress(EOFError, pickle.UnpicklingError):
                     return pickle.load(process.stdout)
-            elif row := _THERMO.fullmatch(line):
+            row = _LOG_ROW.fullmatch(line)
+            if row:
                 progress(int(row[1]), float(row[2]), float(row[3]))
             printed.append(line.decode(errors="replace"))
-        if self._overdue:
-            raise HungError(f"LAMMPS took too long with {self.name}, and was stopped.")
-        said = next((line for line in printed if line.startswith(("ERROR", "NOT STARTED"))), "".join(printed[-2:]))
-        if said.startswith("NOT STARTED"):
-            raise InputError(f"LAMMPS is there but does not start ({said[13:].strip()}). {INSTALL}")
-        raise InputError(
-            f"LAMMPS stopped: {said.strip() or f'status {process.wait()}'}. Check that {self.name} is a whole "
-            f"potential of style {self._potential.style} in metal units; --pair-style names another style."
+        raise self._why_it_ended(printed)
+
+    def _why_it_ended(self, printed: list[str]) -> InputError:
+        """Return the error for a process that ended without an answer, from the lines that it printed."""
+        name = self._potential.name
+        if self._is_overdue:
+            return TimedOutError(f"LAMMPS took too long with {name}, and was stopped.")
+        complaints = [line for line in printed if line.startswith(("ERROR", _NOT_STARTED))]
+        cause = complaints[0] if complaints else "".join(printed[-2:])
+        if cause.startswith(_NOT_STARTED):
+            cause = cause.removeprefix(_NOT_STARTED).strip()
+            return InputError(f"LAMMPS is there but does not start ({cause}). {INSTALL_LAMMPS}")
+        cause = cause.strip() or f"status {self._process.wait()}"
+        return InputError(
+            f"LAMMPS stopped: {cause}. Check that {name} is a whole potential of style {self._potential.style} in "
+            "metal units; --pair-style names another style."
         )
 
-    def _relax(self, atoms: Snapshot, iterations: int, held: Array, box: FreeBox, progress: Progress) -> Relaxed:
-        before, after = relaxing(atoms, self._potential, held, iterations, box)
-        answer = self._ask("relax", before, atoms.types + 1, atoms.positions, held, after, progress=progress)
-        (low, high, xy, yz, xz), energy, steps, energies, positions, forces = answer
-        edges = np.diag(np.subtract(high, low)) + [[0, 0, 0], [xy, 0, 0], [xz, yz, 0]]
-        return Relaxed(replace(atoms, box=edges, positions=positions - low), energy, energies, forces, int(steps))
+    def relax(self, atoms: Snapshot, iterations: int, held: Array, box: FreeBox, progress: Progress) -> Relaxed:
+        """Relax by LAMMPS's own conjugate gradients, in a fresh box."""
+        before = "\n".join(new_box_commands(atoms, self._potential))
+        after = "\n".join(relax_commands(self._potential, held, iterations, box))
+        end = self._ask("relax", before, atoms.types + 1, atoms.positions, held, after, progress=progress)
+        low_corner, high_corner, xy, yz, xz = end["box"]
+        edges = np.diag(np.subtract(high_corner, low_corner)) + [[0, 0, 0], [xy, 0, 0], [xz, yz, 0]]
+        moved = replace(atoms, box=edges, positions=end["positions"] - low_corner)
+        return Relaxed(moved, end["energy"], end["energies"], end["forces"], int(end["iterations"]))
 
-    def _load(self, atoms: Snapshot, commands: list[str]) -> Array:
-        """Swap the atoms and the box, and run the commands. Returns the positions as LAMMPS got them."""
-        inside = wrapped(atoms.positions, atoms.box, 2 + atoms.periodic)
-        if self._prepared != (atoms.species, atoms.periodic):
-            before, after = relaxing(atoms, self._potential, np.zeros(inside.shape, bool), 0, None)
-            lines = [f"mass {i} {mass}" for i, mass in enumerate(masses_of(self._potential.elements), 1)]
-            lines += ["thermo_style custom pe", "thermo 0", "atom_modify sort 0 0", f"neighbor {_SKIN} bin"]
-            self._ask("prepare", before, atoms.types + 1, inside, "\n".join([after, *lines]))
-            self._prepared = atoms.species, atoms.periodic
-        (a, _, _), (xy, b, _), (xz, yz, c) = atoms.box.tolist()
-        box = f"x final 0 {a} y final 0 {b} z final 0 {c} xy final {xy} xz final {xz} yz final {yz}"
-        before = f"delete_atoms group all\nreset_timestep 0\nchange_box all {box}"
-        self._ask("prepare", before, atoms.types + 1, inside, "\n".join([*self._potential.marking, *commands]))
-        return inside
+    def _load(self, atoms: Snapshot, commands: list[str]) -> None:
+        """Put these atoms and their box into the silent instance, and run the commands."""
+        types = atoms.types + 1
+        positions = wrapped_into_box(atoms.positions, atoms.box, atoms.periodic_axes)
+        if self._prepared_for != (atoms.species, atoms.periodic):
+            nothing_held = np.zeros(positions.shape, bool)
+            setup = [
+                *relax_commands(self._potential, nothing_held, iterations=0, box=None),
+                *mass_commands(self._potential.elements),
+                "thermo_style custom pe",
+                "thermo 0",
+                # The driver relies on the atoms keeping their order.
+                "atom_modify sort 0 0",
+                f"neighbor {NEIGHBOUR_SKIN} bin",
+            ]
+            before = new_box_commands(atoms, self._potential)
+            self._ask("prepare", "\n".join(before), types, positions, "\n".join(setup))
+            self._prepared_for = (atoms.species, atoms.periodic)
+        after = [*self._potential.per_atom_commands, *commands]
+        self._ask("prepare", "\n".join(reuse_box_commands(atoms)), types, positions, "\n".join(after))
 
     def landscape(self, atoms: Snapshot) -> Landscape:
         self._load(atoms, ["run 0 post no"])
-        last = atoms.positions.copy()
+        last_positions = atoms.positions.copy()
 
-        def at(positions: Array) -> tuple[float, Array]:
-            moves = positions - last
-            last[:] = positions
-            return self._ask("forces", moves)
+        def energy_and_forces(positions: Array) -> tuple[float, Array]:
+            displacements = positions - last_positions
+            last_positions[:] = positions
+            return self._ask("forces", displacements)
 
-        return at
+        return energy_and_forces
 
-    def anneal(self, atoms: Snapshot, heat: Heat, free: int, rigid: int) -> Array:
-        (first, last), seed = heat.temperatures, 1 + heat.seed % 899_999_999
-        fixes = {"move": "free nve", "bath": f"free langevin {first} {last} {DAMPING} {seed} zero yes"}
-        fixes |= {"body": "body rigid single torque * off off off"} if rigid else {}
-        lines = [f"group free id <= {free}", f"group body id <> {free + 1} {free + max(rigid, 1)}"]
-        # Half of the heat goes into the bonds at once.
-        lines += [f"timestep {heat.timestep}", f"velocity free create {1.5 * first} {seed} mom yes"]
-        lines += [*(f"fix {name} {fix}" for name, fix in fixes.items()), f"run {heat.steps} post no"]
-        lines += [*(f"unfix {name}" for name in fixes), "group free delete", "group body delete"]
-        self._load(atoms, lines)
-        moves = self._ask("positions") - atoms.positions
-        axes = 2 + atoms.periodic
-        return atoms.positions + moves - np.rint(moves @ np.linalg.inv(atoms.box)[:, :axes]) @ atoms.box[:axes]
+    def stress(self, atoms: Snapshot) -> Array:
+        self._load(atoms, [])
+        xx, yy, zz, yz, xz, xy = self._ask("thermo", ["pxx", "pyy", "pzz", "pyz", "pxz", "pxy"])
+        pressure = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
+        return -pressure / BAR_PER_EV_VOLUME
 
-
-@contextmanager
-def running_lammps(potential: Potential) -> Iterator[Engine]:
-    if not can_run():
-        raise InputError(f"Relaxing a cell needs LAMMPS, which is missing. {INSTALL}")
-    with tempfile.TemporaryDirectory(prefix="gfbe-") as folder, closing(Lammps(potential, folder)) as engine:
-        potential.copy_to(Path(folder))
-        yield engine
+    def anneal(self, atoms: Snapshot, schedule: TemperatureSchedule, free: int, rigid: int) -> Array:
+        """Run the dynamics in the silent instance, and undo the wrapping that LAMMPS does on the way."""
+        self._load(atoms, anneal_commands(schedule, free, rigid))
+        displacements = self._ask("positions") - atoms.positions
+        axes = atoms.periodic_axes
+        boxes_crossed = np.rint(displacements @ np.linalg.inv(atoms.box)[:, :axes])
+        return atoms.positions + displacements - boxes_crossed @ atoms.box[:axes]

@@ -1,4 +1,8 @@
-"""Which entries of a MEAM library a parameter file is for. The file numbers them, and does not have to name them."""
+"""Which entries of a MEAM library a parameter file is for.
+
+A MEAM potential has two files. The library holds entries, each with a label, and may have several for one element. The
+parameter file refers to entries by number, and does not have to say which labels those numbers mean.
+"""
 
 import re
 from collections.abc import Sequence
@@ -6,55 +10,89 @@ from itertools import groupby
 
 from interface_gfbe.errors import InputError
 
-# A library with more entries than this is a general one, not made for one parameter file.
-OWN_LIBRARY = 10
+HEAVIEST_ELEMENT = 118
+# A library with more entries than this is a general one. A smaller one is taken to be made for its parameter file.
+MAX_DEDICATED_ENTRIES = 10
 
+# An entry begins with its label, its lattice, its coordination and its atomic number.
 _ENTRY = re.compile(r"^\s*'?([A-Za-z]\w*)'?\s+'?[a-z]\w\w\w?'?\s+[\d.]+\s+(\d+)", re.MULTILINE)
 
 
 def library_entries(text: str) -> dict[str, str]:
-    """The element of each entry: its label if that is a symbol, and otherwise that of its atomic number."""
+    """Return the element of each entry, by its label. It is empty if the text is no MEAM library.
+
+    A label that is an element's symbol is trusted before the entry's atomic number.
+    """
     import gemmi
 
-    found = [(label, gemmi.Element(label[:2]).name, min(int(number), 118)) for label, number in _ENTRY.findall(text)]
-    return {label: label if label == name else gemmi.Element(number).name for label, name, number in found}
+    element_of = {}
+    for label, atomic_number in _ENTRY.findall(text):
+        if gemmi.Element(label[:2]).name == label:
+            element_of[label] = label
+        else:
+            element_of[label] = gemmi.Element(min(int(atomic_number), HEAVIEST_ELEMENT)).name
+    return element_of
 
 
-def _listed(parameters: str, entries: dict[str, str], count: int) -> list[str]:
-    """The entries that a comment lists, as in "use with AlS SiS", if it lists enough of them."""
+def _entries_needed(parameters: str) -> int:
+    """Return the highest entry number that a parameter file uses, as in ``Ec(1,2)``."""
+    indices = re.findall(r"\(([\d,\s]+)\)", re.sub("#.*", "", parameters))
+    return max(map(int, re.findall(r"\d+", " ".join(indices))), default=1)
+
+
+def _entries_in_comment(parameters: str, element_of: dict[str, str], needed: int) -> list[str]:
+    """Return the labels that a comment lists, as in "use with AlS SiS", if it lists enough different ones."""
     for comment in re.findall("#(.*)", parameters):
-        if re.search(r"(?i)\b(use|pair_coeff|library)", comment):
-            runs = [list(run) for known, run in groupby(re.findall(r"[\w.]+", comment), entries.__contains__) if known]
-            if runs and len(set(runs[0])) == len(runs[0]) >= count:
-                return runs[0]
+        if not re.search(r"(?i)\b(use|pair_coeff|library)", comment):
+            continue
+        words = re.findall(r"[\w.]+", comment)
+        runs = [list(run) for is_label, run in groupby(words, lambda word: word in element_of) if is_label]
+        if runs and len(set(runs[0])) == len(runs[0]) >= needed:
+            return runs[0]
     return []
 
 
 def chosen_entries(
-    entries: dict[str, str], parameters: str, name: str, species: Sequence[str]
+    element_of: dict[str, str], parameters: str, parameter_name: str, species: Sequence[str]
 ) -> tuple[list[str], list[str]]:
-    """The entries in the order of the parameter file of this text and name, if any; and notes on what was assumed."""
-    indices = " ".join(re.findall(r"\(([\d,\s]+)\)", re.sub("#.*", "", parameters)))
-    count, stem = max(map(int, re.findall(r"\d+", indices)), default=1), name.split(".")[0]
-    if listed := _listed(parameters, entries, count):
-        return listed, []
-    if name and len(entries) <= OWN_LIBRARY:
-        return list(entries), []
-    if stem in entries and stem != entries[stem]:
+    """Return the labels in the order in which the parameter file numbers them, and notes on what was assumed.
+
+    They come from the first of these that applies: a comment in the file, the whole of a small library, the file's
+    name as a label, and the file's name as a formula.
+
+    Args:
+        element_of: The library's entries.
+        parameters: The text of the parameter file, or "" if there is none.
+        parameter_name: Its name, or "".
+        species: The cell's elements.
+    """
+    needed = _entries_needed(parameters)
+    commented = _entries_in_comment(parameters, element_of, needed)
+    if commented:
+        return commented, []
+    if parameter_name and len(element_of) <= MAX_DEDICATED_ENTRIES:
+        return list(element_of), []
+    stem = parameter_name.split(".")[0]
+    if stem in element_of and stem != element_of[stem]:
         return [stem], []
-    symbols = re.findall("[A-Z][a-z]?", stem) if name else species
-    rivals = {symbol: [label for label, element in entries.items() if element == symbol] for symbol in symbols}
-    chosen = [symbol if symbol in labels else labels[0] for symbol, labels in rivals.items() if labels]
+
+    symbols = re.findall("[A-Z][a-z]?", stem) if parameter_name else species
+    labels_of = {symbol: [label for label in element_of if element_of[label] == symbol] for symbol in symbols}
+    chosen = [symbol if symbol in labels else labels[0] for symbol, labels in labels_of.items() if labels]
     remedy = (
-        f"give the lines pair_style meam and pair_coeff * * LIBRARY ENTRIES {name or 'NULL'} ENTRIES as the potential"
+        f"give the lines pair_style meam and pair_coeff * * LIBRARY ENTRIES {parameter_name or 'NULL'} ENTRIES as the "
+        "potential"
     )
-    if name and len(chosen) < count:
+    if parameter_name and len(chosen) < needed:
         raise InputError(
-            f"Cannot tell which {count} entries of the MEAM library {name} is for. To name them, {remedy}."
+            f"Cannot tell which {needed} entries of the MEAM library {parameter_name} is for. To name them, {remedy}."
         )
-    return chosen, [
-        f"The MEAM library has the entries {', '.join(rivals[entries[label]])} for {entries[label]}, and {label} was "
-        f"taken. For another, {remedy}."
-        for label in chosen
-        if entries[label] in species and len(rivals[entries[label]]) > 1
-    ]
+    notes = []
+    for label in chosen:
+        element = element_of[label]
+        if element in species and len(labels_of[element]) > 1:
+            notes.append(
+                f"The MEAM library has the entries {', '.join(labels_of[element])} for {element}, and {label} was "
+                f"taken. For another, {remedy}."
+            )
+    return chosen, notes

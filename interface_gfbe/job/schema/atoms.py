@@ -5,19 +5,20 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, ValidationError, WrapValidator, model_validator
 
 from interface_gfbe.job.schema.base import Count, Indices, NotNegative, Number, Positive, Section, Whole, choice
+from interface_gfbe.job.schema.potential_energy import PotentialEntries, require_potential_for_style
 
-DEFAULT_MAX_ATOMS, MOST_ATOMS = 2_000_000, 100_000_000
+# The budget of atoms for a cell unless the job gives one, and the largest budget that it may give.
+DEFAULT_MAX_ATOMS = 2_000_000
+MOST_ATOMS = 100_000_000
 
 
 def _for_both(value: Any) -> Any:
+    """Let one value stand for a pair."""
     return value if isinstance(value, list | tuple) else (value, value)
 
 
-def _one_or_more(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
-
-
 def _charges(value: Any, handler: Any) -> Any:
+    """Give one message in place of pydantic's, which has one for each form that the key may take."""
     try:
         return handler(value)
     except ValidationError:
@@ -89,16 +90,15 @@ class AtomKeys(Section):
     density-functional theory."""
     seed: Whole = 0
     """The seed of the random numbers that fill partly occupied sites, and that drive `gfbe relax`."""
-    potential: Annotated[list[str], BeforeValidator(_one_or_more), Field(min_length=1, max_length=20)] | None = None
+    potential: PotentialEntries | None = None
     """The [interatomic potential](potentials.md) for `relax.in`, `gfbe verify` and `gfbe relax`: a file, a name that
     LAMMPS ships, or a list of them."""
     pair_style: str | None = None
     """The potential's LAMMPS style. Default: what its file tells."""
 
     @model_validator(mode="after")
-    def _style_has_files(self) -> Self:
-        if self.pair_style is not None and self.potential is None:
-            raise ValueError("pair_style belongs to a potential. Name its file too.")
+    def _keys_agree(self) -> Self:
+        require_potential_for_style(self.potential, self.pair_style)
         if self.neutral and not self.stoichiometric:
             raise ValueError("neutral removes ions, which stoichiometric = false forbids. Leave one of them out.")
         return self

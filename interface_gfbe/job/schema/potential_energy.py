@@ -1,4 +1,4 @@
-"""The keys of [energy] that give each network its whole energy, from a potential or a table."""
+"""How a job names a potential, and the keys of [energy] that give each network its whole energy."""
 
 from typing import Annotated, Any, Self
 
@@ -7,12 +7,21 @@ from pydantic import BeforeValidator, Field, model_validator
 from interface_gfbe.job.schema.base import Number, Section
 
 
-def _listed(value: Any) -> Any:
+def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+# A potential in [atoms] or in [energy]: one entry or several, each a file, a shipped name or LAMMPS commands.
+PotentialEntries = Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1, max_length=20)]
+
+
+def require_potential_for_style(potential: list[str] | None, pair_style: str | None) -> None:
+    if pair_style is not None and potential is None:
+        raise ValueError("pair_style belongs to a potential. Name its file too.")
+
+
 class PotentialKeys(Section):
-    potential: Annotated[list[str], BeforeValidator(_listed), Field(min_length=1, max_length=20)] | None = None
+    potential: PotentialEntries | None = None
     """The interatomic potential that gives each network its [interface energy](potential-energies.md), in any form that
     `atoms.potential` takes. Default: none."""
     pair_style: str | None = None
@@ -29,12 +38,12 @@ class PotentialKeys(Section):
 
     @property
     def has_atoms(self) -> bool:
+        """Whether energies come from atoms, through a potential or a table."""
         return self.potential is not None or self.gamma_table is not None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if self.pair_style is not None and self.potential is None:
-            raise ValueError("pair_style belongs to a potential. Name its file too.")
+        require_potential_for_style(self.potential, self.pair_style)
         if self.potential is not None and self.gamma_table is not None:
             raise ValueError("A potential and a gamma_table both give the gamma surface. Name one of them.")
         return self

@@ -11,6 +11,8 @@ _EFFORTS = "quick", "normal", "thorough"
 
 
 class RelaxOptions(Section):
+    """The arguments of ``relax`` that shape its search. Its docstring explains them."""
+
     effort: Annotated[Literal["quick", "normal", "thorough"], BeforeValidator(choice(*_EFFORTS))] = "normal"
     work: Annotated[Positive, Field(le=1e6)] | None = None
     max_cells: Annotated[Count, Field(le=100)] | None = None
@@ -21,6 +23,7 @@ class RelaxOptions(Section):
 
     @classmethod
     def checked(cls, **given: Any) -> "RelaxOptions":
+        """Return the options, with None standing for the default, or raise ``InputError`` for the first bad one."""
         try:
             return cls.model_validate({name: value for name, value in given.items() if value is not None})
         except ValidationError as failure:
