@@ -1,7 +1,9 @@
 """Directions [uvw] and planes (hkl) of a crystal: read, written, and rounded to low indices.
 
-Numbers are always three indices in ``crystal.cell``. On hexagonal axes, text may have four:
+Numbers are always three indices in ``crystal.cell``. On hexagonal axes, text may have four (Miller-Bravais indices):
 [UVTW] is the vector U a1 + V a2 + T a3 + W c, and (hkil) has i = -(h + k).
+
+Where 0.0 is added to a number or has one subtracted from it, that keeps a zero from being printed as -0.
 """
 
 import math
@@ -15,15 +17,18 @@ from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.index_text import (
     MAX_INDEX,
     MIN_INDEX,
+    PLANE_BRACKETS,
     Indices,
-    Spelling,
+    WrittenIndices,
     quoted,
-    read_spelling,
+    read_indices,
     split_indices,
 )
 from interface_gfbe.errors import InputError
+from interface_gfbe.lattice.rational import CHANCE_OF_FRACTION, LOOSEST_FRACTION, convergents
 
 __all__ = [
+    "coprime_triples",
     "format_direction",
     "format_plane",
     "format_vector",
@@ -34,179 +39,215 @@ __all__ = [
     "split_indices",
 ]
 
-RATIONAL = 1e-9  # an index this near a fraction may be that fraction
-COINCIDENCE = 1e-4  # error times denominator squared: past this, any real number has a fraction as near
-ROUNDED_SUM = 0.011  # of the largest index: how far four indices with decimals may miss a zero sum
-PARALLEL = 1e-9  # radians
+# As a fraction of the largest index: how far four indices with decimals may miss a zero sum, through their rounding.
+ROUNDED_SUM_TOLERANCE = 0.011
+# Radians. Vectors at a smaller angle are parallel, and angles that differ by less are equal.
+ANGLE_TOLERANCE = 1e-9
+# The highest limit on the indices of a nearest plane or direction. The search grows as its cube.
 MAX_SEARCH_INDEX = 50
-DECIMALS = 4
-
-
-def _three(value: Indices, crystal: Crystal, *, plane: bool) -> Array:
-    spelling = read_spelling(value)
-    numbers = np.array(spelling.numbers)
-    hkl = uvw = numbers
-    if len(numbers) == 4:
-        _check_four(value, spelling, crystal)
-        numbers[:3] -= numbers[:3].sum() / 3  # what rounding left over
-        hkl = numbers[[0, 1, 3]]
-        uvw = hkl - numbers[2] * np.array([1, 1, 0])
-    elif crystal.hexagonal_axes and len(spelling.digits) == 4 and sum(spelling.digits[:3]) == 0:
-        raise InputError(
-            f"The indices {quoted(value)} are ambiguous on hexagonal axes. Put spaces between all four, as in "
-            f"{' '.join(map(str, spelling.digits))}, or commas between the three."
-        )
-    # Brackets of the other kind are harmless only where the direction is the plane's normal.
-    other_kind = spelling.bracket and (spelling.bracket in "({") != plane
-    if other_kind and _angles(uvw @ crystal.cell, hkl @ crystal.reciprocal) > PARALLEL:
-        wanted, other, brackets = ("plane", "direction", "( )") if plane else ("direction", "plane", "[ ]")
-        raise InputError(
-            f"{quoted(value)} has the brackets of a {other}, but a {wanted} is needed, and in "
-            f"{crystal.name} this direction is not normal to the plane of the same indices. Write the "
-            f"{wanted} in {brackets}."
-        )
-    return spelling.factor * (hkl if plane else uvw) + 0.0
-
-
-def _check_four(value: Indices, spelling: Spelling, crystal: Crystal) -> None:
-    spaces = " If an index has two digits, that is ambiguous: put spaces between the indices." * spelling.run_together
-    if not crystal.hexagonal_axes:
-        axes = "is on rhombohedral axes" if crystal.bravais == "hR" else f"is {crystal.bravais}"
-        raise InputError(
-            f"{quoted(value)} has four indices, which need hexagonal axes, but {crystal.name} {axes}. "
-            f"Give three indices.{spaces}"
-        )
-    first = spelling.numbers[:3]
-    whole = all(number.is_integer() for number in first)
-    if abs(sum(first)) > (0 if whole else ROUNDED_SUM * max(map(abs, first)) + MIN_INDEX):
-        raise InputError(
-            f"The first three of the four indices {quoted(value)} must sum to zero, but sum to "
-            f"{sum(first):g}. With these first two, the third is {0.0 - first[0] - first[1]:g}.{spaces}"
-        )
+# Irrational indices are shown with this many decimals, and the largest with at least this many digits.
+SHOWN_DECIMALS = 4
 
 
 def parse_direction(value: Indices, crystal: Crystal, *, allow_zero: bool = False) -> Array:
-    """The vector [uvw], with its length: on hexagonal axes 1/3[-1-120] is [-1, -1, 0]."""
-    uvw = _three(value, crystal, plane=False)
+    """Return the three indices [uvw] of a vector. It keeps its length: on hexagonal axes 1/3[-1-120] is [-1, -1, 0].
+
+    Args:
+        value: Text or numbers, as the user gave them.
+        crystal: The crystal whose cell they refer to.
+        allow_zero: Whether the zero vector is accepted.
+    """
+    uvw = _three_indices(value, crystal, is_plane=False)
     if not allow_zero and np.abs(uvw).max() < MIN_INDEX:
         raise InputError(f"The indices {quoted(value)} are all zero, which is no direction. Give a non-zero index.")
     return uvw
 
 
 def parse_plane(value: Indices, crystal: Crystal) -> Array:
-    """The plane (hkl). Its indices need not be integers."""
-    hkl = _three(value, crystal, plane=True)
+    """Return the three indices (hkl) of a plane that the user gave as text or numbers. They need not be integers."""
+    hkl = _three_indices(value, crystal, is_plane=True)
     if np.abs(hkl).max() < MIN_INDEX:
         raise InputError(f"The indices {quoted(value)} are all zero, which is no plane. Give a non-zero index.")
     return hkl
 
 
-def _fraction(number: float) -> Fraction | None:
-    """The first convergent of the continued fraction that is too near to be chance."""
-    rest, (p0, q0), (p, q) = number, (0, 1), (1, 0)
-    while True:
-        whole = math.floor(rest)
-        p0, q0, p, q = p, q, whole * p + p0, whole * q + q0
-        if q > MAX_INDEX:
-            return None
-        if abs(number - p / q) <= min(RATIONAL, COINCIDENCE / q**2):
-            return Fraction(p, q)
-        if rest - whole < 1 / MAX_INDEX:
-            return None
-        rest = 1 / (rest - whole)
+def _three_indices(value: Indices, crystal: Crystal, *, is_plane: bool) -> Array:
+    """Return the user's three or four indices as three, with their prefactor applied."""
+    written = read_indices(value)
+    numbers = np.array(written.numbers)
+    if len(numbers) == 4:
+        _check_four_indices(value, written, crystal)
+        numbers[:3] -= numbers[:3].sum() / 3  # what rounding left over
+        hkl = numbers[[0, 1, 3]]
+        uvw = hkl - numbers[2] * np.array([1, 1, 0])
+    else:
+        # On hexagonal axes, "10 -1 2" could also be the four indices 1 0 -1 2.
+        if crystal.hexagonal_axes and len(written.digits) == 4 and sum(written.digits[:3]) == 0:
+            raise InputError(
+                f"The indices {quoted(value)} are ambiguous on hexagonal axes. Put spaces between all four, as in "
+                f"{' '.join(map(str, written.digits))}, or commas between the three."
+            )
+        hkl = uvw = numbers
+
+    # Brackets of the other kind are harmless only where the direction is the plane's normal.
+    wrong_brackets = written.bracket != "" and (written.bracket in PLANE_BRACKETS) != is_plane
+    if wrong_brackets and _radians_between(uvw @ crystal.cell, hkl @ crystal.reciprocal) > ANGLE_TOLERANCE:
+        wanted, other, brackets = ("plane", "direction", "( )") if is_plane else ("direction", "plane", "[ ]")
+        raise InputError(
+            f"{quoted(value)} has the brackets of a {other}, but a {wanted} is needed, and in "
+            f"{crystal.name} this direction is not normal to the plane of the same indices. Write the "
+            f"{wanted} in {brackets}."
+        )
+    return written.factor * (hkl if is_plane else uvw) + 0.0
 
 
-def _written(three: Sequence, crystal: Crystal, plane: bool) -> list:
-    """The indices that are shown: four on hexagonal axes."""
+def _check_four_indices(value: Indices, written: WrittenIndices, crystal: Crystal) -> None:
+    """Refuse four indices unless the axes are hexagonal and the first three sum to zero."""
+    hint = ""
+    if written.run_together:
+        hint = " If an index has two digits, that is ambiguous: put spaces between the indices."
     if not crystal.hexagonal_axes:
-        return list(three)
-    first, second, last = three
-    if not plane:
-        first, second = (2 * first - second) / 3, (2 * second - first) / 3
-    return [first, second, -first - second, last]
-
-
-def _integers(three: Array, crystal: Crystal, plane: bool) -> tuple[Fraction, list[int]] | None:
-    """A factor and coprime integers, if the indices are rational."""
-    fractions = [_fraction(float(number)) for number in three]
-    if None in fractions:
-        return None
-    shown = _written(fractions, crystal, plane)
-    below = math.lcm(*(number.denominator for number in shown))
-    integers = [int(number * below) for number in shown]
-    common = math.gcd(*integers) or 1
-    if max(map(abs, integers)) > common * MAX_INDEX:
-        return None
-    return Fraction(common, below), [number // common for number in integers]
-
-
-def _join(integers: Sequence[int]) -> str:
-    return (" " if max(map(abs, integers)) > 9 else "").join(map(str, integers))
-
-
-def _decimals(shown: Sequence[float]) -> str:
-    size = max(map(abs, shown))
-    places = max(DECIMALS, DECIMALS - 1 - math.floor(math.log10(size)))
-    rounded = [round(float(number), places) + 0.0 for number in shown]
-    if len(rounded) == 4:
-        rounded[2] = 0.0 - rounded[0] - rounded[1]
-    return " ".join(f"{number:.{places}f}" if number else "0" for number in rounded)
+        axes = "is on rhombohedral axes" if crystal.bravais == "hR" else f"is {crystal.bravais}"
+        raise InputError(
+            f"{quoted(value)} has four indices, which need hexagonal axes, but {crystal.name} {axes}. "
+            f"Give three indices.{hint}"
+        )
+    basal = written.numbers[:3]
+    all_whole = all(number.is_integer() for number in basal)
+    tolerance = 0 if all_whole else ROUNDED_SUM_TOLERANCE * max(map(abs, basal)) + MIN_INDEX
+    if abs(sum(basal)) > tolerance:
+        raise InputError(
+            f"The first three of the four indices {quoted(value)} must sum to zero, but sum to "
+            f"{sum(basal):g}. With these first two, the third is {0.0 - basal[0] - basal[1]:g}.{hint}"
+        )
 
 
 def format_vector(uvw: Sequence[float] | Array, crystal: Crystal, *, max_denominator: int | None = None) -> str:
-    """A vector with its length, as 1/6[11-2] or 1/3[-1-120]; in decimals if it is not rational."""
-    three = np.asarray(uvw, float)
-    found = _integers(three, crystal, plane=False)
-    if found is None or found[0].denominator > (max_denominator or found[0].denominator):
-        return f"[{_decimals(_written(three.tolist(), crystal, plane=False))}]"
-    factor, integers = found
-    if factor.denominator == 1:
-        return f"[{_join([factor.numerator * number for number in integers])}]"
-    return f"{factor}[{_join(integers)}]"
+    """Return a vector as text that keeps its length, such as 1/6[11-2] or 1/3[-1-120].
 
-
-def _without_length(indices: Sequence[float] | Array, crystal: Crystal, plane: bool) -> str:
-    three = np.asarray(indices, float)
-    three = three / (np.abs(three).max() or 1)
-    if found := _integers(three, crystal, plane):
-        return _join(found[1])
-    shown = np.array(_written(three.tolist(), crystal, plane))
-    return _decimals((shown / np.linalg.norm(shown)).tolist())
+    Args:
+        uvw: Its three indices. If they are not rational, they are shown in decimals.
+        crystal: The crystal whose cell they refer to.
+        max_denominator: If the prefactor would have a larger denominator, decimals are shown too.
+    """
+    indices = np.asarray(uvw, float)
+    rational = _factor_and_integers(indices, crystal, is_plane=False)
+    if rational is not None:
+        factor, integers = rational
+        if factor.denominator == 1:
+            return f"[{_integer_text([factor.numerator * number for number in integers])}]"
+        if not max_denominator or factor.denominator <= max_denominator:
+            return f"{factor}[{_integer_text(integers)}]"
+    return f"[{_decimal_text(_shown_indices(indices.tolist(), crystal, is_plane=False))}]"
 
 
 def format_direction(uvw: Sequence[float] | Array, crystal: Crystal) -> str:
-    """A direction in its smallest integers, as [11-2]; if irrational, in decimals whose squares sum to 1."""
-    return f"[{_without_length(uvw, crystal, plane=False)}]"
+    """Return a direction in its smallest integers, as [11-2], or if irrational in decimals whose squares sum to 1."""
+    return f"[{_ratio_text(uvw, crystal, is_plane=False)}]"
 
 
 def format_plane(hkl: Sequence[float] | Array, crystal: Crystal) -> str:
-    """A plane in its smallest integers, as (10-12); if irrational, in decimals whose squares sum to 1."""
-    return f"({_without_length(hkl, crystal, plane=True)})"
+    """Return a plane in its smallest integers, as (10-12), or if irrational in decimals whose squares sum to 1."""
+    return f"({_ratio_text(hkl, crystal, is_plane=True)})"
 
 
-def _angles(vectors: Array, target: Array) -> Array:
+def _ratio_text(indices: Sequence[float] | Array, crystal: Crystal, *, is_plane: bool) -> str:
+    """Return the text between the brackets, for three indices of which only the ratios matter."""
+    ratios = np.asarray(indices, float)
+    ratios = ratios / (np.abs(ratios).max() or 1)
+    rational = _factor_and_integers(ratios, crystal, is_plane=is_plane)
+    if rational is not None:
+        _, integers = rational
+        return _integer_text(integers)
+    shown = np.array(_shown_indices(ratios.tolist(), crystal, is_plane=is_plane))
+    return _decimal_text((shown / np.linalg.norm(shown)).tolist())
+
+
+def _as_fraction(number: float) -> Fraction | None:
+    """Return the first convergent of the number's continued fraction that is too near to it to be chance."""
+    for p, q in convergents(number, least_remainder=1 / MAX_INDEX):
+        if q > MAX_INDEX:
+            break
+        if abs(number - p / q) <= min(LOOSEST_FRACTION, CHANCE_OF_FRACTION / q**2):
+            return Fraction(p, q)
+    return None
+
+
+def _shown_indices(three: Sequence, crystal: Crystal, *, is_plane: bool) -> list:
+    """Return the indices that are shown for three floats or fractions: four on hexagonal axes, and else the three."""
+    if not crystal.hexagonal_axes:
+        return list(three)
+    if is_plane:
+        first, second, axial = three
+    else:
+        u, v, axial = three
+        first = (2 * u - v) / 3
+        second = (2 * v - u) / 3
+    return [first, second, -first - second, axial]
+
+
+def _factor_and_integers(three: Array, crystal: Crystal, *, is_plane: bool) -> tuple[Fraction, list[int]] | None:
+    """Return the shown indices as a factor times coprime integers, or None if they are not rational."""
+    fractions = [_as_fraction(float(number)) for number in three]
+    if None in fractions:
+        return None
+    shown = _shown_indices(fractions, crystal, is_plane=is_plane)
+    denominator = math.lcm(*(fraction.denominator for fraction in shown))
+    numerators = [int(fraction * denominator) for fraction in shown]
+    common_factor = math.gcd(*numerators) or 1
+    if max(map(abs, numerators)) > common_factor * MAX_INDEX:
+        return None
+    return Fraction(common_factor, denominator), [numerator // common_factor for numerator in numerators]
+
+
+def _integer_text(integers: Sequence[int]) -> str:
+    """Return the integers run together, or with spaces if any has two digits."""
+    separator = " " if max(map(abs, integers)) > 9 else ""
+    return separator.join(map(str, integers))
+
+
+def _decimal_text(shown: Sequence[float]) -> str:
+    """Return three or four indices in decimals. The first three of four still sum to zero once they are rounded."""
+    leading_place = math.floor(math.log10(max(map(abs, shown))))
+    decimals = max(SHOWN_DECIMALS, SHOWN_DECIMALS - 1 - leading_place)
+    rounded = [round(float(number), decimals) + 0.0 for number in shown]
+    if len(rounded) == 4:
+        rounded[2] = 0.0 - rounded[0] - rounded[1]
+    return " ".join(f"{number:.{decimals}f}" if number else "0" for number in rounded)
+
+
+def nearest_plane(hkl: Sequence[float] | Array, crystal: Crystal, *, max_index: int = 6) -> tuple[Array, float]:
+    """Return the nearest plane with three integer indices up to ``max_index``, and the angle to it in degrees."""
+    return _nearest_integer_triple(hkl, crystal.reciprocal, max_index)
+
+
+def nearest_direction(uvw: Sequence[float] | Array, crystal: Crystal, *, max_index: int = 6) -> tuple[Array, float]:
+    """Return the nearest direction with three integer indices up to ``max_index``, and the angle to it in degrees."""
+    return _nearest_integer_triple(uvw, crystal.cell, max_index)
+
+
+def coprime_triples(max_index: int) -> Array:
+    """Return all triples (n, 3) of integers up to this size that have no common factor, in lexicographic order."""
+    triples = np.indices((2 * max_index + 1,) * 3).reshape(3, -1).T - max_index
+    return triples[np.gcd.reduce(triples, axis=1) == 1]
+
+
+def _radians_between(vectors: Array, target: Array) -> Array:
     return np.arctan2(np.linalg.norm(np.cross(vectors, target), axis=-1), vectors @ target)
 
 
-def _nearest(indices: Sequence[float] | Array, basis: Array, max_index: int) -> tuple[Array, float]:
+def _nearest_integer_triple(indices: Sequence[float] | Array, basis: Array, max_index: int) -> tuple[Array, float]:
+    """Return the integers whose vector in a basis points most nearly along that of the indices, and the angle.
+
+    Of equally near triples, that with the least sum of sizes is taken. The angle is in degrees.
+    """
     target = np.asarray(indices, float) @ basis
     if not np.isfinite(target).all() or not target.any():
         raise InputError(f"The indices {quoted(indices)} point nowhere. Give finite numbers, not all zero.")
     if not 1 <= max_index <= MAX_SEARCH_INDEX:
         raise InputError(f"max_index is {max_index}. Give a number from 1 to {MAX_SEARCH_INDEX}.")
-    grid = np.indices((2 * max_index + 1,) * 3).reshape(3, -1).T - max_index
-    grid = grid[np.gcd.reduce(grid, axis=1) == 1]
-    angles = _angles(grid @ basis, target)
-    tied = np.flatnonzero(angles <= angles.min() + PARALLEL)
-    best = tied[np.argmin(np.abs(grid[tied]).sum(axis=1))]
-    return grid[best], float(np.degrees(angles[best]))
-
-
-def nearest_plane(hkl: Sequence[float] | Array, crystal: Crystal, *, max_index: int = 6) -> tuple[Array, float]:
-    """The nearest plane with three integer indices up to ``max_index``, and the angle to it in degrees."""
-    return _nearest(hkl, crystal.reciprocal, max_index)
-
-
-def nearest_direction(uvw: Sequence[float] | Array, crystal: Crystal, *, max_index: int = 6) -> tuple[Array, float]:
-    """The nearest direction with three integer indices up to ``max_index``, and the angle to it in degrees."""
-    return _nearest(uvw, crystal.cell, max_index)
+    triples = coprime_triples(max_index)
+    angles = _radians_between(triples @ basis, target)
+    tied = np.flatnonzero(angles <= angles.min() + ANGLE_TOLERANCE)
+    best = tied[np.argmin(np.abs(triples[tied]).sum(axis=1))]
+    return triples[best], float(np.degrees(angles[best]))

@@ -13,68 +13,39 @@ if TYPE_CHECKING:
     from ase import Atoms
     from pymatgen.core import Structure
 
+# The least similarity (difflib's ratio, up to 1) at which a message suggests a file's name, and a bundled name.
+FILE_SUGGESTION_CUTOFF = 0.8
+NAME_SUGGESTION_CUTOFF = 0.7
+
+# Other names of the bundled structures.
 _ALIASES = {
-    "Ag": "silver, Ag-fcc",
-    "Al": "aluminium, aluminum, Al-fcc",
-    "Al2O3": "corundum, sapphire, alumina, Al2O3-alpha",
-    "Au": "gold, Au-fcc",
-    "Cu": "copper, Cu-fcc",
-    "Fe-bcc": "Fe-alpha, ferrite, iron-alpha, iron-bcc",
-    "Fe-fcc": "Fe-gamma, austenite, iron-gamma, iron-fcc",
-    "Mg": "magnesium, Mg-hcp",
-    "MgO": "periclase, magnesia",
-    "Nb": "niobium, Nb-bcc",
-    "Ni": "nickel, Ni-fcc",
-    "Pd": "palladium, Pd-fcc",
-    "Si": "silicon, Si-diamond",
-    "Ti-alpha": "Ti-hcp, titanium-alpha",
-    "Ti-beta": "Ti-bcc, titanium-beta",
-    "Zr": "zirconium, Zr-alpha, Zr-hcp",
+    "Ag": ["silver", "Ag-fcc"],
+    "Al": ["aluminium", "aluminum", "Al-fcc"],
+    "Al2O3": ["corundum", "sapphire", "alumina", "Al2O3-alpha"],
+    "Au": ["gold", "Au-fcc"],
+    "Cu": ["copper", "Cu-fcc"],
+    "Fe-bcc": ["Fe-alpha", "ferrite", "iron-alpha", "iron-bcc"],
+    "Fe-fcc": ["Fe-gamma", "austenite", "iron-gamma", "iron-fcc"],
+    "Mg": ["magnesium", "Mg-hcp"],
+    "MgO": ["periclase", "magnesia"],
+    "Nb": ["niobium", "Nb-bcc"],
+    "Ni": ["nickel", "Ni-fcc"],
+    "Pd": ["palladium", "Pd-fcc"],
+    "Si": ["silicon", "Si-diamond"],
+    "Ti-alpha": ["Ti-hcp", "titanium-alpha"],
+    "Ti-beta": ["Ti-bcc", "titanium-beta"],
+    "Zr": ["zirconium", "Zr-alpha", "Zr-hcp"],
 }
-_IRON, _TITANIUM = ("Fe-bcc", "Fe-fcc"), ("Ti-alpha", "Ti-beta")
-_AMBIGUOUS = {"fe": _IRON, "iron": _IRON, "ti": _TITANIUM, "titanium": _TITANIUM}
-_GREEK = str.maketrans({"α": " alpha ", "β": " beta ", "γ": " gamma "})
-
-
-def _bundled_folder() -> Path:
-    package = Path(__file__).resolve().parents[1]
-    in_wheel = package / "structures"
-    return in_wheel if in_wheel.is_dir() else package.parent / "structures"
-
-
-def bundled_names() -> tuple[str, ...]:
-    """The structures that can be used by name."""
-    return tuple(sorted(path.stem for path in _bundled_folder().glob("*.cif")))
-
-
-def _key(name: str) -> str:
-    """A name without its case, separators and word order."""
-    return "-".join(sorted(re.findall(r"[^\s_\-\u2010-\u2015()]+", name.casefold().translate(_GREEK))))
-
-
-def _spellings() -> dict[str, str]:
-    names = bundled_names()
-    aliases = {_key(alias): name for name in names if name in _ALIASES for alias in _ALIASES[name].split(", ")}
-    return aliases | {_key(name): name for name in names}
-
-
-def _not_found(text: str, path: Path) -> InputError:
-    if _key(text) in _AMBIGUOUS:
-        return InputError(f"{text} has more than one bundled structure. Choose {' or '.join(_AMBIGUOUS[_key(text)])}.")
-    spellings = _spellings()
-    try:
-        beside = sorted(os.listdir(path.parent))  # noqa: PTH208
-    except (OSError, ValueError):
-        beside = []
-    files = [name for name in beside if Path(name).stem.casefold() == path.stem.casefold()]
-    files = files or difflib.get_close_matches(path.name, beside, n=1, cutoff=0.8)
-    near = difflib.get_close_matches(_key(path.stem), spellings, n=1, cutoff=0.7)
-    guesses = [f"the file {name}" for name in files[:1]] + [f"the bundled {spellings[key]}" for key in near]
-    return InputError(
-        f"The structure file {path} does not exist, and no bundled structure is named {text}. "
-        + (f"Did you mean {' or '.join(guesses)}? " if guesses else "")
-        + f"Give a path, or one of {', '.join(bundled_names())}."
-    )
+# Names that fit more than one bundled structure.
+_AMBIGUOUS_NAMES = {
+    "fe": ("Fe-bcc", "Fe-fcc"),
+    "iron": ("Fe-bcc", "Fe-fcc"),
+    "ti": ("Ti-alpha", "Ti-beta"),
+    "titanium": ("Ti-alpha", "Ti-beta"),
+}
+_GREEK_LETTERS = str.maketrans({"α": " alpha ", "β": " beta ", "γ": " gamma "})
+# The words of a name are separated by spaces, underscores, dashes of any kind, and brackets.
+_WORD = r"[^\s_\-\u2010-\u2015()]+"
 
 
 def load_crystal(
@@ -99,24 +70,84 @@ def load_crystal(
     >>> load_crystal("alpha-Ti")
     <Crystal Ti-alpha: Ti, P6_3/mmc (194), cell 2.9564, 2.9564, 4.6928, 90, 90, 120>
     """
-    if not isinstance(source, str | os.PathLike):
-        if block is not None:
-            raise InputError("A block picks one structure of a CIF file, but this is not a file. Leave it out.")
-        if not isinstance(source, Crystal):
-            return Crystal.from_structure(source, symprec=symprec)
-        if symprec is not None:
-            raise InputError(f"The symmetry of {source.name} is settled already. Give symprec when reading it.")
-        return source
-    text = os.fspath(source)
+    if isinstance(source, str | os.PathLike):
+        return Crystal.from_file(_find_file(os.fspath(source), folder), block=block, symprec=symprec)
+    if block is not None:
+        raise InputError("A block picks one structure of a CIF file, but this is not a file. Leave it out.")
+    if not isinstance(source, Crystal):
+        return Crystal.from_structure(source, symprec=symprec)
+    if symprec is not None:
+        raise InputError(f"The symmetry of {source.name} is settled already. Give symprec when reading it.")
+    return source
+
+
+def bundled_names() -> tuple[str, ...]:
+    """Return the names of the structures that come with the package."""
+    return tuple(sorted(path.stem for path in _bundled_folder().glob("*.cif")))
+
+
+def _bundled_folder() -> Path:
+    """Return the folder of bundled structures: inside the package in a wheel, and beside it in the source tree."""
+    package = Path(__file__).resolve().parents[1]
+    in_wheel = package / "structures"
+    return in_wheel if in_wheel.is_dir() else package.parent / "structures"
+
+
+def _name_key(name: str) -> str:
+    """Return a form of a name that ignores its letter case, separators and word order."""
+    words = re.findall(_WORD, name.casefold().translate(_GREEK_LETTERS))
+    return "-".join(sorted(words))
+
+
+def _bundled_by_key() -> dict[str, str]:
+    """Return the name of each bundled structure, under the keys of that name and of its aliases."""
+    names = bundled_names()
+    by_key = {}
+    for name in names:
+        for alias in _ALIASES.get(name, []):
+            by_key[_name_key(alias)] = name
+    for name in names:
+        by_key[_name_key(name)] = name
+    return by_key
+
+
+def _find_file(text: str, folder: Path | None) -> Path:
+    """Return the file that the user's text names: a path from the folder, or else a bundled structure."""
     if not text.strip():
         raise InputError(f"The structure's name is empty. Give a path, or one of {', '.join(bundled_names())}.")
+    tidied = text.strip().replace("\\", "/")
     # os.path, unlike pathlib, does not raise for an unknown user or a name that is too long.
-    spelt = [os.path.expanduser(name) for name in (text, text.strip().replace("\\", "/"))]  # noqa: PTH111
-    paths = [Path(folder or "") / name for name in spelt]
-    present = [path for path in paths if os.path.exists(path)]  # noqa: PTH110
-    bundled = _spellings().get(_key(text))
-    if present and not (present[0].is_dir() and (bundled or _key(text) in _AMBIGUOUS)):
-        return Crystal.from_file(present[0], block=block, symprec=symprec)
-    if bundled is None:
-        raise _not_found(text, paths[0])
-    return Crystal.from_file(_bundled_folder() / f"{bundled}.cif", block=block, symprec=symprec)
+    paths = [Path(folder or "") / os.path.expanduser(spelling) for spelling in (text, tidied)]  # noqa: PTH111
+    existing = [path for path in paths if os.path.exists(path)]  # noqa: PTH110
+
+    key = _name_key(text)
+    bundled = _bundled_by_key().get(key)
+    # A file wins over a bundled structure of the same name, but a folder does not.
+    is_known_name = bundled is not None or key in _AMBIGUOUS_NAMES
+    if existing and not (existing[0].is_dir() and is_known_name):
+        return existing[0]
+    if bundled is not None:
+        return _bundled_folder() / f"{bundled}.cif"
+    if key in _AMBIGUOUS_NAMES:
+        raise InputError(f"{text} has more than one bundled structure. Choose {' or '.join(_AMBIGUOUS_NAMES[key])}.")
+
+    suggestions = _suggestions(paths[0])
+    hint = f"Did you mean {' or '.join(suggestions)}? " if suggestions else ""
+    raise InputError(
+        f"The structure file {paths[0]} does not exist, and no bundled structure is named {text}. "
+        f"{hint}Give a path, or one of {', '.join(bundled_names())}."
+    )
+
+
+def _suggestions(path: Path) -> list[str]:
+    """Return the file and the bundled structure whose names are most like that of a missing file, if any are."""
+    try:
+        neighbours = sorted(os.listdir(path.parent))  # noqa: PTH208
+    except (OSError, ValueError):
+        neighbours = []
+    files = [name for name in neighbours if Path(name).stem.casefold() == path.stem.casefold()]
+    if not files:
+        files = difflib.get_close_matches(path.name, neighbours, n=1, cutoff=FILE_SUGGESTION_CUTOFF)
+    bundled = _bundled_by_key()
+    keys = difflib.get_close_matches(_name_key(path.stem), bundled, n=1, cutoff=NAME_SUGGESTION_CUTOFF)
+    return [f"the file {name}" for name in files[:1]] + [f"the bundled {bundled[key]}" for key in keys]

@@ -1,39 +1,64 @@
-"""The symmetry of a list of sites, and the cell that its indices refer to.
+"""A list of sites made exactly symmetric, and the choice of the cell that its indices refer to.
 
-Rotations in a basis act on fractional columns. Bases are rows, so a change of basis acts from the left.
+Four cells occur here: the file's, the standard conventional one, a primitive one, and the index cell that Miller
+indices refer to. A "basis" is one of them written as rows in the standard cell, so that ``basis @ standard_cell`` is
+Cartesian. Rotations in a cell act on its fractional columns.
 """
 
-import os
-import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
-from types import SimpleNamespace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.crystal.cell import REACH, cell_from_metric, close_pairs, parameters_of, spell, symmetrised, wrapped
-from interface_gfbe.crystal.sites import Declared, Occupancy, Sites, kinds_of
-from interface_gfbe.crystal.translations import smallest_repeat
+from interface_gfbe.crystal.cell import cell_from_metric, format_numbers, parameters_of, symmetrised, wrapped
+from interface_gfbe.crystal.sites import DeclaredGroup, Occupancy, Sites
+from interface_gfbe.crystal.space_group_search import (
+    HOW_TO_SET_SYMPREC,
+    MAX_SYMPREC,
+    SpaceGroupDataset,
+    find_space_group,
+    point_group,
+    with_exact_thirds,
+)
 from interface_gfbe.errors import InputError
+from interface_gfbe.lattice.rotations import unit
 
-SYMPREC = 0.01  # angstrom: the default tolerance of the symmetry search
-TIGHT_SYMPREC = 0.001  # angstrom: below this, a difference is the file's rounding
-LOOSE_SYMPREC = 0.1  # angstrom: the noise that a relaxed cell may have
-SYMPREC_RANGE = (1e-8, 0.5)  # angstrom
+# The origins that are special in some space group have coordinates that are multiples of one over this.
+SPECIAL_ORIGIN_DENOMINATOR = 24
+# Angstrom. An origin this near to a special one is made special even if the sites have no noise.
+ORIGIN_ROUND_OFF = 1e-9
+# A file's cell with more than this many times the volume of the standard cell is a supercell.
+SUPERCELL_VOLUME_RATIO = 1.001
+# The weights of a, b and c when a cell is aligned with the file's. Being unequal, they settle ties the same way
+# whatever the noise.
+ALIGNMENT_WEIGHTS = (1.1, 1.0, 1.3)
+# Alignments that agree to this many decimals are equal.
+ALIGNMENT_DECIMALS = 3
+# The largest denominator with which a note writes the axes of one cell in those of another.
+MAX_AXIS_DENOMINATOR = 100_000
 
-LARGE_CELL = 150  # sites
-SUPERCELL = 30  # sites: past this, a file that states no symmetry is searched for a smaller cell first
-MAX_PRIMITIVE = 600  # sites in the smallest cell of such a file: past this, the search takes too long
-FIRST_CUBIC = 195  # space group
 
-HOW_TO_SET = "--symprec (in a job, minus.symprec or plus.symprec)"
+class _CrystalFamily(NamedTuple):
+    """A crystal family: its letter in a Bravais symbol, its last space group, and its holohedry's Hall number."""
 
-# Last space group of each family, its letter, and the Hall number of its holohedry in spglib's table.
-_FAMILIES = ((2, "a", 2), (15, "m", 57), (74, "o", 227), (142, "t", 400), (194, "h", 485), (230, "c", 517))
+    letter: str
+    last_space_group: int
+    holohedry: int
+
+
+_FAMILIES = (
+    _CrystalFamily("a", last_space_group=2, holohedry=2),
+    _CrystalFamily("m", last_space_group=15, holohedry=57),
+    _CrystalFamily("o", last_space_group=74, holohedry=227),
+    _CrystalFamily("t", last_space_group=142, holohedry=400),
+    _CrystalFamily("h", last_space_group=194, holohedry=485),
+    _CrystalFamily("c", last_space_group=230, holohedry=517),
+)
 _RHOMBOHEDRAL_HOLOHEDRY = 458
-_PRIMITIVE = {
+# A primitive basis for each centring letter.
+_PRIMITIVE_BASES = {
     "P": np.eye(3),
     "A": np.array([[2, 0, 0], [0, 1, -1], [0, 1, 1]]) / 2,
     "C": np.array([[1, -1, 0], [1, 1, 0], [0, 0, 2]]) / 2,
@@ -41,11 +66,19 @@ _PRIMITIVE = {
     "F": np.array([[0, 1, 1], [1, 0, 1], [1, 1, 0]]) / 2,
     "R": np.array([[2, 1, 1], [-1, 1, 1], [-1, -2, 1]]) / 3,
 }
+# The metric of a hexagonal cell, with an arbitrary c. Only a change to other hexagonal axes keeps it.
+_HEXAGONAL_METRIC = np.array([[2, -1, 0], [-1, 2, 0], [0, 0, 7]])
+_NOTHING_DECLARED = DeclaredGroup(number=None, symbol=None, order=0, lattice_points=0)
 
 
 @dataclass(frozen=True, eq=False)
-class Symmetry:
-    """What the search found. The fields are those of ``Crystal``; ``rotations`` are in the basis ``primitive``."""
+class SymmetrisedStructure:
+    """A structure with its symmetry imposed exactly. Attributes that are not listed are those of ``Crystal``.
+
+    Attributes:
+        rotations: (k, 3, 3) integer point group, on fractional columns of the primitive cell.
+        cell_in_input_frame: (3, 3) the rows of ``cell`` in the Cartesian frame of the sites, not made symmetric.
+    """
 
     space_group: int
     symbol: str
@@ -56,273 +89,206 @@ class Symmetry:
     occupancies: tuple[Occupancy, ...]
     rotations: Array
     notes: tuple[str, ...]
-    # ``cell`` in the Cartesian frame of the sites.
-    unturned: Array
+    cell_in_input_frame: Array
 
 
-def _spglib(function: str, *arguments: Any, **options: Any) -> Any:
-    """Call spglib, whose releases report a failure either by None or by an exception."""
-    import spglib
+def find_symmetry(sites: Sites, symprec: float | None) -> SymmetrisedStructure:
+    """Search the sites for their space group, impose it exactly, and choose the cell for indices.
 
-    os.environ.setdefault("SPGLIB_WARNING", "OFF")  # its C code reports each retry on standard error
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)
-        try:
-            return getattr(spglib, function)(*arguments, **options)
-        except getattr(spglib, "SpglibError", ()):
-            return None
-
-
-def _kinds(sites: Sites, symprec: float) -> Array:
-    """Kinds of site, told apart in large cells by their number of neighbours too.
-
-    Symmetry keeps that number, so the answer is the same. But spglib tries a translation for each atom of the
-    rarest kind, which takes minutes for a large supercell with one vacancy.
+    Args:
+        sites: The sites, on right-handed axes.
+        symprec: The tolerance of the search in angstrom, or None to have one chosen.
     """
-    kinds = kinds_of(sites.occupancies)
-    if len(kinds) <= LARGE_CELL:
-        return kinds
-    site, _, distance = close_pairs(sites.cell, sites.positions, REACH)
-    ordered = np.sort(np.append(distance, REACH))
-    gaps = np.flatnonzero(np.diff(ordered) > 4 * symprec)  # noise cannot carry a neighbour across these
-    if not len(gaps):
-        return kinds
-    neighbours = np.bincount(site[distance <= ordered[gaps[0]]], minlength=len(kinds))
-    return np.unique(kinds + len(kinds) * neighbours, return_inverse=True)[1]
+    notes: list[str] = []
+    if symprec is None:
+        sites, notes = with_exact_thirds(sites)
+    dataset, tolerance_notes = find_space_group(sites, symprec)
+    notes += tolerance_notes
+    symbol = dataset.international
+    bravais = _bravais_symbol(dataset)
+    rotations = point_group(dataset.hall_number)
+    positions, occupancies = _primitive_sites(sites, dataset)
 
-
-def _states_symmetry(sites: Sites) -> bool:
-    return sites.declared is not None and sites.declared.order > 1
-
-
-def _search(sites: Sites, symprec: float) -> Any:
-    """spglib's dataset, or the parts of it that are used here. None if the search fails or would take too long."""
-    stated, kinds, repeat = _states_symmetry(sites), kinds_of(sites.occupancies), None
-    if len(kinds) > (LARGE_CELL if stated else SUPERCELL):
-        repeat = smallest_repeat(sites.cell, sites.positions, kinds, symprec)
-    if not stated and len(repeat.kinds if repeat else kinds) > MAX_PRIMITIVE:
-        return None
-    if repeat is None:
-        return _spglib("get_symmetry_dataset", (sites.cell, sites.positions, _kinds(sites, symprec)), symprec=symprec)
-    found = _spglib("get_symmetry_dataset", (repeat.cell, repeat.positions, repeat.kinds), symprec=symprec)
-    if found is None:
-        return None
-    same = ("number", "international", "hall_number", "origin_shift", "std_positions", "std_mapping_to_primitive")
-    return SimpleNamespace(
-        transformation_matrix=found.transformation_matrix @ repeat.multiple.T,
-        mapping_to_primitive=found.mapping_to_primitive[repeat.owner],
-        **{name: getattr(found, name) for name in same},
-    )
-
-
-def _with_exact_thirds(sites: Sites) -> tuple[Sites, list[str]]:
-    """Sites with 0.33 or 0.667 made exact, if a file with no operators gains a threefold axis by it."""
-    digits = next((n for n in (2, 3) if np.allclose(sites.positions, np.round(sites.positions, n), 0, 1e-9)), None)
-    if digits is None or _states_symmetry(sites) or len(sites.positions) > LARGE_CELL:
-        return sites, []
-    sixths = np.rint(sites.positions * 6)
-    rounded = (sixths % 3 != 0) & (np.abs(sites.positions - sixths / 6) < 10.0**-digits)
-    if not rounded.any():
-        return sites, []
-    exact = replace(sites, positions=np.where(rounded, sixths / 6, sites.positions))
-    before, after = _search(sites, TIGHT_SYMPREC), _search(exact, SYMPREC)
-    if not before or not after or not before.number < 143 <= after.number:
-        return sites, []
-    moved = np.linalg.norm((exact.positions - sites.positions) @ sites.cell, axis=1).max()
-    note = f"Coordinates were taken as rounded thirds, which moved atoms by up to {moved:.2g} angstrom."
-    return exact, [note] if moved > SYMPREC else []
-
-
-def _point_group(hall_number: int) -> Array:
-    rotations = _spglib("get_symmetry_from_database", hall_number)["rotations"]
-    _, first = np.unique(rotations, axis=0, return_index=True)
-    return rotations[np.sort(first)].astype(int)
-
-
-def _family(number: int) -> tuple[str, int]:
-    return next((letter, hall) for last, letter, hall in _FAMILIES if number <= last)
-
-
-def _standard_cell(sites: Sites, found: Any) -> Array:
-    """The standard conventional cell, as the file has it: neither turned nor made symmetric."""
-    return np.linalg.inv(found.transformation_matrix.T) @ sites.cell
-
-
-def _cell_change(sites: Sites, found: Any) -> float:
-    """The most, in angstrom, that an edge of the file's cell moves when the symmetry is imposed."""
-    ideal = found.transformation_matrix.T @ symmetrised(_standard_cell(sites, found), _point_group(found.hall_number))
-    return float(np.abs(cell_from_metric(ideal @ ideal.T) - cell_from_metric(sites.cell @ sites.cell.T)).max())
-
-
-def _checked_symprec(symprec: Any) -> float:
-    low, high = SYMPREC_RANGE
-    if isinstance(symprec, bool) or not isinstance(symprec, int | float | np.floating) or not low <= symprec <= high:
-        raise InputError(
-            f"The symmetry tolerance {symprec!r} is not a length from {low:g} to {high:g} angstrom. "
-            f"Change {HOW_TO_SET}."
-        )
-    return float(symprec)
-
-
-def _settle(sites: Sites, symprec: float | None) -> tuple[Any, list[str]]:
-    """The search's result, and a note if another reasonable tolerance changes it."""
-    used = SYMPREC if symprec is None else _checked_symprec(symprec)
-    stated = _states_symmetry(sites)
-    tolerances = sorted({TIGHT_SYMPREC, SYMPREC, used, used if stated else LOOSE_SYMPREC})
-    results: dict[float, Any] = {}
-    found = None
-    for tolerance in tolerances:
-        # One site on a cubic lattice has all the symmetry there is, so a looser search has nothing to add.
-        complete = found is not None and found.number >= FIRST_CUBIC and not found.mapping_to_primitive.any()
-        results[tolerance] = found = found if complete else _search(sites, tolerance)
-    # A file that states its symmetry means its small distortions, such as c/a = 1.002 in martensite.
-    if symprec is None and stated and results[used] and _cell_change(sites, results[used]) > TIGHT_SYMPREC:
-        used = TIGHT_SYMPREC
-    answers = {
-        tolerance: f"{found.international} ({found.number}) with {_count(found)}"
-        for tolerance, found in results.items()
-        if found is not None
-    }
-    if results[used] is None and not stated and len(sites.positions) > MAX_PRIMITIVE:
-        remedy = "Give the perfect crystal's unit cell, with no defects, solutes or thermal motion."
-        if answers:
-            remedy = f"It is {answers[min(answers)]} at {min(answers):g}: choose that with {HOW_TO_SET}."
-        raise InputError(
-            f"No cell of up to {MAX_PRIMITIVE} sites, the limit, repeats in it to within {used:g} angstrom. {remedy}"
-        )
-    if results[used] is None:
-        raise InputError(f"The symmetry search failed at a tolerance of {used:g} angstrom. Try a smaller {HOW_TO_SET}.")
-    others = [f"{answer} at {tolerance:g}" for tolerance, answer in answers.items() if answer != answers[used]]
-    if not others:
-        return results[used], []
-    return results[used], [
-        f"The symmetry depends on the tolerance. It is taken as {answers[used]} at {used:g} angstrom, "
-        f"but is {', and '.join(others)}. Choose with {HOW_TO_SET}."
-    ]
-
-
-def _count(found: Any) -> str:
-    count = int(found.mapping_to_primitive.max()) + 1
-    return f"{count} primitive site{'s' * (count > 1)}"
-
-
-def _is_conventional(own: Array, bravais: str, rotations: Array) -> bool:
-    """Whether a cell, given as rows in the standard cell, is conventional in some setting."""
-    if bravais == "hR" and np.isclose(abs(np.linalg.det(own)), 1 / 3):
-        in_own = np.linalg.inv(own.T) @ rotations @ own.T
-        return any(np.allclose(rotation, np.roll(np.eye(3), 1, axis=0)) for rotation in in_own)
-    if not np.isclose(abs(np.linalg.det(own)), 1) or (bravais != "mS" and not np.allclose(own, np.rint(own))):
-        return False
-    if bravais[0] == "a":
-        return True
-    if bravais[0] == "m":
-        in_own = np.linalg.inv(own.T) @ rotations @ own.T
-        return bool(np.allclose(in_own * (1 - np.eye(3)), 0))
-    metric = np.array([[2, -1, 0], [-1, 2, 0], [0, 0, 7]]) if bravais[0] == "h" else np.eye(3)
-    return bool(np.allclose(own @ metric @ own.T, metric))
-
-
-def _aligned(standard: Array, file_cell: Array, holohedry: int) -> Array:
-    """Of the equivalent standard cells, the one whose axes point most nearly along the file's."""
-
-    def unit(rows: Array) -> Array:
-        return rows / np.linalg.norm(rows, axis=-1, keepdims=True)
-
-    choices = np.array([turn.T for turn in _point_group(holohedry) if np.linalg.det(turn) > 0])
-    cosines = np.sum(unit(choices @ standard) * unit(file_cell), axis=2)
-    # Unequal weights settle ties the same way whatever the noise.
-    return choices[np.argmax(np.round(cosines @ [1.1, 1.0, 1.3], 3))]
-
-
-def _spell_axes(rows: Array) -> str:
-    spelt = (" ".join(str(Fraction(x).limit_denominator(100_000)) for x in row) for row in rows)
-    return ", ".join(f"{axis} = [{row}]" for axis, row in zip("abc", spelt, strict=True))
-
-
-def _primitive_sites(sites: Sites, found: Any, primitive: Array) -> tuple[Array, tuple[Occupancy, ...]]:
-    """Symmetric positions from the file's origin, in the standard cell, for one primitive cell."""
-    standard = _standard_cell(sites, found)
-    _, representative = np.unique(found.std_mapping_to_primitive, return_index=True)
-    _, first = np.unique(found.mapping_to_primitive, return_index=True)
-    ideal = found.std_positions[representative]
-    given = sites.positions @ found.transformation_matrix.T
-    error = (given + found.origin_shift - ideal[found.mapping_to_primitive]) @ np.linalg.inv(primitive)
-    error = (error - np.rint(error)) @ primitive
-    origin = found.origin_shift - error.mean(axis=0)
-    moved = np.linalg.norm((error - error.mean(axis=0)) @ standard, axis=1).max()
-    if moved > 2 * SYMPREC_RANGE[1]:
-        raise InputError(f"The symmetry found does not fit the atoms. Try a smaller {HOW_TO_SET}.")
-    # An origin that is special to within the noise is made exactly so.
-    special = np.rint(origin * 24) / 24
-    near = np.abs(origin - special) * np.linalg.norm(standard, axis=1) <= moved + 1e-9
-    order = np.argsort(first)
-    positions = ideal[order] - np.where(near, special, origin)
-    return positions, tuple(dict(sites.occupancies[i]) for i in first[order])
-
-
-def _index_basis(sites: Sites, found: Any, bravais: str, as_declared: bool) -> tuple[Array, str | None]:
-    """The cell that indices refer to, as rows in the standard cell, and a note unless that goes without saying."""
-    primitive = _PRIMITIVE[found.international[0]]
-    own = np.rint(found.transformation_matrix.T @ np.linalg.inv(primitive)) @ primitive
-    points = round(np.linalg.det(own) / np.linalg.det(primitive))
-    rotations = _point_group(found.hall_number)
-    if _is_conventional(own, bravais, rotations):
-        return own, None
-    if as_declared and points > 1:
-        return own, (
-            f"Indices refer to the file's own centred cell, as its space group does. The standard {bravais} "
-            f"cell differs: {_spell_axes(np.linalg.inv(own))} in the file's axes."
-        )
-    standard = _standard_cell(sites, found)
-    basis = _aligned(standard, sites.cell, _RHOMBOHEDRAL_HOLOHEDRY if bravais == "hR" else _family(found.number)[1])
-    kind = "not a conventional cell"
-    if np.linalg.det(own) > 1.001:
-        kind = "a supercell"
-    elif points == 1 and bravais[1] != "P":
-        kind = "a primitive cell"
-    return basis, (
-        f"The file's cell is {kind} of its {bravais} lattice. Indices refer to the standard conventional "
-        f"cell ({spell(parameters_of(basis @ symmetrised(standard, rotations)))}), which has "
-        f"{_spell_axes(basis @ np.linalg.inv(own))} in the file's axes."
-    )
-
-
-def find_symmetry(sites: Sites, symprec: float | None) -> Symmetry:
-    """Search right-handed sites for their space group, impose it exactly, and choose the cell for indices."""
-    sites, rounding = _with_exact_thirds(sites) if symprec is None else (sites, [])
-    found, notes = _settle(sites, symprec)
-    number, symbol = int(found.number), str(found.international)
-    bravais = _family(number)[0] + ("S" if symbol[0] in "AC" else symbol[0])
-    rotations = _point_group(found.hall_number)
-    primitive = _PRIMITIVE[symbol[0]]  # as rows in the standard cell, like every basis here
-    positions, occupancies = _primitive_sites(sites, found, primitive)
-
-    points, declared = len(sites.positions) // len(positions), sites.declared or Declared(None, None, 0, 0)
-    as_declared = (declared.lattice_points, declared.order) == (points, points * len(rotations))
-    if declared.number not in (None, 1, number):
+    declared = sites.declared or _NOTHING_DECLARED
+    if declared.number not in (None, 1, dataset.number):
         stated = f"{declared.symbol} ({declared.number})" if declared.symbol else declared.number
-        notes.append(f"The file states space group {stated}, but its atoms have {symbol} ({number}), which is used.")
-    basis, note = _index_basis(sites, found, bravais, as_declared)
-    if note:
-        notes.append(note)
-    if as_declared and declared.number == number and (note is None or points > 1):
+        notes.append(
+            f"The file states space group {stated}, but its atoms have {symbol} ({dataset.number}), which is used."
+        )
+    lattice_points = len(sites.positions) // len(positions)
+    as_declared = declared.lattice_points == lattice_points and declared.order == lattice_points * len(rotations)
+    index_basis, cell_note = _index_basis(sites, dataset, bravais, as_declared=as_declared)
+    if cell_note:
+        notes.append(cell_note)
+    # Where indices refer to the file's cell, the symbol of the file's setting is the one that describes it.
+    if as_declared and declared.number == dataset.number and (cell_note is None or lattice_points > 1):
         symbol = declared.symbol or symbol
-    ideal = basis @ symmetrised(_standard_cell(sites, found), rotations)
-    cell = cell_from_metric(ideal @ ideal.T)
-    if np.isclose(np.linalg.det(basis), np.linalg.det(primitive)):
-        primitive = basis
-    elif bravais[1] in "IF" and np.allclose(basis @ basis.T, np.eye(3)):
-        primitive = primitive @ basis  # the usual vectors, on the axes that the user sees
-    inverse = np.linalg.inv(primitive)
-    return Symmetry(
-        space_group=number,
+
+    standard_cell = dataset.standard_cell(sites.cell)
+    ideal_cell = index_basis @ symmetrised(standard_cell, rotations)
+    primitive_basis = _primitive_basis_for(index_basis, dataset, bravais)
+    to_primitive = np.linalg.inv(primitive_basis)
+    return SymmetrisedStructure(
+        space_group=dataset.number,
         symbol=symbol,
         bravais=bravais,
-        cell=cell,
-        centring=np.rint(basis @ inverse).astype(int),
-        positions=wrapped(positions @ inverse),
+        cell=cell_from_metric(ideal_cell @ ideal_cell.T),
+        centring=np.rint(index_basis @ to_primitive).astype(int),
+        positions=wrapped(positions @ to_primitive),
         occupancies=occupancies,
-        rotations=np.rint(inverse.T @ rotations @ primitive.T).astype(int),
-        notes=(*rounding, *notes),
-        unturned=basis @ _standard_cell(sites, found),
+        rotations=np.rint(to_primitive.T @ rotations @ primitive_basis.T).astype(int),
+        notes=tuple(notes),
+        cell_in_input_frame=index_basis @ standard_cell,
     )
+
+
+def _family_of(space_group: int) -> _CrystalFamily:
+    return next(family for family in _FAMILIES if space_group <= family.last_space_group)
+
+
+def _bravais_symbol(dataset: SpaceGroupDataset) -> str:
+    """Return the lattice type, such as "cF". A lattice that is centred on one side has the letter S."""
+    centring = dataset.international[0]
+    return _family_of(dataset.number).letter + ("S" if centring in "AC" else centring)
+
+
+def _standard_primitive_basis(dataset: SpaceGroupDataset) -> Array:
+    return _PRIMITIVE_BASES[dataset.international[0]]
+
+
+def _primitive_basis_for(index_basis: Array, dataset: SpaceGroupDataset, bravais: str) -> Array:
+    """Return the primitive basis that goes with the index cell, which is that cell itself if it is primitive."""
+    primitive_basis = _standard_primitive_basis(dataset)
+    if np.isclose(np.linalg.det(index_basis), np.linalg.det(primitive_basis)):
+        return index_basis
+    if bravais[1] in "IF" and np.allclose(index_basis @ index_basis.T, np.eye(3)):
+        return primitive_basis @ index_basis  # the usual vectors, on the axes that the user sees
+    return primitive_basis
+
+
+def _primitive_sites(sites: Sites, dataset: SpaceGroupDataset) -> tuple[Array, tuple[Occupancy, ...]]:
+    """Return the exactly symmetric sites of one primitive cell, in the file's order and from the file's origin.
+
+    Returns:
+        Their fractional positions (m, 3) in the standard cell, and their occupancies.
+    """
+    standard_cell = dataset.standard_cell(sites.cell)
+    primitive_basis = _standard_primitive_basis(dataset)
+    _, first_in_standard_cell = np.unique(dataset.std_mapping_to_primitive, return_index=True)
+    _, first_in_file = np.unique(dataset.mapping_to_primitive, return_index=True)
+    ideal = dataset.std_positions[first_in_standard_cell]
+
+    # How far each site of the file lies from its ideal place, modulo lattice translations.
+    actual = sites.positions @ dataset.transformation_matrix.T + dataset.origin_shift
+    errors = (actual - ideal[dataset.mapping_to_primitive]) @ np.linalg.inv(primitive_basis)
+    errors = (errors - np.rint(errors)) @ primitive_basis
+    # The mean error is a shift of the origin, and the rest is noise.
+    mean_error = errors.mean(axis=0)
+    origin = dataset.origin_shift - mean_error
+    noise = np.linalg.norm((errors - mean_error) @ standard_cell, axis=1).max()
+    if noise > 2 * MAX_SYMPREC:
+        raise InputError(f"The symmetry found does not fit the atoms. Try a smaller {HOW_TO_SET_SYMPREC}.")
+
+    # An origin that is special to within the noise is made exactly so.
+    special_origin = np.rint(origin * SPECIAL_ORIGIN_DENOMINATOR) / SPECIAL_ORIGIN_DENOMINATOR
+    distances = np.abs(origin - special_origin) * np.linalg.norm(standard_cell, axis=1)
+    origin = np.where(distances <= noise + ORIGIN_ROUND_OFF, special_origin, origin)
+
+    file_order = np.argsort(first_in_file)
+    occupancies = tuple(dict(sites.occupancies[site]) for site in first_in_file[file_order])
+    return ideal[file_order] - origin, occupancies
+
+
+def _index_basis(
+    sites: Sites, dataset: SpaceGroupDataset, bravais: str, *, as_declared: bool
+) -> tuple[Array, str | None]:
+    """Choose the cell that indices refer to: the file's if that is conventional, and otherwise the standard one.
+
+    Args:
+        sites: The file's sites.
+        dataset: Their space group.
+        bravais: Their lattice type.
+        as_declared: Whether the file states as many operations and lattice points as were found.
+
+    Returns:
+        The cell as rows in the standard cell, and a note for the user unless the choice goes without saying.
+    """
+    primitive_basis = _standard_primitive_basis(dataset)
+    file_basis = np.rint(dataset.transformation_matrix.T @ np.linalg.inv(primitive_basis)) @ primitive_basis
+    lattice_points = round(np.linalg.det(file_basis) / np.linalg.det(primitive_basis))
+    rotations = point_group(dataset.hall_number)
+    if _is_conventional(file_basis, bravais, rotations):
+        return file_basis, None
+    if as_declared and lattice_points > 1:
+        return file_basis, (
+            f"Indices refer to the file's own centred cell, as its space group does. The standard {bravais} "
+            f"cell differs: {_format_axes(np.linalg.inv(file_basis))} in the file's axes."
+        )
+
+    standard_cell = dataset.standard_cell(sites.cell)
+    holohedry = _RHOMBOHEDRAL_HOLOHEDRY if bravais == "hR" else _family_of(dataset.number).holohedry
+    basis = _aligned_standard_basis(standard_cell, sites.cell, holohedry)
+    if np.linalg.det(file_basis) > SUPERCELL_VOLUME_RATIO:
+        kind = "a supercell"
+    elif lattice_points == 1 and bravais[1] != "P":
+        kind = "a primitive cell"
+    else:
+        kind = "not a conventional cell"
+    parameters = parameters_of(basis @ symmetrised(standard_cell, rotations))
+    return basis, (
+        f"The file's cell is {kind} of its {bravais} lattice. Indices refer to the standard conventional "
+        f"cell ({format_numbers(parameters)}), which has "
+        f"{_format_axes(basis @ np.linalg.inv(file_basis))} in the file's axes."
+    )
+
+
+def _is_conventional(basis: Array, bravais: str, rotations: Array) -> bool:
+    """Return whether a cell is conventional in some setting.
+
+    Args:
+        basis: (3, 3) the cell, as rows in the standard cell.
+        bravais: The lattice type.
+        rotations: (k, 3, 3) the point group in the standard cell.
+    """
+    relative_volume = abs(np.linalg.det(basis))
+    rotations_in_cell = np.linalg.inv(basis.T) @ rotations @ basis.T
+    if bravais == "hR" and np.isclose(relative_volume, 1 / 3):
+        # On rhombohedral axes the threefold axis takes each edge to the next.
+        cyclic_permutation = np.roll(np.eye(3), 1, axis=0)
+        return any(np.allclose(rotation, cyclic_permutation) for rotation in rotations_in_cell)
+    if not np.isclose(relative_volume, 1):
+        return False
+    # Only the cells of a centred monoclinic lattice, such as C and I, may differ by a centring vector.
+    if bravais != "mS" and not np.allclose(basis, np.rint(basis)):
+        return False
+
+    family = bravais[0]
+    if family == "a":
+        return True
+    if family == "m":
+        # If the unique axis is one edge and the others are normal to it, all rotations are diagonal.
+        return bool(np.allclose(rotations_in_cell * (1 - np.eye(3)), 0))
+    metric = _HEXAGONAL_METRIC if family == "h" else np.eye(3)
+    return bool(np.allclose(basis @ metric @ basis.T, metric))
+
+
+def _aligned_standard_basis(standard_cell: Array, file_cell: Array, holohedry: int) -> Array:
+    """Return, of the equivalent standard cells, the one whose axes point most nearly along the file's.
+
+    Args:
+        standard_cell: (3, 3) Cartesian rows.
+        file_cell: (3, 3) Cartesian rows in the same frame.
+        holohedry: The Hall number of the lattice's own symmetry, whose rotations give the equivalent cells.
+    """
+    bases = np.array([rotation.T for rotation in point_group(holohedry) if np.linalg.det(rotation) > 0])
+    cosines = np.sum(unit(bases @ standard_cell) * unit(file_cell), axis=2)
+    return bases[np.argmax(np.round(cosines @ ALIGNMENT_WEIGHTS, ALIGNMENT_DECIMALS))]
+
+
+def _format_axes(rows: Array) -> str:
+    """Return three rows as "a = [1/2 1/2 0], b = ...", for a note."""
+    axes = []
+    for name, row in zip("abc", rows, strict=True):
+        fractions = [str(Fraction(entry).limit_denominator(MAX_AXIS_DENOMINATOR)) for entry in row]
+        axes.append(f"{name} = [{' '.join(fractions)}]")
+    return ", ".join(axes)

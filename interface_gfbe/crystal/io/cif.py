@@ -16,14 +16,14 @@ from interface_gfbe.crystal.cell import (
     spell,
     symmetrised,
 )
-from interface_gfbe.crystal.checks import packing
+from interface_gfbe.crystal.checks import check_packing
 from interface_gfbe.crystal.io import cif_atoms, space_groups
 from interface_gfbe.crystal.io.cif_symmetry import SYMBOL, contradictions, settings_of, stated_number
 from interface_gfbe.crystal.io.cif_syntax import Block, read_blocks
 from interface_gfbe.crystal.io.space_groups import Setting
-from interface_gfbe.crystal.orbits import Atom, fill_cell
-from interface_gfbe.crystal.sites import Declared, Sites
-from interface_gfbe.crystal.symmetry import SYMPREC, TIGHT_SYMPREC
+from interface_gfbe.crystal.orbits import ListedAtom, fill_cell
+from interface_gfbe.crystal.sites import DeclaredGroup, Sites
+from interface_gfbe.crystal.space_group_search import SYMPREC, TIGHT_SYMPREC
 from interface_gfbe.errors import InputError
 
 # Of the most crowded contact, as a share of a usual bond, when settings are compared:
@@ -108,13 +108,15 @@ class _Reading:
     crowding: float
 
 
-def _read_as(setting: Setting, block: Block, cell: Array, atoms: list[Atom], multiplicities: list[int]) -> _Reading:
+def _read_as(
+    setting: Setting, block: Block, cell: Array, atoms: list[ListedAtom], multiplicities: list[int]
+) -> _Reading:
     cell = symmetrised(cell, setting.rotations)
     filled = fill_cell(atoms, cell, setting.rotations, setting.translations)
-    crowding, implausible = packing(cell, filled.positions, filled.occupancies)
+    crowding, implausible = check_packing(cell, filled.positions, filled.occupancies)
     warnings = [*filled.notes, *cif_atoms.disagreements(block, cell, filled)]
     objections = len(warnings) + len(implausible) + cif_atoms.wrong_multiplicities(filled, multiplicities)
-    if filled.repeats and len(setting.rotations) == 1:
+    if filled.has_duplicates and len(setting.rotations) == 1:
         warnings.append("Some atoms are listed twice. Each was counted once.")
     sites = Sites(cell, filled.positions, filled.occupancies, setting.declared(), tuple(warnings))
     return _Reading(setting, sites, objections, crowding)
@@ -217,7 +219,7 @@ def read_cif(text: str, wanted: str | int | None = None) -> Sites:
         )
     if len(best.setting.rotations) == 1 and (number := stated_number(block)):
         # The atoms are all listed, so the symmetry search can check the group that is named.
-        sites = replace(sites, declared=Declared(number, None, 1, 1))
+        sites = replace(sites, declared=DeclaredGroup(number, None, 1, 1))
     if any(tag.startswith(("_space_group_ssg", "_cell_wave_vector")) for tag in block.columns):
         notes.append("The structure is modulated. Only its average structure was read.")
     return replace(sites, notes=(*notes, *cif_atoms.stale_volume(block, cell), *sites.notes))

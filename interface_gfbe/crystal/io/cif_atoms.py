@@ -15,8 +15,8 @@ from interface_gfbe.crystal.io.elements import (
     names_several,
     read_formula,
 )
-from interface_gfbe.crystal.orbits import Atom, Filled
-from interface_gfbe.crystal.sites import MAX_COORDINATE, Occupancy, check_count, composition, spell_formula
+from interface_gfbe.crystal.orbits import FilledCell, ListedAtom
+from interface_gfbe.crystal.sites import MAX_COORDINATE, Occupancy, check_count, composition, format_formula
 from interface_gfbe.errors import InputError
 
 FORMULA_SLACK = 0.03  # in the atomic fraction of any element
@@ -58,7 +58,7 @@ def _to_fractional(block: Block, cell: Array) -> tuple[Array, Array]:
     return np.linalg.inv(cell), np.zeros(3)
 
 
-def read_atoms(block: Block, cell: Array) -> tuple[list[Atom], list[int], list[str]]:
+def read_atoms(block: Block, cell: Array) -> tuple[list[ListedAtom], list[int], list[str]]:
     """The atoms, without dummies and empty sites; the multiplicity stated for each (0 for none); and notes."""
     tags = FRACTIONAL if any(map(block.column, FRACTIONAL)) else CARTESIAN
     rows = max(len(block.column(tag)) for tag in tags)
@@ -101,7 +101,7 @@ def read_atoms(block: Block, cell: Array) -> tuple[list[Atom], list[int], list[s
         position = np.array([value.number(f"a coordinate of {label}") for value in place])
         if not np.abs(position).max() <= MAX_COORDINATE:
             raise InputError(f"Line {line}: {label} is far outside the cell. Correct its coordinates.")
-        atoms += [Atom(label, kind, position @ matrix + shift, share * part) for kind, part in mixture.items()]
+        atoms += [ListedAtom(label, kind, position @ matrix + shift, share * part) for kind, part in mixture.items()]
         stated = counts[row].text if len(counts) == rows else ""
         multiplicities += [int(stated) if re.fullmatch("[0-9]{1,4}", stated) else 0] * len(mixture)
     check_count(len(atoms))
@@ -109,7 +109,7 @@ def read_atoms(block: Block, cell: Array) -> tuple[list[Atom], list[int], list[s
     return atoms, multiplicities, [*left_out, *notes[:3], *([] if expected else _mislabelled(atoms))]
 
 
-def _mislabelled(atoms: list[Atom]) -> list[str]:
+def _mislabelled(atoms: list[ListedAtom]) -> list[str]:
     """A warning if a label names an element that no type does, as when only the label was edited."""
     present = {atom.element for atom in atoms}
     for atom in atoms:
@@ -137,7 +137,7 @@ def stale_volume(block: Block, cell: Array) -> list[str]:
     ]
 
 
-def disagreements(block: Block, cell: Array, filled: Filled) -> list[str]:
+def disagreements(block: Block, cell: Array, filled: FilledCell) -> list[str]:
     """A warning for each of the formula, Z and density that these sites contradict."""
     warnings = []
     contents, formula = composition(filled.occupancies), stated_formula(block)
@@ -149,14 +149,14 @@ def disagreements(block: Block, cell: Array, filled: Filled) -> list[str]:
         units = block.number("_cell_formula_units_z")
         if any(abs(found.get(name, 0) / total - stated.get(name, 0) / unit) > FORMULA_SLACK for name in found | stated):
             warnings.append(
-                f"The file's formula is {spell_formula(formula)}, but its cell holds "
-                f"{spell_formula(contents)}. {remedy}"
+                f"The file's formula is {format_formula(formula)}, but its cell holds "
+                f"{format_formula(contents)}. {remedy}"
             )
         # Some programs give the whole cell's contents as the formula, whatever Z is.
         elif units and all(abs(total - n * unit) > CONTENT_SLACK * total for n in (units, unit > 1)):
             warnings.append(
-                f"The file states {units:g} units of {spell_formula(formula)} in its cell, but the cell "
-                f"holds {spell_formula(contents)}. {remedy}"
+                f"The file states {units:g} units of {format_formula(formula)} in its cell, but the cell "
+                f"holds {format_formula(contents)}. {remedy}"
             )
     given, actual = block.number("_exptl_crystal_density_diffrn"), density(cell, contents)
     if given and abs(given - actual) > CONTENT_SLACK * actual and not warnings:
@@ -164,6 +164,6 @@ def disagreements(block: Block, cell: Array, filled: Filled) -> list[str]:
     return warnings
 
 
-def wrong_multiplicities(filled: Filled, stated: list[int]) -> bool:
+def wrong_multiplicities(filled: FilledCell, stated: list[int]) -> bool:
     """Whether the stated multiplicities speak against these sites. Programs misuse the column, so it only advises."""
     return any(n and n != found for n, found in zip(stated, filled.multiplicities, strict=True))

@@ -12,7 +12,7 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.io.cif_syntax import Value
-from interface_gfbe.crystal.sites import Declared
+from interface_gfbe.crystal.sites import DeclaredGroup
 from interface_gfbe.errors import InputError
 
 MAX_OPERATIONS = 1536  # the largest space group, in a cell doubled along each axis
@@ -35,10 +35,10 @@ class Setting:
         """The operations in a form that can be compared."""
         return set(map(tuple, np.hstack([self.rotations.reshape(-1, 9), self.translations]).tolist()))
 
-    def declared(self) -> Declared:
+    def declared(self) -> DeclaredGroup:
         """What the symmetry search needs to know of this group."""
         points = int(np.all(self.rotations == np.eye(3), axis=(1, 2)).sum())
-        return Declared(self.number, self.name and _short_symbol(self.name), len(self.rotations), points)
+        return DeclaredGroup(self.number, self.name and _short_symbol(self.name), len(self.rotations), points)
 
 
 def _short_symbol(name: str) -> str:
