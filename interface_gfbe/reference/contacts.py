@@ -1,268 +1,235 @@
-"""How well the atoms fit across a terrace, from their distances alone.
+"""How alike two registries of a cut are, from the distances of their atoms alone.
 
-A pair of atoms on opposite sides, r apart, is a contact of strength (l / r)^6, where l is the shortest such distance
-in the crystals themselves. The contacts of a registry are sorted by strength, apart for unlike charges, for cations
-and for anions. Two registries are alike if these lists are: their *mismatch* is the distance between the lists, each
-scaled to unit length. It is 0 for equal neighbours, and 0.6 where one in three nearest neighbours is lost.
+A pair of atoms on opposite sides of the cut, r apart, is a *contact* of strength
+
+    s = (l / r)^6 - (1 / CONTACT_CUTOFF)^6,    or 0 if that is negative,
+
+where l is the shortest such distance in the crystals themselves. The strengths of a registry are sorted, apart for each
+class of pair, such as unlike charges, cations and anions. Those lists are its *spectrum*. The *mismatch* of two
+registries is the distance between their spectra, each scaled to unit length. It is 0 for equal neighbours, and 0.6
+where one in three nearest neighbours is lost.
+
+This score needs no radii and no valences, so it suits any crystal. But it only compares: for the score that tells
+whether two unlike compounds bond well, see ``atoms.cell.faces``.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.crystal.crystal import Crystal
-from interface_gfbe.reference.operations import sites_of
-from interface_gfbe.reference.state import Side
+from interface_gfbe.lattice.slides import SAME_LAYER
 
 # In units of l. Contacts end here, beyond the third neighbours that tell cubic from hexagonal stacking.
-REACH = 1.8
-# Angstrom. Atoms that differ less in height lie in one layer, which is never cut.
-SAME_LAYER = 0.05
-# Shares of a wider gap between layers: above the first a gap is as wide, and below the second it is tried last.
-SAME_WIDTH, NARROW = 0.8, 0.2
-# In distances between the atoms of a layer: across a wider gap there are no bonds, and beyond the second, vacuum.
-UNBONDED, VACUUM = 1.5, 2.5
+CONTACT_CUTOFF = 1.8
 # What a change in the order of the elements weighs against a change in the distances.
 ORDER_WEIGHT = 0.03
-# The elements that can be a crystal's anion, by falling electronegativity. The first few always are.
-_ANIONS = ("F", "O", "Cl", "Br", "N", "I", "S", "C", "Se", "H", "P", "As", "Te", "Sb", "B")
-_ALWAYS_ANIONS = 4
+# In units of l: the most that one of Newton's steps may change a gap.
+MAX_GAP_STEP = 0.3
+# These keep divisions finite: in square angstrom, for two atoms on one spot; for the sum of squared strengths, where
+# no atoms touch; and per angstrom, for the slope of that sum.
+_LEAST_SQUARED_DISTANCE = 1e-6
+_LEAST_TOTAL = 1e-12
+_LEAST_SLOPE = 1e-9
 
 
 class TooManyContactsError(ValueError):
     """A terrace holds more pairs of atoms than can be compared. Nothing large has been allocated."""
 
 
-def site_marks(crystal: Crystal) -> Array:
-    """(n, 2): the sign of each site's charge, which is 0 in metals and elements; and a number for its element.
-
-    That number has zero mean and unit variance, and is highest for the commonest element.
-    """
-    names = [max(sorted(site), key=site.__getitem__) for site in crystal.occupancies]
-    first = next((name for name in _ANIONS if name in names), None)
-    anions = np.array([name == first or name in _ANIONS[:_ALWAYS_ANIONS] for name in names])
-    charges = np.where(anions, -1, 1) * (anions.any() and not anions.all())
-    order = sorted(set(names), key=lambda name: (names.count(name), name))
-    ranks = np.array([order.index(name) for name in names], dtype=float)
-    return np.column_stack([charges, (ranks - ranks.mean()) / (ranks.std() or 1)])
-
-
 @dataclass(frozen=True, eq=False)
-class Face:
-    """The atoms of one terrace cell on one side of a cut: places (n, 2), depths from the last layer, and marks."""
+class SurfaceAtoms:
+    """The atoms of one cell on one side of a cut.
+
+    Attributes:
+        places: (n, 2): their positions along the cut, in angstrom.
+        depths: (n,): their distances from the outermost layer, which are never negative.
+        charges: (n,): 1 for a cation, -1 for an anion, and 0 in an element or an alloy.
+        element_codes: (n,): a number for each one's element. Products of these measure the chemical order.
+    """
 
     places: Array
     depths: Array
-    marks: Array
+    charges: Array
+    element_codes: Array
 
 
 @dataclass(frozen=True, eq=False)
-class Neighbours:
-    """The contacts of one registry: a falling list for each class, their joint length, and the elements' order."""
-
-    lists: dict[int, Array]
-    size: float
-    order: float
-
-    def repeated(self, cells: int) -> "Neighbours":
-        return Neighbours({k: own.repeat(cells) for k, own in self.lists.items()}, self.size * cells**0.5, self.order)
-
-
-@dataclass(frozen=True, eq=False)
-class Contacts:
-    """The pairs of atoms that can touch across a cut, as plus is shifted along it.
+class ContactSpectrum:
+    """The contacts of one registry.
 
     Attributes:
-        across: (n, 2) from the lower atom to the upper, along the terrace.
-        depths: What lies between them, besides the gap.
-        marks: (n, 2, 2) of the lower and the upper atom.
+        strengths: For each class of pair, its strengths in falling order.
+        norm: The root of the sum of all their squares.
+        order: The product of the two element codes, averaged over the contacts by squared strength.
+    """
+
+    strengths: dict[int, Array]
+    norm: float
+    order: float
+
+    def repeated(self, cells: int) -> "ContactSpectrum":
+        """Return the spectrum of this many cells."""
+        strengths = {pair_class: falling.repeat(cells) for pair_class, falling in self.strengths.items()}
+        return ContactSpectrum(strengths, self.norm * cells**0.5, self.order)
+
+
+@dataclass(frozen=True, eq=False)
+class ContactPairs:
+    """The pairs of atoms that can touch across a cut, as the upper crystal is shifted along it.
+
+    At a shift u and a gap g between the outermost layers, a pair has r^2 = |offset + u|^2 + (depth + g)^2.
+
+    Attributes:
+        offsets: (n, 2): from the lower atom to the upper, along the cut.
+        depths: (n,): the sum of the two atoms' depths.
+        charges: (n, 2): of the lower and the upper atom.
+        code_products: (n,): the product of their element codes.
         length: l, in angstrom.
     """
 
-    across: Array
+    offsets: Array
     depths: Array
-    marks: Array
+    charges: Array
+    code_products: Array
     length: float
 
     @classmethod
-    def between(cls, lower: Face, upper: Face, cell: Array, length: float, sweep: float, limit: int) -> "Contacts":
-        """For faces that repeat with the reduced (2, 2) ``cell``, and for shifts no longer than ``sweep``."""
-        reach, inverse = REACH * length, np.linalg.inv(cell)
-        i, j = np.nonzero(lower.depths[:, None] + upper.depths < reach)
-        counts = np.floor((reach + sweep) * np.linalg.norm(inverse, axis=0) + 0.5).astype(int)
-        if len(i) * (2 * counts + 1).prod() > limit:
+    def between(
+        cls, lower: SurfaceAtoms, upper: SurfaceAtoms, cell: Array, length: float, max_shift: float, max_pairs: float
+    ) -> "ContactPairs":
+        """List the pairs of two faces.
+
+        Args:
+            lower, upper: The atoms below and above the cut.
+            cell: (2, 2): the reduced rows with which both repeat.
+            length: l, in angstrom.
+            max_shift: The longest shift that will be tried, in angstrom.
+            max_pairs: The most pairs that may be examined, periodic images included.
+
+        Raises:
+            TooManyContactsError: If there are more.
+        """
+        cutoff = CONTACT_CUTOFF * length
+        to_fractions = np.linalg.inv(cell)
+        below, above = np.nonzero(lower.depths[:, None] + upper.depths < cutoff)
+        cells_each_way = np.floor((cutoff + max_shift) * np.linalg.norm(to_fractions, axis=0) + 0.5).astype(int)
+        if len(below) * (2 * cells_each_way + 1).prod() > max_pairs:
             raise TooManyContactsError
-        apart, depths = (upper.places[j] - lower.places[i]) @ inverse, lower.depths[i] + upper.depths[j]
-        images = np.indices(2 * counts + 1).reshape(2, -1).T - counts
-        across = ((apart - np.rint(apart))[:, None] + images) @ cell
-        pair, image = np.nonzero(np.linalg.norm(across, axis=2) < np.sqrt(reach**2 - depths**2)[:, None] + sweep)
-        marks = np.stack([lower.marks[i[pair]], upper.marks[j[pair]]], axis=1)
-        return cls(across[pair, image], depths[pair], marks, length)
 
-    def only(self, kept: Array) -> "Contacts":
-        return Contacts(self.across[kept], self.depths[kept], self.marks[kept], self.length)
+        fractions = (upper.places[above] - lower.places[below]) @ to_fractions
+        cells = np.indices(2 * cells_each_way + 1).reshape(2, -1).T - cells_each_way
+        offsets = ((fractions - np.rint(fractions))[:, None] + cells) @ cell
+        depths = lower.depths[below] + upper.depths[above]
+        lateral_cutoffs = np.sqrt(cutoff**2 - depths**2)[:, None] + max_shift
+        pair, image = np.nonzero(np.linalg.norm(offsets, axis=2) < lateral_cutoffs)
+        below = below[pair]
+        above = above[pair]
+        return cls(
+            offsets=offsets[pair, image],
+            depths=depths[pair],
+            charges=np.column_stack([lower.charges[below], upper.charges[above]]),
+            code_products=lower.element_codes[below] * upper.element_codes[above],
+            length=length,
+        )
 
-    def near(self, shifts: Array, gap: float) -> Array:
-        """Which pairs can touch at any of these shifts, while the gap is at least this."""
-        middle = (shifts.min(axis=0) + shifts.max(axis=0)) / 2
-        lateral = np.linalg.norm(self.across + middle, axis=1) - np.linalg.norm(shifts - middle, axis=1).max()
-        return np.hypot(np.maximum(lateral, 0), self.depths + gap) < REACH * self.length
+    def only(self, kept: Array) -> "ContactPairs":
+        """Return the pairs that this mask keeps."""
+        return ContactPairs(
+            self.offsets[kept], self.depths[kept], self.charges[kept], self.code_products[kept], self.length
+        )
 
-    def classes(self, charged: bool | None) -> Array:
-        """The sum of each pair's charges. To a charged crystal a metal is a cation; to a metal, all are alike."""
-        charges = self.marks[:, :, 0]
-        if charged is not None:
-            charges = np.where(charges < 0, -1, 1) * charged
-        return charges.sum(axis=1).astype(int)
+    def can_touch(self, shifts: Array, least_gap: float) -> Array:
+        """Return which pairs may be within the cutoff at any of these (k, 2) shifts, and at any gap from this up."""
+        centre = (shifts.min(axis=0) + shifts.max(axis=0)) / 2
+        radius = np.linalg.norm(shifts - centre, axis=1).max()
+        least_lateral = np.maximum(np.linalg.norm(self.offsets + centre, axis=1) - radius, 0)
+        return np.hypot(least_lateral, self.depths + least_gap) < CONTACT_CUTOFF * self.length
 
-    def _lateral(self, shifts: Array) -> Array:
-        return (self.across[:, 0] + shifts[:, :1]) ** 2 + (self.across[:, 1] + shifts[:, 1:]) ** 2
+    def charge_classes(self, seen_by_ions: bool | None = None) -> Array:
+        """Return (n,): the class of each pair, which is the sum of its two charges.
 
-    def _nearness(self, lateral: Array, gaps: Array) -> tuple[Array, Array]:
-        """(l / r)^2 and the strength."""
-        near = self.length**2 / (lateral + (self.depths + gaps[:, None]) ** 2 + 1e-6)
-        return near, np.maximum(near * near * near - REACH**-6, 0)
+        Args:
+            seen_by_ions: Whether the crystal that the pairs are compared with has ions. To one that has, a metal is a
+                cation. To one that has none, all atoms are alike. None takes the charges as they are.
+        """
+        if seen_by_ions is None:
+            return self.charges.sum(axis=1)
+        if seen_by_ions:
+            return np.where(self.charges < 0, -1, 1).sum(axis=1)
+        return np.zeros(len(self.charges), dtype=int)
 
-    def settled(self, shifts: Array, gaps: Array, size: float, steps: int) -> tuple[Array, Array]:
-        """The gaps at which the contacts have this size, by Newton's steps from ``gaps``; and the (k, n) strengths."""
-        lateral = self._lateral(shifts)
+    def _lateral_squares(self, shifts: Array) -> Array:
+        """Return (k, n): the squared distance along the cut, for each shift and pair."""
+        return (self.offsets[:, 0] + shifts[:, :1]) ** 2 + (self.offsets[:, 1] + shifts[:, 1:]) ** 2
+
+    def _nearness(self, lateral_squares: Array, gaps: Array) -> Array:
+        """Return (k, n): (l / r)^2."""
+        return self.length**2 / (lateral_squares + (self.depths + gaps[:, None]) ** 2 + _LEAST_SQUARED_DISTANCE)
+
+    def strengths(self, shifts: Array, gaps: Array) -> Array:
+        """Return (k, n): the strength of each pair at (k, 2) shifts with their (k,) gaps."""
+        return _strengths(self._nearness(self._lateral_squares(shifts), gaps))
+
+    def settled(self, shifts: Array, gaps: Array, norm: float, steps: int) -> tuple[Array, Array]:
+        """Find by Newton's method the gap at which the strengths of each shift have a given norm.
+
+        Args:
+            shifts: (k, 2).
+            gaps: (k,): first guesses, in angstrom.
+            norm: The wanted root of the sum of squared strengths.
+            steps: The number of Newton's steps.
+
+        Returns:
+            The (k,) gaps, and the (k, n) strengths at them.
+        """
+        lateral_squares = self._lateral_squares(shifts)
+        max_step = MAX_GAP_STEP * self.length
         for _ in range(steps):
-            near, strengths = self._nearness(lateral, gaps)
-            total = np.einsum("kn,kn->k", strengths, strengths) + 1e-12
-            near *= near
-            pulls = strengths * near * near
-            slope = 12 * (pulls @ self.depths + pulls.sum(axis=1) * gaps) / self.length**2 / total
+            nearness = self._nearness(lateral_squares, gaps)
+            strengths = _strengths(nearness)
+            total = np.einsum("kn,kn->k", strengths, strengths) + _LEAST_TOTAL
+            # The slope is -d ln(total) / d gap = 12 sum(s (l / r)^8 (depth + gap)) / (l^2 total).
+            nearness *= nearness
+            weights = strengths * nearness * nearness
+            slope = 12 * (weights @ self.depths + weights.sum(axis=1) * gaps) / self.length**2 / total
             # The total falls about as r^-12, so this root of it is nearly straight in the gap.
-            step = 12 * ((total / size**2) ** (1 / 12) - 1) / np.maximum(slope, 1e-9)
-            gaps = np.maximum(gaps + np.clip(step, -0.3 * self.length, 0.3 * self.length), SAME_LAYER)
-        return gaps, self._nearness(lateral, gaps)[1]
+            step = 12 * ((total / norm**2) ** (1 / 12) - 1) / np.maximum(slope, _LEAST_SLOPE)
+            gaps = np.maximum(gaps + np.clip(step, -max_step, max_step), SAME_LAYER)
+        return gaps, _strengths(self._nearness(lateral_squares, gaps))
 
-    def neighbours(self, shift: Array, gap: float, charged: bool | None = None) -> Neighbours:
-        strengths, classes = self._nearness(self._lateral(shift[None]), np.array([gap]))[1][0], self.classes(charged)
-        size = float(np.linalg.norm(strengths))
-        lists = {own: -np.sort(-strengths[(classes == own) & (strengths > 0)]) for own in set(classes.tolist())}
-        return Neighbours(lists, size, float(strengths**2 @ self._orders / (size**2 or 1)))
+    def spectrum(self, shift: Array, gap: float, classes: Array) -> ContactSpectrum:
+        """Return the spectrum of the registry at this (2,) shift and gap, with the pairs in these (n,) classes."""
+        strengths = self.strengths(shift[None], np.array([gap]))[0]
+        norm = float(np.linalg.norm(strengths))
+        by_class = {}
+        for pair_class in set(classes.tolist()):
+            touching = strengths[(classes == pair_class) & (strengths > 0)]
+            by_class[pair_class] = -np.sort(-touching)
+        order = float(strengths**2 @ self.code_products / (norm**2 or 1))
+        return ContactSpectrum(by_class, norm, order)
 
-    @cached_property
-    def _orders(self) -> Array:
-        return self.marks[:, 0, 1] * self.marks[:, 1, 1]
+    def squared_mismatch(self, strengths: Array, target: ContactSpectrum, classes: Array) -> Array:
+        """Return (k,): the square of the mismatch of several registries with a target.
 
-    def mismatch(self, strengths: Array, wanted: Neighbours, classes: Array) -> Array:
-        """The square of the mismatch, for each row of strengths."""
-        squares, shared = strengths * strengths, np.zeros(len(strengths))
-        for own, falling in wanted.lists.items():
-            found = np.sort(strengths[:, classes == own], axis=1)[:, : -len(falling) - 1 : -1]
-            shared += found @ falling[: found.shape[1]]
-        total = squares.sum(axis=1) + 1e-12
-        disorder = ORDER_WEIGHT * (squares @ self._orders / total - wanted.order)
-        return np.maximum(2 - 2 * shared / np.sqrt(total) / wanted.size, 0) + disorder**2
+        Between two spectra of unit length, that is 2 - 2 cos(angle). A term for the chemical order is added.
 
-
-@dataclass(frozen=True, eq=False)
-class Cut:
-    """A crystal parted between two of its layers, which are ``gap`` apart. The upper one lies at ``height``."""
-
-    side: Side
-    height: float
-    gap: float
-    limit: int
-
-    @cached_property
-    def _sites(self) -> tuple[Array, Array]:
-        return sites_of(self.side), site_marks(self.side.crystal)
-
-    @property
-    def charged(self) -> bool:
-        return bool(self._sites[1][:, 0].any())
-
-    @cached_property
-    def _atom_spacing(self) -> float:
-        """The root of the area for each atom of the layer above it."""
-        period = self.side.layer_spacing
-        atoms = ((self._sites[0][:, 2] - self.height + SAME_LAYER) % period < min(2 * SAME_LAYER, period)).sum()
-        return float(np.sqrt(abs(np.linalg.det(self.side.lattice[:2, :2])) / atoms))
-
-    @property
-    def unbonded(self) -> bool:
-        """Whether only their packing holds uncharged layers in register across it, as in graphite."""
-        return not self.charged and self.gap > UNBONDED * self._atom_spacing
-
-    @property
-    def touching(self) -> float:
-        """The gap, without any vacuum."""
-        return min(self.gap, VACUUM * self._atom_spacing)
-
-    def face(self, upper: bool, depth: float, points: Array) -> Face:
-        """Down to this depth, and repeated at these (k, 2) lattice points of the terrace."""
-        (sites, marks), rise = self._sites, self.side.lattice[2]
-        sign, last = (1, self.height) if upper else (-1, self.height - self.gap)
-        first = np.ceil((sign * (last - sites[:, 2]) - SAME_LAYER / 2) / rise[2])
-        layers = first[:, None] + np.arange(int(depth / rise[2]) + 1)
-        atoms = sites[:, None] + sign * layers[..., None] * rise
-        depths = np.maximum(sign * (atoms[..., 2] - last), 0)
-        site, layer = np.nonzero(depths < depth)
-        if (len(site) * len(points)) ** 2 > self.limit:
-            raise TooManyContactsError
-        places = (atoms[site, layer, None, :2] + points).reshape(-1, 2)
-        return Face(places, depths[site, layer].repeat(len(points)), marks[site].repeat(len(points), axis=0))
-
-    @cached_property
-    def _own(self) -> Contacts:
-        """Those of the crystal itself."""
-        side, origin = self.side, np.zeros((1, 2))
-        length = max(self.touching, abs(np.linalg.det(side.lattice) / len(side.crystal.positions)) ** (1 / 3))
-        for tried in length * 1.5 ** np.arange(8):
-            faces = self.face(False, REACH * tried, origin), self.face(True, REACH * tried, origin)
-            found = Contacts.between(*faces, side.lattice[:2, :2], tried, tried / 2, self.limit)
-            distances = np.hypot(np.linalg.norm(found.across, axis=1), found.depths + self.touching)
-            if distances.min(initial=np.inf) <= 1.2 * tried:
-                break
-        return replace(found, length=float(distances.min()))
-
-    @property
-    def length(self) -> float:
-        """The shortest distance across it."""
-        return self._own.length
-
-    @cached_property
-    def neighbours(self) -> Neighbours:
-        """In the crystal itself, for one of its own cells."""
-        return self._own.neighbours(np.zeros(2), self.touching, self.charged)
-
-    def cation_neighbours(self, upper: bool) -> Neighbours | None:
-        """Those of the cations on one side; None if these hold only a small part of the contacts."""
-        own = self._own.only(self._own.marks[:, int(upper), 0] > 0).neighbours(np.zeros(2), self.touching, True)
-        return own if own.size > self.neighbours.size / 2 else None
-
-    def unlike(self, other: "Cut") -> float:
-        """The mismatch between the contacts of two cuts, plus the difference of their polarities."""
-        square = self._own.mismatch(self._strengths, other.neighbours, self._own.classes(other.charged))[0]
-        return float(np.sqrt(square)) + abs(self._polarity - other._polarity) * (self.charged and other.charged)
-
-    @cached_property
-    def _strengths(self) -> Array:
-        return self._own.settled(np.zeros((1, 2)), np.array([self.touching]), self.neighbours.size, 0)[1]
-
-    @cached_property
-    def _polarity(self) -> float:
-        """From 1, if all contacts run from a cation below to an anion above, to -1."""
-        squares = self._strengths[0] ** 2
-        return float(squares @ (self._own.marks[:, :, 0] @ [0.5, -0.5]) / squares.sum())
+        Args:
+            strengths: (k, n): of each pair in each registry.
+            target: The spectrum to compare with.
+            classes: (n,): of the pairs, numbered as in the target.
+        """
+        dot_products = np.zeros(len(strengths))
+        for pair_class, wanted in target.strengths.items():
+            falling = np.sort(strengths[:, classes == pair_class], axis=1)[:, ::-1]
+            strongest = falling[:, : len(wanted)]
+            dot_products += strongest @ wanted[: strongest.shape[1]]
+        squares = strengths * strengths
+        total = squares.sum(axis=1) + _LEAST_TOTAL
+        disorder = ORDER_WEIGHT * (squares @ self.code_products / total - target.order)
+        return np.maximum(2 - 2 * dot_products / np.sqrt(total) / target.norm, 0) + disorder**2
 
 
-def cuts_of(side: Side, most: int, limit: int) -> list[Cut]:
-    """Those within one spacing of lattice planes, the widest first. If there are too many, each width has its turn."""
-    heights = np.sort(sites_of(side)[:, 2] % side.layer_spacing)
-    gaps = np.diff(heights, prepend=heights[-1] - side.layer_spacing)
-    order = [i for i in np.argsort(-gaps.round(6), kind="stable").tolist() if gaps[i] > SAME_LAYER]
-    turns, widest = list[int](), np.inf
-    for i in order:
-        alike = gaps[i] > SAME_WIDTH * widest
-        turns.append(turns[-1] + 1 if alike else 0)
-        widest = widest if alike else gaps[i]
-    # A cut that is far narrower than the widest runs through a rumpled layer.
-    turns = [turn + len(order) * (gaps[i] < NARROW * gaps[order[0]]) for turn, i in zip(turns, order, strict=True)]
-    chosen = np.sort(np.argsort(turns, kind="stable")[:most])
-    return [Cut(side, float(heights[order[k]]), float(gaps[order[k]]), limit) for k in chosen]
+def _strengths(nearness: Array) -> Array:
+    """Return the strengths of contacts with these values of (l / r)^2."""
+    return np.maximum(nearness * nearness * nearness - CONTACT_CUTOFF**-6, 0)

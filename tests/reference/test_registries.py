@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from pymatgen.core import Element, Lattice, Structure
+from pymatgen.core import Lattice, Structure
 
 from interface_gfbe import list_modes
-from interface_gfbe.reference import contacts, registries
-from interface_gfbe.reference.registries import registries_of, shortest_images
+from interface_gfbe.lattice.slides import shortest_images
+from interface_gfbe.reference import registries
+from interface_gfbe.reference.registries import registries_of
 
 
 def cubic(group, a, elements, places):
@@ -153,8 +154,3 @@ def test_a_search_that_is_cut_short_says_so(monkeypatch):
     found = registries_of(reference)
     assert not found.faults
     assert "too many atoms" in found.notes[0]
-
-
-def test_anions_are_listed_by_falling_electronegativity():
-    pulls = [Element(name).X for name in contacts._ANIONS[contacts._ALWAYS_ANIONS :]]
-    assert pulls == sorted(pulls, reverse=True)
