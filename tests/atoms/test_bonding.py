@@ -6,7 +6,7 @@ from compounds import crystal, structure
 
 from interface_gfbe.atoms.cell.bonding import Bonding
 from interface_gfbe.atoms.cell.motif import Motif
-from interface_gfbe.atoms.periodic import close_pairs, pairs_once
+from interface_gfbe.lattice.neighbours import close_pairs, pairs_once
 
 
 def bonding(name):
@@ -30,7 +30,7 @@ def bonding(name):
 )
 def test_units_and_oxidation_states(name, units, states):
     found = bonding(name)
-    assert {"".join(sorted(found.names[found.units == unit])) for unit in found.units} == units
+    assert {"".join(sorted(found.elements[found.units == unit])) for unit in found.units} == units
     assert {element: state for own in found.states for element, state in own.items()} == pytest.approx(states)
 
 
@@ -44,7 +44,7 @@ def test_bonds_and_dimension_agree_with_pymatgen(name):
     assert found.dimension == get_dimensionality_larsen(graph)
     theirs = {(site.specie.symbol, graph.get_coordination_of_site(i)) for i, site in enumerate(graph.structure)}
     if found.dimension:
-        assert set(zip(found.names, np.bincount(found.bonds.first), strict=True)) == theirs
+        assert set(zip(found.elements, np.bincount(found.bonds.first), strict=True)) == theirs
 
 
 def test_pairs_come_once_in_a_box_narrower_than_the_reach():

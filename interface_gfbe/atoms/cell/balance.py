@@ -1,134 +1,272 @@
 """Keeping each boundary of a cell stoichiometric and neutral, by removing units at that boundary alone.
 
-Amounts are by kind of unit. The *far* boundary is the second interface, or the two free surfaces together.
+Amounts are (k,) arrays, by kind of unit, and charges are in e. The *far* boundary is the second interface, or the two
+free surfaces together.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.atoms.cell.solid import Solid
 
-# A removal must cut the charge by this share of the smallest ion's, so that none merely turns its sign.
-WORTHWHILE = 0.25
+# A removal must cut the charge by this fraction of the smallest ion's, so that none merely turns its sign.
+WORTHWHILE_CHARGE = 0.25
+# Removing a unit at the first interface is as bad as removing this many at the far boundary.
+FIRST_INTERFACE_HARM = 2
 # Leaving a charge of 1 e on a crystal's far face is as bad as removing this many units there.
 POLAR_HARM = 1.5
-# Angstrom: a unit this near to one that was removed is no longer crowded. Vacancies repel over this length.
-RELIEVED, SPREAD = 2.8, 6.0
-# Units are chosen among this many times as many, and at least among this many.
-CANDIDATES, LEAST_CANDIDATES = 6, 400
+# The numbers of ions of a second kind that may be moved, besides any number of the first kind.
+SECOND_ION_COUNTS = (0, 1, -1, 2, -2)
+# When an excess is rounded, this many even fractions of a formula are added to it in turn.
+FORMULA_FRACTIONS = 8
+# Of a unit: amounts are rounded after a nudge by this either way, so that a half gives both of its neighbours.
+ROUNDING_NUDGE = 1e-6
+
+# Angstrom: a unit this near to one that was removed is no longer crowded.
+RELIEF_DISTANCE = 2.8
+# Vacancies of one kind repel. One takes this much from the score of a unit at its own place,
+VACANCY_REPULSION = 0.2
+# and that falls by 1/e over this many angstrom.
+VACANCY_REPULSION_LENGTH = 6.0
+# Units are chosen among this many times as many,
+CANDIDATES_PER_REMOVAL = 6
+# and at least among this many.
+LEAST_CANDIDATES = 400
+
+
+class TooFewUnitsError(LookupError):
+    """A boundary has fewer units of some kind than must be removed there."""
+
+
+class CompoundFormula(NamedTuple):
+    """The ``kinds`` of unit or of site that one compound has, and their ``counts`` in a formula unit."""
+
+    kinds: Array
+    counts: Array
+
+
+class Removals(NamedTuple):
+    """How many units of each kind to remove at the ``first`` interface, and at the ``far`` boundary."""
+
+    first: Array
+    far: Array
+
+
+def beyond_whole_formulas(amounts: Array, compounds: Sequence[CompoundFormula]) -> Array:
+    """Return the fewest of each kind to remove from whole-number amounts, so that whole formulas are left."""
+    surplus = np.zeros(len(amounts), dtype=int)
+    for kinds, counts in compounds:
+        whole_formulas = (amounts[kinds] // counts).min()
+        surplus[kinds] = amounts[kinds] - whole_formulas * counts
+    return surplus
 
 
 class UnitKinds:
-    """The kinds of unit in two crystals. Crystals of one compound share theirs.
+    """The k kinds of unit in two crystals. Crystals of one compound share theirs.
 
     Attributes:
         of_unit: For each crystal, the kind of each unit of its motif.
-        compounds: For each compound, its kinds and their numbers in a formula unit.
+        charges: (k,).
+        compounds: The formula of each compound, once.
     """
 
     def __init__(self, solids: Sequence[Solid]) -> None:
-        keys = []
+        labels_by_side = []
         for solid in solids:
-            held = list(zip(solid.unit_kinds, solid.unit_charges.round(6).tolist(), strict=True))
-            keys.append([((solid.motif.recipe, frozenset(held)), kind) for kind in held])
-        known = list(dict.fromkeys(keys[0] + keys[1]))
-        self.of_unit = [np.array([known.index(key) for key in own]) for own in keys]
-        self.charges = np.zeros(len(known))
-        self.compounds: list[tuple[Array, Array]] = []
-        for solid, own in zip(solids, self.of_unit, strict=True):
-            self.charges[own] = solid.unit_charges
-            kinds, counts = np.unique(own, return_counts=True)
-            if not any(kinds[0] in seen for seen, _ in self.compounds):
-                self.compounds.append((kinds, counts // np.gcd.reduce(counts)))
+            units = list(zip(solid.unit_kinds, solid.unit_charges.round(6).tolist(), strict=True))
+            compound = (solid.motif.formula, frozenset(units))
+            labels_by_side.append([(compound, unit) for unit in units])
+        labels = list(dict.fromkeys(labels_by_side[0] + labels_by_side[1]))
+        self.of_unit = [np.array([labels.index(label) for label in side_labels]) for side_labels in labels_by_side]
 
-    def summed(self, side: int, amounts: Array) -> Array:
-        return np.bincount(self.of_unit[side], amounts, len(self.charges))
+        self.charges = np.zeros(len(labels))
+        self.compounds: list[CompoundFormula] = []
+        for solid, unit_kinds in zip(solids, self.of_unit, strict=True):
+            self.charges[unit_kinds] = solid.unit_charges
+            kinds, counts = np.unique(unit_kinds, return_counts=True)
+            if not any(kinds[0] in compound.kinds for compound in self.compounds):
+                self.compounds.append(CompoundFormula(kinds, counts // np.gcd.reduce(counts)))
 
-    def surplus(self, counts: Array) -> Array:
-        """The fewest units to remove so that whole formulas are left."""
-        surplus = np.zeros(len(counts), dtype=int)
-        for own, amounts in self.compounds:
-            surplus[own] = counts[own] - (counts[own] // amounts).min() * amounts
-        return surplus
+    def by_kind(self, amounts: Sequence[Array]) -> Array:
+        """Return (2, k): the amounts of (minus, plus), each given for the units of its motif, summed by kind."""
+        sums = []
+        for kinds, by_unit in zip(self.of_unit, amounts, strict=True):
+            sums.append(np.bincount(kinds, weights=by_unit, minlength=len(self.charges)))
+        return np.array(sums)
 
     def rounded(self, excess: Array) -> Array:
-        """Whole numbers that differ least from these, but for any amount of each formula."""
+        """Return the whole numbers that differ least from an excess, but for any amount of each formula."""
         whole = np.zeros(len(excess), dtype=int)
-        for own, amounts in self.compounds:
-            shares = (np.arange(amounts[0]) - excess[own[0]]) / amounts[0]
-            exact = excess[own] + np.outer(np.add.outer(shares, np.arange(8) / 8).ravel(), amounts)
-            # A half rounds either way, and no removal is better than one.
-            tries = np.vstack([np.rint(exact + nudge) for nudge in (-1e-6, 1e-6)] + [np.zeros(len(own))]).astype(int)
-            errors = tries - excess[own]
-            errors = np.linalg.norm(errors - np.outer(errors @ amounts, amounts) / (amounts @ amounts), axis=1)
-            removed = tries.sum(axis=1) - (tries // amounts).min(axis=1) * amounts.sum()
-            whole[own] = tries[np.lexsort((removed, errors.round(3)))[0]]
+        for kinds, counts in self.compounds:
+            whole[kinds] = _rounded_but_for_formulas(excess[kinds], counts)
         return whole
 
-    def removals(self, first: Array, totals: Array, excess: Array, kept: float | None) -> tuple[Array, Array]:
-        """At the first interface and the far boundary, if the first holds these of all units beyond whole formulas.
+    def removals(self, first_counts: Array, totals: Array, excess: Array, charge_to_keep: float | None) -> Removals:
+        """Return what must go so that each boundary has whole formulas, and the first interface the wanted charge.
 
-        ``excess`` is all that it holds beyond smeared crystals, and ``kept`` the charge that it is to have, if any.
-        To that end ions count as moved to the far boundary, from a polar crystal if there is one.
+        For the charge's sake, ions count as moved to the far boundary, from a polar crystal if there is one.
+
+        Args:
+            first_counts: The whole units that the first interface holds beyond whole formulas.
+            totals: Of the whole cell.
+            excess: All that the first interface holds beyond smeared crystals, fractions included.
+            charge_to_keep: That of the first interface; None if any will do.
         """
+        excess_when_whole = excess - beyond_whole_formulas(first_counts, self.compounds)
+        balance = _ChargeBalance(self, first_counts, totals, excess_when_whole)
+        if charge_to_keep is None or not self.charges.any():
+            return balance.removals(np.zeros(len(totals), dtype=int))
+        return balance.removals(balance.best_transfer(charge_to_keep))
 
-        def counted(moved: Array) -> tuple[Array, Array]:
-            return self.surplus(first + moved), self.surplus(totals - first - moved)
 
-        none, ions = np.zeros(len(first), dtype=int), np.flatnonzero(self.charges)
-        if kept is None or not len(ions):
-            return counted(none)
-        excess, least = excess - self.surplus(first), np.abs(self.charges[ions]).min()
-        faces = [float(excess[own] @ self.charges[own]) for own, _ in self.compounds]
+def _rounded_but_for_formulas(excess: Array, counts: Array) -> Array:
+    """Return whole amounts near to one compound's excess plus any multiple of its formula, which has these counts."""
+    # Multiples that make the first kind whole, and those plus fractions of a formula.
+    aligning_multiples = (np.arange(counts[0]) - excess[0]) / counts[0]
+    multiples = np.add.outer(aligning_multiples, np.arange(FORMULA_FRACTIONS) / FORMULA_FRACTIONS).ravel()
+    shifted = excess + np.outer(multiples, counts)
+    # A half rounds either way, and no removal is better than one.
+    nothing = np.zeros(len(counts))
+    trials = np.vstack([np.rint(shifted - ROUNDING_NUDGE), np.rint(shifted + ROUNDING_NUDGE), nothing]).astype(int)
 
-        def harm(moved: Array) -> float:
-            near, far = counted(moved)
-            polar = sum(abs((excess - moved)[own] @ self.charges[own]) for own, _ in self.compounds)
-            return round(2 * near.sum() + far.sum() + POLAR_HARM * polar, 6)
+    differences = trials - excess
+    along_formula = np.outer(differences @ counts, counts) / (counts @ counts)
+    errors = np.linalg.norm(differences - along_formula, axis=1)
+    units_to_remove = trials.sum(axis=1) - (trials // counts).min(axis=1) * counts.sum()
+    return trials[np.lexsort((units_to_remove, errors.round(3)))[0]]
 
-        def best(starts: Sequence[Array], kinds: Array, charge: float) -> Array:
-            """Of the moves of many ions of one kind and a few of another, the least harmful that leaves least."""
-            tries, each = [none], np.eye(len(first), dtype=int)
-            for start, main, other, few, up in product(starts, kinds, kinds, (0, 1, -1, 2, -2), (0, 1)):
-                moved = start + few * each[other]
-                tries.append(
-                    moved + int(np.floor((charge - moved @ self.charges) / self.charges[main]) + up) * each[main]
-                )
-            left = np.abs(charge - np.array(tries) @ self.charges)
-            good = np.flatnonzero(left <= left.min() + WORTHWHILE * least).tolist()
-            return none if good[0] == 0 else tries[min(good, key=lambda k: (harm(tries[k]), round(left[k], 6)))]
 
-        starts = [none]
-        if len(faces) > 1 and faces[0] * faces[1] > 0 and not kept:
+@dataclass(frozen=True, eq=False)
+class _ChargeBalance:
+    """The search for a *transfer*: the ions, by kind, that the first interface gives up to get its charge right.
+
+    Attributes:
+        kinds: Of the two crystals.
+        first_counts, totals: As in ``UnitKinds.removals``.
+        excess: Of the first interface, once it has whole formulas.
+    """
+
+    kinds: UnitKinds
+    first_counts: Array
+    totals: Array
+    excess: Array
+
+    def removals(self, transfer: Array) -> Removals:
+        compounds = self.kinds.compounds
+        return Removals(
+            first=beyond_whole_formulas(self.first_counts + transfer, compounds),
+            far=beyond_whole_formulas(self.totals - self.first_counts - transfer, compounds),
+        )
+
+    def _face_charges(self, excess: Array) -> list[float]:
+        """Return the charge that each compound has at the first interface."""
+        return [float(excess[kinds] @ self.kinds.charges[kinds]) for kinds, _ in self.kinds.compounds]
+
+    def _harm(self, transfer: Array) -> float:
+        """Return how bad a transfer is, by the units that it removes and the faces that it leaves polar."""
+        removals = self.removals(transfer)
+        polarity = sum(abs(charge) for charge in self._face_charges(self.excess - transfer))
+        return round(FIRST_INTERFACE_HARM * removals.first.sum() + removals.far.sum() + POLAR_HARM * polarity, 6)
+
+    def best_transfer(self, charge_to_keep: float) -> Array:
+        """Return the least harmful transfer that leaves the first interface with nearly this charge."""
+        ions = np.flatnonzero(self.kinds.charges)
+        face_charges = self._face_charges(self.excess)
+        nothing = np.zeros(len(self.totals), dtype=int)
+        starts = [nothing]
+        if len(face_charges) > 1 and face_charges[0] * face_charges[1] > 0 and not charge_to_keep:
             # Two faces of one sign may each mend their own charge.
-            pairs = zip(self.compounds, faces, strict=True)
-            starts += [best([none], np.intersect1d(own, ions), face) for (own, _), face in pairs]
-        return counted(best(starts, ions, sum(faces) - kept))
+            for compound, charge in zip(self.kinds.compounds, face_charges, strict=True):
+                starts.append(self._transfer_of(charge, np.intersect1d(compound.kinds, ions), [nothing]))
+        return self._transfer_of(sum(face_charges) - charge_to_keep, ions, starts)
+
+    def _transfer_of(self, charge: float, ions: Array, starts: Sequence[Array]) -> Array:
+        """Return the least harmful of the transfers that come nearest to carrying a charge.
+
+        Args:
+            charge: What should be carried.
+            ions: The kinds that may move. Many of one kind and a few of another are tried.
+            starts: Transfers to which those are added.
+        """
+        charges = self.kinds.charges
+        trials = [np.zeros(len(charges), dtype=int)]
+        for start, main_ion, second_ion, second_count in product(starts, ions, ions, SECOND_ION_COUNTS):
+            partial = start.copy()
+            partial[second_ion] += second_count
+            rounded_down = int(np.floor((charge - partial @ charges) / charges[main_ion]))
+            for main_count in (rounded_down, rounded_down + 1):
+                trial = partial.copy()
+                trial[main_ion] += main_count
+                trials.append(trial)
+
+        charges_left = np.abs(charge - np.array(trials) @ charges)
+        smallest_ion = np.abs(charges[charges != 0]).min()
+        is_near_enough = charges_left <= charges_left.min() + WORTHWHILE_CHARGE * smallest_ion
+        if is_near_enough[0]:
+            return trials[0]
+        candidates = np.flatnonzero(is_near_enough).tolist()
+        return trials[min(candidates, key=lambda i: (self._harm(trials[i]), round(charges_left[i], 6)))]
 
 
-def least_missed(centres: Array, kinds: Array, loose: Array, crowded: Array, wanted: Array, edges: Array) -> Array:
-    """Which of these units to remove, ``wanted`` of each kind: the most crowded and loose, spread over the cell."""
-    random, pool = np.random.default_rng(0), []
-    for kind in np.flatnonzero(wanted):
-        own = random.permutation(np.flatnonzero(kinds == kind))
-        if len(own) < wanted[kind]:
-            raise LookupError
-        order = np.argsort(-(loose + crowded)[own].round(2), kind="stable")
-        pool.append(own[order[: max(CANDIDATES * wanted[kind], LEAST_CANDIDATES)]])
-    if not pool:
+def choose_removals(
+    centres: Array, kinds: Array, looseness: Array, crowding: Array, wanted: Array, edges: Array
+) -> Array:
+    """Return the indices of the units to remove: one by one the most loose and crowded, spread over the cell.
+
+    Args:
+        centres: (n, 3): of the units at one boundary.
+        kinds: (n,).
+        looseness: (n,): a score that is high for a unit that is weakly held.
+        crowding: (n,): a score that is high for one that is squeezed. It lapses once a neighbour has gone.
+        wanted: (k,): how many of each kind must go.
+        edges: (2, 3): of the cell.
+
+    Raises:
+        TooFewUnitsError: If there are not that many.
+    """
+    if not wanted.any():
         return np.zeros(0, dtype=int)
-    units, wanted, gone = np.concatenate(pool), wanted.copy(), []
-    kinds, loose, crowded, near = kinds[units], loose[units].copy(), crowded[units].copy(), np.zeros(len(units))
-    shares, heights = centres[units, :2] @ np.linalg.inv(edges[:, :2]), centres[units, 2]
-    while wanted.any():
-        gone.append(k := int((loose + crowded - near).round(6).argmax()))
-        steps = shares - shares[k]
-        lengths = np.hypot(np.hypot(*((steps - np.rint(steps)) @ edges[:, :2]).T), heights - heights[k])
-        crowded[lengths < RELIEVED] = 0
-        near = np.maximum(near, 0.2 * np.exp(-lengths / SPREAD) * (kinds == kinds[k]))
-        wanted[kinds[k]] -= 1
-        loose[k if wanted[kinds[k]] else kinds == kinds[k]] = -np.inf
-    return units[gone]
+    candidates = _candidates(kinds, looseness + crowding, wanted)
+    kinds = kinds[candidates]
+    looseness = looseness[candidates]
+    crowding = crowding[candidates]
+    fractions = centres[candidates, :2] @ np.linalg.inv(edges[:, :2])
+    heights = centres[candidates, 2]
+
+    still_wanted = wanted.copy()
+    repulsion = np.zeros(len(candidates))
+    chosen = []
+    while still_wanted.any():
+        best = int((looseness + crowding - repulsion).round(6).argmax())
+        chosen.append(best)
+        steps = fractions - fractions[best]
+        lateral = (steps - np.rint(steps)) @ edges[:, :2]
+        distances = np.hypot(np.hypot(lateral[:, 0], lateral[:, 1]), heights - heights[best])
+        is_same_kind = kinds == kinds[best]
+        crowding[distances < RELIEF_DISTANCE] = 0
+        from_vacancy = VACANCY_REPULSION * np.exp(-distances / VACANCY_REPULSION_LENGTH)
+        repulsion = np.maximum(repulsion, np.where(is_same_kind, from_vacancy, 0))
+
+        still_wanted[kinds[best]] -= 1
+        looseness[best] = -np.inf
+        if not still_wanted[kinds[best]]:
+            looseness[is_same_kind] = -np.inf
+    return candidates[chosen]
+
+
+def _candidates(kinds: Array, scores: Array, wanted: Array) -> Array:
+    """Return the indices of the best-scoring units of each wanted kind. Equal ones come in a fixed random order."""
+    random = np.random.default_rng(0)
+    candidates = []
+    for kind in np.flatnonzero(wanted):
+        units = random.permutation(np.flatnonzero(kinds == kind))
+        if len(units) < wanted[kind]:
+            raise TooFewUnitsError
+        best_first = np.argsort(-scores[units].round(2), kind="stable")
+        candidates.append(units[best_first[: max(CANDIDATES_PER_REMOVAL * wanted[kind], LEAST_CANDIDATES)]])
+    return np.concatenate(candidates)

@@ -12,12 +12,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Bicrystal(Snapshot):
-    """Atoms sorted by element, in a box whose corner is the origin.
+    """Atoms sorted by element, in a box whose corner is the origin. Lengths are in angstrom.
 
     Attributes:
-        grain: 0 for an atom of minus, and 1 for one of plus.
-        interfaces: For each interface, the point of its mean plane from which the lines' offsets count.
-        overlapping, surplus: The atoms that were removed for overlap, and for stoichiometry, by what their site holds.
+        grain: (n,): 0 for an atom of minus, and 1 for one of plus.
+        interfaces: (1 or 2, 3): for each interface, the point of its mean plane from which the lines' offsets count.
+        overlapping: The numbers of atoms that were removed because they overlapped, by what their site holds.
+        surplus: Likewise those that were removed for stoichiometry.
         closest: The least distance between two sites at an interface.
         thickness: Of (minus, plus) as filled, from their numbers of sites. Crystals hold whole lattice planes.
     """
@@ -30,8 +31,14 @@ class Bicrystal(Snapshot):
     thickness: tuple[float, float]
 
     def to_structure(self) -> "Structure":
+        """Return the atoms for pymatgen, with the site property ``grain``."""
         from pymatgen.core import Element, Lattice, Structure
 
         elements = [Element(name) for name in self.species]
-        sites, grain = [elements[i] for i in self.types], {"grain": self.grain.tolist()}
-        return Structure(Lattice(self.box), sites, self.positions, coords_are_cartesian=True, site_properties=grain)
+        return Structure(
+            Lattice(self.box),
+            [elements[index] for index in self.types],
+            self.positions,
+            coords_are_cartesian=True,
+            site_properties={"grain": self.grain.tolist()},
+        )

@@ -1,34 +1,33 @@
-"""The sites of one primitive cell, what may sit on them, and how partly occupied ones are filled."""
+"""The sites of one primitive cell, and what may sit on them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations_with_replacement
 
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.atoms.periodic import close_pairs
 from interface_gfbe.crystal.crystal import Crystal
+from interface_gfbe.crystal.ions import FULL_OCCUPANCY
+from interface_gfbe.lattice.neighbours import NeighbourPairs, close_pairs
 from interface_gfbe.lattice.reduction import reduce_basis
 from interface_gfbe.reference.state import Side
 
 # Angstrom. Partly occupied sites closer than this are the split positions of one atom.
-SPLIT_SITE = 1.0
-# A site with at least this occupancy is full.
-FULL = 0.999
-# For neutrality, at most this many atoms of partly filled sites are changed, in at most this many different ways.
-MOST_CHANGED, MOST_STEPS = 4, 16
+SPLIT_SITE_DISTANCE = 1.0
 
-# What a site holds: (element, share) pairs.
+# What a site holds: (element, occupancy) pairs, sorted.
 Kind = tuple[tuple[str, float], ...]
+# The kinds of site, each with its number in one formula unit.
+SiteFormula = tuple[tuple[Kind, int], ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Motif:
-    """Sites as Cartesian ``positions`` in a ``lattice``.
+    """The sites of one primitive cell. The split positions of one atom count as one site.
 
     Attributes:
+        lattice: (3, 3) rows, in angstrom.
+        positions: (n, 3), Cartesian.
         kinds: What each site holds. An element comes once for each split position.
         splits: For each site, (len(kind), 3): where each entry of its kind sits, from the site.
     """
@@ -40,130 +39,105 @@ class Motif:
 
     @classmethod
     def from_crystal(cls, crystal: Crystal) -> "Motif":
-        """In the crystal's own axes."""
-        lattice, positions = crystal.primitive, crystal.positions @ crystal.primitive
-        totals = [sum(site.values()) for site in crystal.occupancies]
-        groups = {i: [(i, np.zeros(3))] for i in range(len(positions))}
-        if min(totals) < FULL:
-            for i, j, vector in zip(*close_pairs(positions, lattice, 3, SPLIT_SITE), strict=True):
-                if i < j and i in groups and j in groups and totals[i] + totals[j] < 2 - FULL:
-                    groups[i] += [(k, vector + offset) for k, offset in groups.pop(j)]
-                    totals[i] += totals[j]
-        centres, kinds, splits = [], [], []
-        for i, members in groups.items():
-            entries = [(name, share, at) for k, at in members for name, share in crystal.occupancies[k].items()]
+        """Return the motif of the unstrained crystal, in its own axes."""
+        positions = crystal.positions @ crystal.primitive
+        centres = []
+        kinds = []
+        splits = []
+        for first_site, members in _split_site_groups(crystal, positions).items():
+            entries = [
+                (element, occupancy, offset)
+                for site, offset in members
+                for element, occupancy in crystal.occupancies[site].items()
+            ]
             entries.sort(key=lambda entry: entry[:2])
-            centre = np.mean([at for _, at in members], axis=0)
-            centres.append(positions[i] + centre)
-            kinds.append(tuple((name, round(share, 6)) for name, share, _ in entries))
-            splits.append(np.array([at - centre for *_, at in entries]))
-        return cls(lattice, np.array(centres), tuple(kinds), tuple(splits))
+            centre = np.mean([offset for _, offset in members], axis=0)
+            centres.append(positions[first_site] + centre)
+            kinds.append(tuple((element, round(occupancy, 6)) for element, occupancy, _ in entries))
+            splits.append(np.array([offset - centre for _, _, offset in entries]))
+        return cls(crystal.primitive, np.array(centres), tuple(kinds), tuple(splits))
 
     @classmethod
     def from_side(cls, side: Side) -> "Motif":
-        """In the reference state, with the side's lattice."""
-        own = cls.from_crystal(side.crystal)
-        moved = own.deformed((side.orientation.T @ np.linalg.inv(side.stretch).T).T)
-        mapping = np.linalg.solve(side.layering @ moved.lattice, side.lattice).T
-        exact = moved.deformed(mapping)
+        """Return the motif in the reference state, with the side's lattice."""
+        to_reference = (side.orientation.T @ np.linalg.inv(side.stretch).T).T
+        moved = cls.from_crystal(side.crystal).deformed(to_reference)
+        # What is left between the two lattices is taken up too, so that the sites fit the side's exactly.
+        correction = np.linalg.solve(side.layering @ moved.lattice, side.lattice).T
+        exact = moved.deformed(correction)
         return cls(side.lattice, exact.positions, exact.kinds, exact.splits)
 
     def deformed(self, F: Array) -> "Motif":
-        return Motif(self.lattice @ F.T, self.positions @ F.T, self.kinds, tuple(s @ F.T for s in self.splits))
+        """Return the motif in which each column vector x has become ``F @ x``."""
+        splits = tuple(offsets @ F.T for offsets in self.splits)
+        return Motif(self.lattice @ F.T, self.positions @ F.T, self.kinds, splits)
 
     @property
     def elements(self) -> set[str]:
-        return {name for kind in self.kinds for name, _ in kind}
+        return {element for kind in self.kinds for element, _ in kind}
 
     @property
     def is_ordered(self) -> bool:
-        return all(len(kind) == 1 and kind[0][1] >= FULL for kind in self.kinds)
+        """Whether every site is filled by one element."""
+        return all(is_ordered_kind(kind) for kind in self.kinds)
 
     @property
     def site_density(self) -> float:
+        """Sites per cubic angstrom."""
         return len(self.positions) / abs(float(np.linalg.det(self.lattice)))
 
     @cached_property
-    def recipe(self) -> tuple[tuple[Kind, int], ...]:
-        """The kinds of site, with their numbers in one formula unit."""
+    def formula(self) -> SiteFormula:
+        """The kinds of site with their numbers in a formula unit. It is equal for two crystals of one compound."""
         kinds = sorted(set(self.kinds))
         counts = np.array([self.kinds.count(kind) for kind in kinds])
         return tuple(zip(kinds, (counts // np.gcd.reduce(counts)).tolist(), strict=True))
 
-    def neighbours(self, reach: float) -> tuple[Array, Array, Array]:
-        """As ``close_pairs``, for the whole crystal."""
-        return close_pairs(self.positions, reduce_basis(self.lattice) @ self.lattice, 3, reach)
+    def neighbours(self, cutoff: float) -> NeighbourPairs:
+        """Return the pairs of sites within a cutoff in angstrom, in both orders and nearest first."""
+        return close_pairs(self.positions, reduce_basis(self.lattice) @ self.lattice, 3, cutoff)
 
     @cached_property
     def bonds(self) -> Array:
-        """(n, n): the least distance between each two sites; infinite where they are far apart."""
-        reach = 2 * self.site_density ** (-1 / 3)
-        while True:
-            first, second, vectors = self.neighbours(reach)
-            if len(set(first.tolist())) == len(self.positions):
-                break
-            reach *= 1.5
-        least = np.full((len(self.positions),) * 2, np.inf)
-        np.minimum.at(least, (first, second), np.linalg.norm(vectors, axis=1))
+        """(n, n): the least distance between each two sites, in angstrom; infinite where they are far apart."""
+        count = len(self.positions)
+        cutoff = 2 * self.site_density ** (-1 / 3)
+        pairs = self.neighbours(cutoff)
+        while len(set(pairs.first.tolist())) < count:
+            # Some site has no neighbour yet.
+            cutoff *= 1.5
+            pairs = self.neighbours(cutoff)
+        least = np.full((count, count), np.inf)
+        np.minimum.at(least, (pairs.first, pairs.second), np.linalg.norm(pairs.vectors, axis=1))
         return least
 
 
-def _neutralise(limits: list[Array], counts: Sequence[int], charges: Sequence[Array], others: float) -> None:
-    """Move the ``limits`` between the entries of each kind of site by a few atoms, if that lowers the net charge."""
-
-    def net() -> float:
-        return others + sum(float(np.diff(own, prepend=0) @ q[:-1]) for own, q in zip(limits, charges, strict=True))
-
-    steps = [
-        (k, i, way, way * (charges[k][i] - charges[k][i + 1]))
-        for k, own in enumerate(limits)
-        for i in np.flatnonzero(own < counts[k])
-        for way in (1, -1)
-    ][:MOST_STEPS]
-    tries = [own for size in range(MOST_CHANGED + 1) for own in combinations_with_replacement(steps, size)]
-    start = net()
-    for chosen in sorted(tries, key=lambda own: round(abs(start + sum(step[3] for step in own)), 6)):
-        moved = [own.copy() for own in limits]
-        for k, i, way, _ in chosen:
-            moved[k][i] += way
-        if all((np.diff(own, prepend=0, append=count) >= 0).all() for own, count in zip(moved, counts, strict=True)):
-            limits[:] = moved
-            return
+def is_ordered_kind(kind: Kind) -> bool:
+    """Return whether one element fills a site of this kind."""
+    return len(kind) == 1 and kind[0][1] >= FULL_OCCUPANCY
 
 
-def occupy(
-    positions: Array,
-    sites: Array,
-    motifs: Sequence[Motif],
-    species: Sequence[str],
-    seed: int,
-    charges: Array | None = None,
-) -> tuple[Array, Array]:
-    """Positions, and an index into ``species`` or -1 for a vacancy. ``sites`` counts on through the motifs.
+def _split_site_groups(crystal: Crystal, positions: Array) -> dict[int, list[tuple[int, Array]]]:
+    """Group the close sites that together hold at most one atom.
 
-    Each kind of site in each crystal gets the whole numbers of atoms nearest to its shares, in a random order. With
-    the ``charges`` of each species on each site, those numbers change by a few atoms if that makes the whole neutral.
+    Args:
+        crystal: Its primitive cell has the sites.
+        positions: (n, 3): their Cartesian positions.
+
+    Returns:
+        For the first site of each group, all of its sites with their offsets from that one. Most groups have one site.
     """
-    kinds = [kind for motif in motifs for kind in motif.kinds]
-    types = np.array([species.index(kind[0][0]) for kind in kinds], dtype=np.int16)[sites]
-    random, start, groups, limits = np.random.default_rng(seed), 0, [], []
-    for motif in motifs:
-        for kind, _ in () if motif.is_ordered else motif.recipe:
-            own = [start + i for i, other in enumerate(motif.kinds) if other == kind]
-            atoms = random.permutation(np.flatnonzero(np.isin(sites, own)))
-            shares = np.cumsum([share for _, share in kind])
-            limits.append(np.rint(shares / (shares[-1] if shares[-1] >= FULL else 1) * len(atoms)))
-            groups.append((own, atoms, np.array([*(species.index(name) for name, _ in kind), -1])))
-        start += len(motif.kinds)
-    if groups and charges is not None:
-        others = np.delete(charges[sites, types], np.concatenate([atoms for _, atoms, _ in groups])).sum()
-        each = [np.append(charges[own][:, held[:-1]].mean(axis=0), 0) for own, _, held in groups]
-        _neutralise(limits, [len(atoms) for _, atoms, _ in groups], each, float(others))
-    every = [split for motif in motifs for split in motif.splits]
-    for (own, atoms, held), bounds in zip(groups, limits, strict=True):
-        entries = np.searchsorted(bounds, np.arange(len(atoms)), side="right")
-        types[atoms] = held[entries]
-        splits = np.zeros((len(kinds), len(held), 3))
-        splits[own, :-1] = [every[i] for i in own]
-        positions[atoms] += splits[sites[atoms], entries]
-    return positions, types
+    totals = [sum(site.values()) for site in crystal.occupancies]
+    groups = {site: [(site, np.zeros(3))] for site in range(len(positions))}
+    if min(totals) >= FULL_OCCUPANCY:
+        return groups
+    pairs = close_pairs(positions, crystal.primitive, 3, SPLIT_SITE_DISTANCE)
+    for i, j, vector in zip(*pairs, strict=True):
+        if i < j and i in groups and j in groups and totals[i] + totals[j] < 2 - FULL_OCCUPANCY:
+            groups[i] += [(site, vector + offset) for site, offset in groups.pop(j)]
+            totals[i] += totals[j]
+    return groups
+
+
+FULL = FULL_OCCUPANCY  # TEMP-ALIAS
+from interface_gfbe.atoms.cell.occupation import occupy as occupy  # noqa: F401, E402, I001  # TEMP-ALIAS

@@ -1,4 +1,4 @@
-"""The atoms about the interfaces, with their neighbours: which overlap, which lack bonds, and easing them apart."""
+"""The atoms about the interfaces, with their neighbours: which overlap, and which bonds are lost or strained."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,160 +6,169 @@ from functools import cached_property
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.atoms.cell.bonding import BONDED
-from interface_gfbe.atoms.cell.contacts import STRETCHED, Contacts
-from interface_gfbe.atoms.periodic import pairs_once
+from interface_gfbe.atoms.cell.bonding import BOND_TOLERANCE
+from interface_gfbe.atoms.cell.contacts import LOST_BOND_RATIO, ContactTables
+from interface_gfbe.lattice.neighbours import NeighbourPairs, pairs_once
 
-# In a compound, two atoms overlap when they are nearer than this share of their usual distance.
-OVERLAP = 0.65
-# Pairs nearer than this share are eased apart, towards the second.
-TIGHT, EASED = 0.85, 0.9
-# Against a stiffness of 1 for a tight pair: that of a bond past its limit, and of the tie of a unit to its place.
-BOND_STIFFNESS, TETHER = 60.0, 0.03
-EASING_STEPS = 60
+# In a compound, two atoms overlap when they are nearer than this fraction of their usual distance.
+COMPOUND_OVERLAP = 0.65
+# Angstrom: two atoms of one unit whose distance is not theirs within the unit, to this, lie in two copies of it.
+SAME_UNIT_DISTANCE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class Seam:
-    """Whole units near the interfaces.
+    """The n atoms of the whole units near the interfaces.
 
     Attributes:
-        sites: Of each atom, counted as in ``contacts``.
-        owners: The number of each atom's unit in the cell.
-        moves: How far each atom is from its place in its evenly strained crystal.
-        inner: Whether all of an atom's neighbours are here too.
+        contacts: The tables of the two crystals.
+        box: (3, 3) rows.
+        periodic_axes: 2 or 3.
+        positions: (n, 3).
+        sites: (n,): counted as in ``contacts``.
+        units: (n,): the index in the cell of each atom's unit.
+        displacements: (n, 3): of each atom from its place in its evenly strained crystal.
+        is_inner: (n,): whether all of an atom's neighbours are here too.
+        known_pairs: The ``pairs``, if they need not be sought.
     """
 
-    contacts: Contacts
+    contacts: ContactTables
     box: Array
-    axes: int
+    periodic_axes: int
     positions: Array
     sites: Array
-    owners: Array
-    moves: Array
-    inner: Array
+    units: Array
+    displacements: Array
+    is_inner: Array
+    known_pairs: NeighbourPairs | None = None
 
     @cached_property
-    def _all(self) -> tuple[Array, Array, Array]:
-        return pairs_once(self.positions, self.box, self.axes, self.contacts.reach)
-
-    @cached_property
-    def pairs(self) -> tuple[Array, Array, Array]:
-        """Atoms of different units that may bond or touch, once each, and the vectors between them."""
-        i, j, vectors = self._all
-        apart = self.owners[i] != self.owners[j]
+    def pairs(self) -> NeighbourPairs:
+        """The p pairs of atoms in different units that may bond or touch, once each."""
+        if self.known_pairs is not None:
+            return self.known_pairs
+        pairs = pairs_once(self.positions, self.box, self.periodic_axes, self.contacts.cutoff)
+        first, second, vectors = pairs
+        are_apart = self.units[first] != self.units[second]
         # In a narrow cell a unit meets its own image.
-        same = np.flatnonzero(~apart)
-        offsets = self.contacts.offsets[self.sites[j[same]]] - self.contacts.offsets[self.sites[i[same]]]
-        apart[same] = np.abs(np.linalg.norm(vectors[same], axis=1) - np.linalg.norm(offsets, axis=1)) > 0.01
-        return (i, j, vectors) if apart.all() else (i[apart], j[apart], vectors[apart])
+        of_one_unit = np.flatnonzero(~are_apart)
+        offsets = self.contacts.offsets
+        within_unit = offsets[self.sites[second[of_one_unit]]] - offsets[self.sites[first[of_one_unit]]]
+        differences = np.linalg.norm(vectors[of_one_unit], axis=1) - np.linalg.norm(within_unit, axis=1)
+        are_apart[of_one_unit] = np.abs(differences) > SAME_UNIT_DISTANCE
+        if are_apart.all():
+            return pairs
+        return NeighbourPairs(first[are_apart], second[are_apart], vectors[are_apart])
 
     @cached_property
     def lengths(self) -> Array:
-        return np.linalg.norm(self.pairs[2], axis=1)
+        """(p,): of the pairs."""
+        return np.linalg.norm(self.pairs.vectors, axis=1)
 
-    def table(self, values: Array) -> Array:
-        return values[self.sites[self.pairs[0]], self.sites[self.pairs[1]]]
+    def for_pairs(self, table: Array) -> Array:
+        """Return (p,): each pair's entry in a table of ``contacts``."""
+        return table[self.sites[self.pairs.first], self.sites[self.pairs.second]]
+
+    def sum_by_atom(self, values: Array) -> Array:
+        """Return (n,): for each atom, the sum of the (p,) values of its pairs. A mask counts its pairs."""
+        as_first = np.bincount(self.pairs.first, weights=values, minlength=len(self.sites))
+        as_second = np.bincount(self.pairs.second, weights=values, minlength=len(self.sites))
+        return as_first + as_second
 
     @cached_property
-    def shares(self) -> Array:
-        """Each pair's length over its usual one."""
-        return self.lengths / self.table(self.contacts.usual)
+    def length_ratios(self) -> Array:
+        """(p,): each pair's length over its usual one."""
+        return self.lengths / self.for_pairs(self.contacts.usual_distance)
 
     @cached_property
-    def across(self) -> Array:
+    def is_across(self) -> Array:
+        """(p,): whether a pair has an atom of each crystal."""
         grain = self.contacts.grain[self.sites]
-        return grain[self.pairs[0]] != grain[self.pairs[1]]
+        return grain[self.pairs.first] != grain[self.pairs.second]
 
-    def by_atom(self, values: Array) -> Array:
-        return np.add(*(np.bincount(end, values, len(self.sites)) for end in self.pairs[:2]))
+    @property
+    def bulk_coordination(self) -> Array:
+        """(n,): how many bonds to other units each atom has in its crystal."""
+        return self.contacts.coordination[self.sites]
 
     @cached_property
-    def lost(self) -> Array:
-        """How many fewer bonds each inner atom has than in its crystal."""
-        bonds = self.by_atom((self.lengths < STRETCHED * self.table(self.contacts.length)).astype(float))
-        return np.maximum(self.contacts.neighbours[self.sites] - bonds, 0) * self.inner
+    def lost_bonds(self) -> Array:
+        """(n,): how many fewer than that each inner atom has here; 0 for the others."""
+        coordination = self.sum_by_atom(self.lengths < LOST_BOND_RATIO * self.for_pairs(self.contacts.bond_length))
+        return np.where(self.is_inner, np.maximum(self.bulk_coordination - coordination, 0), 0)
 
     def without(self, units: Array) -> "Seam":
+        """Return the seam without the atoms of these units. The other units keep their indices."""
         if not len(units):
             return self
-        kept = ~np.isin(self.owners, units)
-        names = "positions", "sites", "owners", "moves", "inner"
-        left, numbers = replace(self, **{name: getattr(self, name)[kept] for name in names}), np.cumsum(kept) - 1
-        i, j, vectors = self.pairs
-        both = kept[i] & kept[j]
-        left.__dict__["pairs"] = numbers[i[both]], numbers[j[both]], vectors[both]
-        return left
+        kept = ~np.isin(self.units, units)
+        new_indices = np.cumsum(kept) - 1
+        first, second, vectors = self.pairs
+        both_kept = kept[first] & kept[second]
+        return replace(
+            self,
+            positions=self.positions[kept],
+            sites=self.sites[kept],
+            units=self.units[kept],
+            displacements=self.displacements[kept],
+            is_inner=self.is_inner[kept],
+            known_pairs=NeighbourPairs(
+                new_indices[first[both_kept]], new_indices[second[both_kept]], vectors[both_kept]
+            ),
+        )
 
     def moved(self, moves: Array) -> "Seam":
-        return replace(self, positions=self.positions + moves, moves=self.moves + moves)
+        """Return the seam with its atoms moved by these (n, 3) vectors."""
+        return replace(
+            self, positions=self.positions + moves, displacements=self.displacements + moves, known_pairs=None
+        )
 
     @cached_property
-    def _bonds(self) -> tuple[Array, Array]:
-        """The pairs that are bonds within a crystal, and their lengths before the atoms moved."""
-        (i, j, vectors), own = self.pairs, np.flatnonzero(~self.across & (self.table(self.contacts.length) > 0))
-        rest = np.linalg.norm(vectors[own] - self.moves[j[own]] + self.moves[i[own]], axis=1)
-        bonded = rest < BONDED * self.contacts.length[self.sites[i[own]], self.sites[j[own]]]
-        return own[bonded], rest[bonded]
+    def crystal_bonds(self) -> tuple[Array, Array]:
+        """The indices of the pairs that are bonds within a crystal, and their lengths before any displacement."""
+        bond_lengths = self.for_pairs(self.contacts.bond_length)
+        candidates = np.flatnonzero(~self.is_across & (bond_lengths > 0))
+        first = self.pairs.first[candidates]
+        second = self.pairs.second[candidates]
+        rest_vectors = self.pairs.vectors[candidates] - self.displacements[second] + self.displacements[first]
+        rest_lengths = np.linalg.norm(rest_vectors, axis=1)
+        is_bond = rest_lengths < BOND_TOLERANCE * bond_lengths[candidates]
+        return candidates[is_bond], rest_lengths[is_bond]
 
-    def bond_change(self, more: Array | None = None) -> float:
-        """The largest share by which the moves, with these more, change a bond within a crystal."""
-        (i, j, vectors), (own, rest) = self.pairs, self._bonds
-        now = vectors[own] if more is None else vectors[own] + more[j[own]] - more[i[own]]
-        return float(np.abs(np.linalg.norm(now, axis=1) / rest - 1).max(initial=0))
+    def bond_change(self, further_moves: Array | None = None) -> float:
+        """Return the largest relative change of a bond within a crystal, by the displacements and any (n, 3) more."""
+        bonds, rest_lengths = self.crystal_bonds
+        vectors = self.pairs.vectors[bonds]
+        if further_moves is not None:
+            vectors = vectors + further_moves[self.pairs.second[bonds]] - further_moves[self.pairs.first[bonds]]
+        return float(np.abs(np.linalg.norm(vectors, axis=1) / rest_lengths - 1).max(initial=0))
 
-    def overlapping(self, min_distance: float | None, worth: Array) -> Array:
-        """Units whose removal ends all overlaps. Of two, the one with more goes, or else that of less ``worth``."""
-        close = np.flatnonzero(self.shares < OVERLAP if min_distance is None else self.lengths < min_distance)
-        close = close[np.lexsort((self.pairs[1][close], self.pairs[0][close], self.shares[close].round(6)))]
-        ends = np.array([end[close] for end in self.pairs[:2]])
-        units, which = np.unique(self.owners[ends], return_inverse=True)
-        which = which.reshape(ends.shape)
-        partners = np.bincount(np.unique(np.sort(which, axis=0), axis=1).ravel(), None, len(units))
-        ranks = np.zeros(len(units))
-        ranks[which] = worth[self.sites[ends]]
-        gone: set[int] = set()
-        for a, b in zip(which[0].tolist(), which[1].tolist(), strict=True):
-            if a != b and a not in gone and b not in gone:
-                gone.add(max(a, b, key=lambda unit: (-ranks[unit], partners[unit], unit)))
-        return units[sorted(gone)]
+    def overlapping_units(self, min_distance: float | None, site_priorities: Array) -> Array:
+        """Return the indices of units whose removal ends all overlaps.
 
-    def easing(self, limit: float) -> Array:
-        """Moves of whole units that part the tight pairs, and change no bond in a crystal by more than this share."""
-        (i, j, vectors), moves = self.pairs, np.zeros_like(self.positions)
-        if not (self.shares < TIGHT).any():
-            return moves
-        from scipy.optimize import minimize
+        The worst overlap is settled first. Of its two units the one of lower priority goes, or else the one that
+        overlaps more units, or else the later one.
 
-        loose = self.by_atom((self.shares < TIGHT).astype(float)) > 0
-        for _ in range(2):
-            loose |= self.by_atom((loose[i] | loose[j]).astype(float)) > 0
-        units = np.setdiff1d(self.owners[loose], self.owners[~self.inner])
-        # The last row stands for all that stay put.
-        rows = np.where(np.isin(self.owners, units), np.searchsorted(units, self.owners), len(units))
-        low, high = EASED * self.table(self.contacts.usual), np.full(len(i), np.inf)
-        stiffness, (own, rest) = np.ones(len(i)), self._bonds
-        low[own], high[own], stiffness[own] = rest * (1 - 0.8 * limit), rest * (1 + 0.8 * limit), BOND_STIFFNESS
-        active = (rows[i] != rows[j]) & ((self.lengths < low + 1) | np.isfinite(high))
-        a, b, vectors, low, high, stiffness = (x[active] for x in (rows[i], rows[j], vectors, low, high, stiffness))
+        Args:
+            min_distance: In angstrom: nearer atoms overlap. None goes by their usual distance.
+            site_priorities: For each site of ``contacts``, how much its atoms are worth keeping.
+        """
+        is_overlap = self.length_ratios < COMPOUND_OVERLAP if min_distance is None else self.lengths < min_distance
+        first = self.pairs.first[is_overlap]
+        second = self.pairs.second[is_overlap]
+        worst_first = np.lexsort((second, first, self.length_ratios[is_overlap].round(6)))
+        atoms = np.array([first[worst_first], second[worst_first]])
 
-        def energy(flat: Array) -> tuple[float, Array]:
-            shifts = np.vstack([flat.reshape(-1, 3), np.zeros(3)])
-            now = vectors + shifts[b] - shifts[a]
-            lengths = np.maximum(np.sqrt(np.einsum("ij,ij->i", now, now)), 1e-9)
-            past = lengths - np.clip(lengths, low, high)
-            k = np.flatnonzero(past)
-            pulls = (now[k] * (stiffness[k] * past[k] / lengths[k])[:, None]).T
-            slopes = [np.bincount(b[k], pull, len(shifts)) - np.bincount(a[k], pull, len(shifts)) for pull in pulls]
-            return (stiffness @ past**2 + TETHER * flat @ flat) / 2, np.transpose(slopes)[:-1].ravel() + TETHER * flat
+        # From here on, units are numbered among those that overlap.
+        cell_units, unit_pairs = np.unique(self.units[atoms], return_inverse=True)
+        unit_pairs = unit_pairs.reshape(atoms.shape)
+        distinct_pairs = np.unique(np.sort(unit_pairs, axis=0), axis=1)
+        overlap_counts = np.bincount(distinct_pairs.ravel(), minlength=len(cell_units))
+        priorities = np.zeros(len(cell_units))
+        priorities[unit_pairs] = site_priorities[self.sites[atoms]]
 
-        if not len(units):
-            return moves
-        found = minimize(
-            energy, np.zeros(3 * len(units)), jac=True, method="L-BFGS-B", options={"maxiter": EASING_STEPS}
-        )
-        moves = np.vstack([found.x.reshape(-1, 3), np.zeros(3)])[rows]
-        limit = max(limit, self.bond_change()) + 1e-9
-        while self.bond_change(moves) > limit:
-            moves *= 0.9
-        return moves
+        removed: set[int] = set()
+        for a, b in unit_pairs.T.tolist():
+            if a != b and a not in removed and b not in removed:
+                removed.add(max(a, b, key=lambda unit: (-priorities[unit], overlap_counts[unit], unit)))
+        return cell_units[sorted(removed)]
