@@ -16,23 +16,31 @@ from interface_gfbe.report.plots import plot
 from interface_gfbe.workflow.sweep import sweep
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "images"
-DPI, README_DPI = 130, 200
+# In dots per inch. The README's picture is saved sharper, and in full colour.
+MANUAL_DPI = 130
+README_DPI = 200
+README_PICTURE = "network"
 
 
 def pictures() -> Iterator[tuple[str, Figure]]:
+    """Yield each picture with the name of its file, without the suffix."""
     yield from sketches()
-    yield "tutorial", plot(solve("Cu", "Ag", relationship="cube-on-cube", terrace="111", plus={"a": 4.09}), "split")
-    stepped, twin = cases.solved("au-pd-9-10"), cases.solved("twin")
-    yield "network", plot(stepped, "overview")
+    copper_silver = solve("Cu", "Ag", relationship="cube-on-cube", terrace="111", plus={"a": 4.09})
+    yield "tutorial", plot(copper_silver, "split")
+
+    stepped = cases.solved("au-pd-9-10")
+    yield README_PICTURE, plot(stepped, "overview")
     yield "relief", plot(stepped, "relief")
     yield "stress", plot(stepped, "stress")
     yield "dichromatic", plot(stepped, "dichromatic")
+
     twist = solve("Cu", "Cu", relationship="cube-on-cube", terrace="111", twist=2)
     yield "honeycomb", plot(twist)
     yield "split", plot(solve(twist.job, fault_energy=0.15), "split")
     yield "slip", plot(slip_field(twist.job, potential="Cu_mishin1"))
     yield "tem", tem_view(twist, beam="112").plot()
-    yield "modes", plot(twin, "modes")
+
+    yield "modes", plot(cases.solved("twin"), "modes")
     yield "solutions", plot(cases.solved("broad-face"), "solutions")
     yield "sweep", sweep(cases.solved("au-pd-1-1").job, vary="twist", values=np.linspace(0, 8, 17)).plot()
     for name in ("twin", "au-pd", "ratio", "broad-face", "side-face"):
@@ -40,8 +48,11 @@ def pictures() -> Iterator[tuple[str, Figure]]:
 
 
 def save(name: str, figure: Figure) -> None:
-    image = Image.open(io.BytesIO(rendered(figure, "png", README_DPI if name == "network" else DPI))).convert("RGB")
-    if name != "network":
+    """Save a picture in docs/images as a small PNG."""
+    is_for_readme = name == README_PICTURE
+    png = rendered(figure, "png", README_DPI if is_for_readme else MANUAL_DPI)
+    image = Image.open(io.BytesIO(png)).convert("RGB")
+    if not is_for_readme:
         # A palette makes the file less than half the size.
         image = image.quantize(256, dither=Image.Dither.NONE)
     image.save(FOLDER / f"{name}.png", optimize=True)
@@ -49,5 +60,5 @@ def save(name: str, figure: Figure) -> None:
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    for picture in pictures():
-        save(*picture)
+    for name, figure in pictures():
+        save(name, figure)

@@ -9,7 +9,8 @@ import subprocess
 import time
 from contextlib import contextmanager, suppress
 
-PATIENCE = 120  # seconds
+# In seconds: how long to wait for an answer, or for something on the page.
+TIMEOUT = 120
 FLAGS = [
     "--headless",
     "--remote-debugging-pipe",
@@ -31,44 +32,63 @@ class NavigatedError(Exception):
 
 
 class Page:
+    """One tab of a running Chromium.
+
+    Attributes:
+        process: Chromium, which reads and writes JSON messages that each end in a zero byte.
+        events: The messages since the page was opened that answered no call.
+    """
+
     def __init__(self, process):
-        self.process, self.events, self.buffer, self.count, self.session = process, [], b"", 0, {}
+        self.process = process
+        self.events = []
+        self._unread = b""
+        self._last_id = 0
+        self._session = {}
         target = self.call("Target.createTarget", url="about:blank")["targetId"]
-        self.session = {"sessionId": self.call("Target.attachToTarget", targetId=target, flatten=True)["sessionId"]}
+        self._session = {"sessionId": self.call("Target.attachToTarget", targetId=target, flatten=True)["sessionId"]}
         for domain in ("Page", "Runtime", "Log", "Network"):
             self.call(f"{domain}.enable")
 
     def _receive(self):
-        while b"\0" not in self.buffer:
-            assert select.select([self.process.stdout], [], [], PATIENCE)[0], "Chromium does not answer"
+        """Wait for the next message, and return it."""
+        while b"\0" not in self._unread:
+            assert select.select([self.process.stdout], [], [], TIMEOUT)[0], "Chromium does not answer"
             more = os.read(self.process.stdout.fileno(), 1 << 20)
             assert more, "Chromium has ended"
-            self.buffer += more
-        message, _, self.buffer = self.buffer.partition(b"\0")
+            self._unread += more
+        message, _, self._unread = self._unread.partition(b"\0")
         return json.loads(message)
 
     def call(self, method, **params):
-        self.count += 1
-        message = {"id": self.count, "method": method, "params": params, **self.session}
+        """Call a method of the DevTools protocol, and return its result."""
+        self._last_id += 1
+        message = {"id": self._last_id, "method": method, "params": params, **self._session}
         self.process.stdin.write(json.dumps(message).encode() + b"\0")
         self.process.stdin.flush()
-        while (answer := self._receive()).get("id") != self.count:
+        answer = self._receive()
+        while answer.get("id") != self._last_id:
             self.events.append(answer)
-        if any(text in answer.get("error", {}).get("message", "") for text in ("target navigated", "context")):
+            answer = self._receive()
+        error = answer.get("error", {}).get("message", "")
+        if "target navigated" in error or "context" in error:
             raise NavigatedError(answer)
         assert "error" not in answer, answer
         return answer["result"]
 
     def value(self, expression):
+        """Return the value of a JavaScript expression, after waiting for it if it is a promise."""
         answer = self.call("Runtime.evaluate", expression=expression, returnByValue=True, awaitPromise=True)
         assert "exceptionDetails" not in answer, answer
         return answer["result"].get("value")
 
     def wait_for(self, expression):
-        deadline = time.monotonic() + PATIENCE
+        """Wait until a JavaScript expression is truthy, also through a navigation, and return its value."""
+        deadline = time.monotonic() + TIMEOUT
         while True:
             with suppress(NavigatedError):
-                if value := self.value(expression):
+                value = self.value(expression)
+                if value:
                     return value
             assert time.monotonic() < deadline, f"{expression} never came true"
             time.sleep(0.1)
@@ -79,8 +99,10 @@ class Page:
         self.wait_for(f"location.href == {json.dumps(path.as_uri())} && document.readyState == 'complete'")
 
     def drag(self, start, end, moves=5):
-        def mouse(kind, share, **more):
-            x, y = (a + share * (b - a) for a, b in zip(start, end, strict=True))
+        """Drag the mouse from one pixel (x, y) to another, with the left button down."""
+
+        def mouse(kind, fraction, **more):
+            x, y = (a + fraction * (b - a) for a, b in zip(start, end, strict=True))
             self.call("Input.dispatchMouseEvent", type=kind, x=x, y=y, **more)
 
         mouse("mouseMoved", 0)
@@ -92,32 +114,35 @@ class Page:
     def screenshot(self, **options):
         return base64.b64decode(self.call("Page.captureScreenshot", **options)["data"])
 
-    def _sent(self, method):
+    def _events_of(self, method):
         return [event["params"] for event in self.events if event.get("method") == method]
 
     @property
     def errors(self):
         """Uncaught exceptions, and errors on the console from the page or from the browser."""
         return (
-            self._sent("Runtime.exceptionThrown")
-            + [call for call in self._sent("Runtime.consoleAPICalled") if call["type"] in ("error", "assert")]
-            + [entry for entry in self._sent("Log.entryAdded") if entry["entry"]["level"] == "error"]
+            self._events_of("Runtime.exceptionThrown")
+            + [call for call in self._events_of("Runtime.consoleAPICalled") if call["type"] in ("error", "assert")]
+            + [entry for entry in self._events_of("Log.entryAdded") if entry["entry"]["level"] == "error"]
         )
 
     @property
     def requests(self):
         """Everything that was asked for, other than data held in the page."""
-        urls = [sent["request"]["url"] for sent in self._sent("Network.requestWillBeSent")]
+        urls = [sent["request"]["url"] for sent in self._events_of("Network.requestWillBeSent")]
         return [url for url in urls if not url.startswith(("data:", "blob:"))]
 
 
 @contextmanager
 def chromium(profile, webgl=True):
+    """Start Chromium with its profile in this folder, and give its ``Page`` for the length of the block."""
     names = ("chromium", "chromium-browser", "google-chrome")
     program = next(filter(None, map(shutil.which, names)), None)
     assert program, "The report's tests need Chromium on the PATH."
     flags = [*FLAGS, *(WITH_WEBGL if webgl else WITHOUT_WEBGL), f"--user-data-dir={profile}"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    if is_root:
+        flags.append("--no-sandbox")
     # Chromium reads commands from descriptor 3 and answers on 4.
     command = ["sh", "-c", 'exec "$@" 3<&0 4>&1 0</dev/null 1>/dev/null', "sh", program, *flags]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:

@@ -32,12 +32,14 @@ AWKWARD = {
 
 @cache
 def result(name):
+    """Return one of ``AWKWARD`` or a solved example job. Each is solved once."""
     return AWKWARD[name]() if name in AWKWARD else solve(example_job(name))
 
 
 def drawn_labels(figure):
-    """Each text that drawing the figure puts on it, with its box in pixels."""
-    seen, original = {}, Text.draw
+    """Return each text that drawing the figure puts on it, with its box in pixels."""
+    seen = {}
+    original = Text.draw
 
     def recording(text, renderer):
         if text.get_visible() and text.get_text().strip():
@@ -54,13 +56,14 @@ def drawn_labels(figure):
 
 
 def label_faults(figure):
-    """Labels that overlap, or that leave the figure."""
+    """Return the pairs of labels that overlap, and then the labels that leave the figure."""
     labels = [(text, box.padded(-0.5)) for text, box in drawn_labels(figure)]
     assert labels
-    faults = [(a, b) for (a, first), (b, second) in combinations(labels, 2) if first.overlaps(second)]
-    return faults + [text for text, box in labels if figure.bbox.count_contains(box.corners()) < 4]
+    overlapping = [(a, b) for (a, first), (b, second) in combinations(labels, 2) if first.overlaps(second)]
+    outside = [text for text, box in labels if figure.bbox.count_contains(box.corners()) < 4]
+    return overlapping + outside
 
 
 def part(figure, gid):
-    """The artist that a picture names so."""
+    """Return the artist to which a picture gives this ``gid``."""
     return figure.findobj(lambda artist: artist.get_gid() == gid)[0]

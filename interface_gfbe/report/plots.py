@@ -1,11 +1,11 @@
 """Pictures of a result or a sweep, as matplotlib figures and as PNG, SVG or PDF files."""
 
 import difflib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from numbers import Integral, Real
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from interface_gfbe._files import staged
 from interface_gfbe.errors import InputError
@@ -20,46 +20,53 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMATS = ("png", "svg", "pdf")
-DEFAULT_DPI, MIN_DPI, MAX_DPI = 200, 30, 1200
+# The resolution of a PNG in dots per inch: the default, and the limits of what a user may ask for.
+DEFAULT_DPI = 200
+MIN_DPI = 30
+MAX_DPI = 1200
 
-# Each is a module of report.figures, with a function ``draw``.
+# The kinds that a user can name. Each is a module of report.figures, with a function ``draw``.
 KINDS = ("network", "split", "section", "overview", "relief", "stress", "dichromatic", "modes", "solutions", "sweep")
-_NEED_NO_NETWORK = ("dichromatic", "modes")
+_KINDS_WITHOUT_NETWORK = ("dichromatic", "modes")
+# Every subject but a ``Result`` has just one picture, which this module of report.figures draws.
+_ONLY_KIND = {Sweep: "sweep", TemView: "tem", Relaxation: "trials", Slip: "slip"}
 
 
 def kind_name(typed: str) -> str:
-    """The kind of picture that a user means."""
+    """Return the member of ``KINDS`` that a user means."""
     name = str(typed).strip().casefold()
     if name in KINDS:
         return name
     if name.rpartition(".")[2] in FORMATS:
         raise InputError(f"{typed} is no kind of picture. Give a file's name as path= in Python, or after -o.")
-    near = difflib.get_close_matches(name, KINDS, n=1)
-    guess = f" Did you mean {near[0]}?" if near else ""
+    similar = difflib.get_close_matches(name, KINDS, n=1)
+    guess = f" Did you mean {similar[0]}?" if similar else ""
     raise InputError(f"There is no picture of the kind {typed!r}.{guess} The kinds are {', '.join(KINDS)}.")
 
 
 def format_of(path: Path) -> str:
-    """The format that a file's name asks for."""
-    if (suffix := path.suffix.casefold()[1:]) not in FORMATS:
+    """Return the member of ``FORMATS`` that a file's name asks for."""
+    suffix = path.suffix.casefold().removeprefix(".")
+    if suffix not in FORMATS:
         raise InputError(f"Cannot save a picture as {path.name}. Use a name that ends in .png, .svg or .pdf.")
     return suffix
 
 
 def kinds_of(subject: Result | Sweep) -> tuple[str, ...]:
-    """The pictures that have something to show."""
+    """Return the kinds of picture that have something to show of a result or a sweep."""
     if isinstance(subject, Sweep):
         return ("sweep",)
     if not subject.networks:
-        return _NEED_NO_NETWORK
-    stressed = subject.core_radius is not None and subject.best.Q > 0
-    return (
-        ("network", "section", "relief")
-        + ("split",) * (subject.split() is not None)
-        + ("stress",) * stressed
-        + ("solutions",) * (subject.solution_set is not None)
-        + _NEED_NO_NETWORK
-    )
+        return _KINDS_WITHOUT_NETWORK
+    kinds = ["network", "section", "relief"]
+    if subject.split() is not None:
+        kinds.append("split")
+    has_elasticity = subject.core_radius is not None
+    if has_elasticity and subject.best.Q > 0:
+        kinds.append("stress")
+    if subject.solution_set is not None:
+        kinds.append("solutions")
+    return (*kinds, *_KINDS_WITHOUT_NETWORK)
 
 
 def plot(
@@ -96,28 +103,50 @@ def plot(
     """
     if not isinstance(subject, Result | Sweep | TemView | Relaxation | Slip):
         raise InputError("plot takes what solve, sweep, relax, slip_field or tem_view returned. Solve the job first.")
-    only = "sweep" if isinstance(subject, Sweep) else "tem" if isinstance(subject, TemView) else None
-    only = "trials" if isinstance(subject, Relaxation) else "slip" if isinstance(subject, Slip) else only
-    kind = only or "network" if kind is None else kind_name(kind)
-    if kind != only and (only or kind == "sweep"):
-        raise InputError('A sweep has one picture, of the kind "sweep", and a result has the others. Leave it out.')
+    kind = _kind_to_draw(subject, kind)
     suffix = None if path is None else format_of(Path(path))
     if dpi is not None and not (isinstance(dpi, Real) and MIN_DPI <= dpi <= MAX_DPI):
         raise InputError(f"dpi = {dpi!r} will not do. Give a number from {MIN_DPI} to {MAX_DPI}.")
-    from interface_gfbe.report.figures import style
 
-    draw = import_module(f"interface_gfbe.report.figures.{kind}").draw
-    with style.house_style():
-        if not isinstance(subject, Result):
-            figure = draw(subject)
-        elif not isinstance(number, Integral) or not 0 <= number < max(len(subject.networks), 1):
-            raise InputError(f"There is no network {number!r}. Give 0 to {max(len(subject.networks) - 1, 0)}.")
-        elif subject.networks or kind in _NEED_NO_NETWORK:
-            figure = draw(View(subject, number, window, offsets, across, component))
+    from interface_gfbe.report.figures.style import house_style, rendered
+
+    with house_style():
+        if isinstance(subject, Result):
+            view = View(subject, number=number, window=window, offsets=offsets, across=across, component=component)
+            figure = _draw_view(view, kind)
         else:
-            figure = style.notice("No network to draw", subject.reason or "Only the modes were listed: call solve.")
+            figure = _draw_function(kind)(subject)
     if path is not None and suffix is not None:
-        content = style.rendered(figure, suffix, dpi or DEFAULT_DPI)
+        content = rendered(figure, suffix, dpi or DEFAULT_DPI)
         with staged(Path(path).parent) as scratch:
             (scratch / Path(path).name).write_bytes(content)
     return figure
+
+
+def _kind_to_draw(subject: object, typed: str | None) -> str:
+    """Return the kind that was asked for, if the subject has it, or else the subject's default."""
+    only_kind = next((kind for cls, kind in _ONLY_KIND.items() if isinstance(subject, cls)), None)
+    if typed is None:
+        return only_kind or "network"
+    kind = kind_name(typed)
+    subject_has_it = kind == only_kind if only_kind else kind != "sweep"
+    if not subject_has_it:
+        raise InputError('A sweep has one picture, of the kind "sweep", and a result has the others. Leave it out.')
+    return kind
+
+
+def _draw_function(kind: str) -> "Callable[[Any], Figure]":
+    return import_module(f"interface_gfbe.report.figures.{kind}").draw
+
+
+def _draw_view(view: View, kind: str) -> "Figure":
+    """Draw a picture of a result, or a notice if the picture needs a network and there is none."""
+    from interface_gfbe.report.figures.sheet import notice
+
+    result = view.result
+    last_number = max(len(result.networks) - 1, 0)
+    if not isinstance(view.number, Integral) or not 0 <= view.number <= last_number:
+        raise InputError(f"There is no network {view.number!r}. Give 0 to {last_number}.")
+    if not result.networks and kind not in _KINDS_WITHOUT_NETWORK:
+        return notice("No network to draw", result.reason or "Only the modes were listed: call solve.")
+    return _draw_function(kind)(view)

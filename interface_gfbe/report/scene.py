@@ -1,90 +1,128 @@
-"""The stepped interface as a plotly scene that can be turned."""
+"""The stepped interface as a plotly scene that can be turned. It is plain JSON, so plotly itself is not imported."""
 
 import html
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.reference.modes import ZERO_LENGTH
-from interface_gfbe.report.figures.palette import TERRACE_COLOURS, look
-from interface_gfbe.report.figures.terraces import Surface, eye_direction
+from interface_gfbe.report.figures.palette import TERRACE_COLOURS, line_style
+from interface_gfbe.report.figures.surface import SteppedSurface, eye_direction
 from interface_gfbe.report.figures.view import View
 from interface_gfbe.report.figures.wording import array_label
 
-_DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
-_LIGHT = {"ambient": 0.9, "diffuse": 0.15, "specular": 0.0}
+# As a fraction of the window: lines are drawn this far above the faces, so that the faces do not hide them.
+LINE_LIFT = 0.002
+# As a fraction of the window: the least length at which an axis is drawn.
+MIN_AXIS_FRACTION = 0.2
 
-
-def _coordinates(points: Array) -> dict[str, list[float | None]]:
-    """NaN becomes the null at which plotly breaks a line."""
-    return {
-        axis: [None if np.isnan(value) else float(f"{value:.7g}") for value in column]
-        for axis, column in zip("xyz", points.T, strict=True)
-    }
-
-
-def _mesh(polygons: list[Array]) -> dict[str, Any]:
-    """Convex polygons as fans of triangles."""
-    starts = np.cumsum([0, *map(len, polygons)]).tolist()
-    fans = [(a, k, k + 1) for a, b in zip(starts, starts[1:], strict=False) for k in range(a + 1, b - 1)]
-    corners = dict(zip("ijk", np.array(fans).T.tolist(), strict=True))
-    return {"type": "mesh3d", **_coordinates(np.vstack(polygons)), **corners, "flatshading": True, "lighting": _LIGHT}
+_PLOTLY_DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+_LIGHTING = {"ambient": 0.9, "diffuse": 0.15, "specular": 0.0}
 
 
 def scene(view: View) -> dict[str, Any]:
-    """The ``data`` and ``layout`` of the scene, as plain JSON."""
-    surface = Surface.from_geometry(view.geometry)
-    points = np.vstack(surface.faces)
-    spans = np.ptp(points, axis=0)
-    ground = _mesh(surface.faces) | {"name": "terraces", "hovertemplate": "height %{z:.2f} Å<extra></extra>"}
-    if spans[2] > ZERO_LENGTH:
-        scale = [[i / (len(TERRACE_COLOURS) - 1), colour] for i, colour in enumerate(TERRACE_COLOURS)]
-        ground |= {"intensity": ground["z"], "colorscale": scale, "showscale": False}
-    else:
-        ground["color"] = TERRACE_COLOURS[-1]
-    size = float(view.size.max())
-    data, lift = [ground], [0, 0, 0.002 * size / surface.exaggeration]
-    for m in np.unique(surface.arrays).tolist():
-        walls, colour = surface.risers[surface.arrays == m], look(m).colour
-        # plotly reads a name as HTML, and a browser's font may misplace the bar of an index.
-        common = {"name": html.escape(array_label(view.network, m, bars=False), quote=False), "legendgroup": str(m)}
-        if abs(view.geometry.steps[m]) > ZERO_LENGTH:
-            data.append(_mesh(list(walls)) | common | {"color": look(m).pale, "hoverinfo": "skip"})
-        tops = (walls[:, :2] if view.geometry.steps[m] < 0 else walls[:, 2:]) + lift
-        path = np.concatenate([tops, np.full((len(tops), 1, 3), np.nan)], axis=1).reshape(-1, 3)
-        line = {"color": colour, "width": 4, "dash": _DASHES[m % len(_DASHES)]}
-        data.append({"type": "scatter3d", "mode": "lines", "line": line, "hoverinfo": "name", **common})
-        data[-1] |= _coordinates(path)
+    """Return the ``data`` and the ``layout`` of the scene, as plotly's ``newPlot`` takes them."""
+    surface = SteppedSurface.from_geometry(view.geometry)
+    traces = [_terraces_trace(surface)]
+    for array in np.unique(surface.arrays).tolist():
+        traces += _array_traces(view, surface, array)
+    layout = {
+        "scene": _axes_and_camera(view, surface),
+        "showlegend": True,
+        "legend": {"x": 0, "y": 1, "bgcolor": "rgba(255,255,255,0.8)"},
+        "hoverlabel": {"namelength": -1},
+        "margin": {"l": 0, "r": 0, "t": 0, "b": 0},
+        "font": {"family": "DejaVu Sans, system-ui, sans-serif"},
+    }
+    return {"data": traces, "layout": layout}
 
-    stretch = np.array([1, 1, surface.exaggeration])
-    spans = np.maximum(1.04 * spans, 0.2 * size / stretch)
-    middle = (points.min(axis=0) + points.max(axis=0)) / 2
-    titles = "x (Å)", "y (Å)", "height (Å)" + f", stretched {surface.exaggeration:g}×" * (surface.exaggeration > 1)
-    layout: dict[str, Any] = {
-        f"{axis}axis": {"title": {"text": title}, "range": [centre - span / 2, centre + span / 2], "nticks": ticks}
-        for axis, title, centre, span, ticks in zip("xyz", titles, middle, spans, (6, 6, 3), strict=True)
-    }
-    if np.ptp(points[:, 2]) * surface.exaggeration < 0.2 * size:
+
+def _xyz(vector: Array) -> dict[str, float]:
+    return dict(zip("xyz", vector.tolist(), strict=True))
+
+
+def _coordinates(points: Array) -> dict[str, list[float | None]]:
+    """Return the x, y and z of (n, 3) points to seven digits. NaN becomes the null at which plotly breaks a line."""
+    coordinates = {}
+    for axis, column in zip("xyz", points.T, strict=True):
+        coordinates[axis] = [None if np.isnan(value) else float(f"{value:.7g}") for value in column]
+    return coordinates
+
+
+def _mesh_trace(polygons: list[Array]) -> dict[str, Any]:
+    """Return convex polygons as a mesh, each as a fan of triangles from its first corner."""
+    starts = np.cumsum([0, *map(len, polygons)]).tolist()
+    triangles = []
+    for start, end in pairwise(starts):
+        triangles += [(start, corner, corner + 1) for corner in range(start + 1, end - 1)]
+    i, j, k = np.array(triangles).T.tolist()
+    coordinates = _coordinates(np.vstack(polygons))
+    return {"type": "mesh3d", **coordinates, "i": i, "j": j, "k": k, "flatshading": True, "lighting": _LIGHTING}
+
+
+def _terraces_trace(surface: SteppedSurface) -> dict[str, Any]:
+    """Return the level faces, coloured by their height unless all have the same."""
+    trace = _mesh_trace(surface.faces)
+    trace["name"] = "terraces"
+    trace["hovertemplate"] = "height %{z:.2f} Å<extra></extra>"
+    heights = [face[0, 2] for face in surface.faces]
+    if np.ptp(heights) > ZERO_LENGTH:
+        last = len(TERRACE_COLOURS) - 1
+        trace["intensity"] = trace["z"]
+        trace["colorscale"] = [[index / last, colour] for index, colour in enumerate(TERRACE_COLOURS)]
+        trace["showscale"] = False
+    else:
+        trace["color"] = TERRACE_COLOURS[-1]
+    return trace
+
+
+def _array_traces(view: View, surface: SteppedSurface, array: int) -> list[dict[str, Any]]:
+    """Return the risers of one array, if it has a step, and the lines along their tops. One click hides both."""
+    risers = surface.risers[surface.arrays == array]
+    step = view.geometry.steps[array]
+    style = line_style(array)
+    # plotly reads a name as HTML, and a browser's font may misplace the overbar of an index.
+    name = html.escape(array_label(view.network, array, overbars=False), quote=False)
+    legend = {"name": name, "legendgroup": str(array)}
+
+    traces = []
+    if abs(step) > ZERO_LENGTH:
+        traces.append({**_mesh_trace(list(risers)), **legend, "color": style.pale_colour, "hoverinfo": "skip"})
+
+    tops = risers[:, :2] if step < 0 else risers[:, 2:]
+    lift = [0, 0, LINE_LIFT * float(view.size.max()) / surface.stretch]
+    breaks = np.full((len(tops), 1, 3), np.nan)
+    path = np.concatenate([tops + lift, breaks], axis=1).reshape(-1, 3)
+    line = {"color": style.colour, "width": 4, "dash": _PLOTLY_DASHES[array % len(_PLOTLY_DASHES)]}
+    traces.append(
+        {"type": "scatter3d", "mode": "lines", "line": line, "hoverinfo": "name", **legend, **_coordinates(path)}
+    )
+    return traces
+
+
+def _axes_and_camera(view: View, surface: SteppedSurface) -> dict[str, Any]:
+    """Return the layout of a box around the surface, to scale but for the stretch of heights."""
+    corners = np.vstack(surface.faces)
+    low = corners.min(axis=0)
+    high = corners.max(axis=0)
+    middle = (low + high) / 2
+    stretches = np.array([1, 1, surface.stretch])
+    shortest_axis = MIN_AXIS_FRACTION * float(view.size.max())
+    spans = np.maximum(1.04 * (high - low), shortest_axis / stretches)
+
+    height_title = f"height (Å), stretched {surface.stretch:g}×" if surface.stretch > 1 else "height (Å)"
+    layout: dict[str, Any] = {}
+    axes = (("xaxis", "x (Å)", 6), ("yaxis", "y (Å)", 6), ("zaxis", height_title, 3))
+    for (axis, title, tick_count), centre, span in zip(axes, middle, spans, strict=True):
+        layout[axis] = {"title": {"text": title}, "range": [centre - span / 2, centre + span / 2], "nticks": tick_count}
+    if (high[2] - low[2]) * surface.stretch < shortest_axis:
         # A short axis has room for two numbers only.
-        layout["zaxis"]["tickvals"] = sorted({float(f"{z:.4g}") for z in (points[:, 2].min(), points[:, 2].max())})
-    shape = spans * stretch
-    layout |= {
-        "aspectmode": "manual",
-        "aspectratio": dict(zip("xyz", (2.0 * shape / np.linalg.norm(shape)).tolist(), strict=True)),
-        "camera": {
-            "eye": dict(zip("xyz", (2.4 * eye_direction(view.geometry)).tolist(), strict=True)),
-            "center": {"x": 0, "y": 0, "z": -0.2},
-        },
-    }
-    return {
-        "data": data,
-        "layout": {
-            "scene": layout,
-            "showlegend": True,
-            "legend": {"x": 0, "y": 1, "bgcolor": "rgba(255,255,255,0.8)"},
-            "hoverlabel": {"namelength": -1},
-            "margin": dict.fromkeys("lrtb", 0),
-            "font": {"family": "DejaVu Sans, system-ui, sans-serif"},
-        },
-    }
+        layout["zaxis"]["tickvals"] = sorted({float(f"{height:.4g}") for height in (low[2], high[2])})
+
+    drawn_spans = spans * stretches
+    layout["aspectmode"] = "manual"
+    layout["aspectratio"] = _xyz(2.0 * drawn_spans / np.linalg.norm(drawn_spans))
+    layout["camera"] = {"eye": _xyz(2.4 * eye_direction(view.geometry)), "center": {"x": 0, "y": 0, "z": -0.2}}
+    return layout

@@ -5,19 +5,22 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from interface_gfbe.report.figures.style import GREY, SMALL, house_style
+from interface_gfbe.report.figures.sheet import MARGIN
+from interface_gfbe.report.figures.style import house_style
 from interface_gfbe.report.plots import plot
 from paper import cases, fixed_figures, free_figures
 
-# Inches from the top of each kind of picture to a row that has room for a remark.
+# In inches from the top of each kind of picture: a row that has room for a remark.
 _FREE_ROW = {"relief": 3.7, "dichromatic": 4.0}
+_EXAMPLES_WITH_UNSOURCED_PARAMETERS = ("broad-face", "side-face")
 
 
-def _picture(example: str, kind: str) -> Figure:
-    figure = plot(cases.solved(example), kind)
-    if example.endswith("-face"):
-        figure.write(figure.get_figwidth() - 0.15, _FREE_ROW[kind], cases.UNSOURCED, size=SMALL, color=GREY, ha="right")
-    return figure
+def _standard_picture(example: str, kind: str) -> Figure:
+    """Draw one of the package's own pictures of an example, with the caveat that its lattice parameters need."""
+    sheet = plot(cases.solved(example), kind)
+    if example in _EXAMPLES_WITH_UNSOURCED_PARAMETERS:
+        sheet.footnote(cases.UNSOURCED, left=sheet.get_figwidth() - MARGIN, top=_FREE_ROW[kind], ha="right")
+    return sheet
 
 
 FIGURES: dict[str, Callable[[], Figure]] = {
@@ -26,17 +29,16 @@ FIGURES: dict[str, Callable[[], Figure]] = {
     "ratio": free_figures.ratio,
     "broad-face": free_figures.broad_face,
     "side-face": free_figures.side_face,
-    **{
-        f"{example}-{kind}": partial(_picture, example, kind)
-        for kind, examples in (
-            ("dichromatic", ("twin", "au-pd-9-10", "broad-face", "side-face")),
-            ("relief", ("broad-face", "side-face")),
-        )
-        for example in examples
-    },
+    "twin-dichromatic": partial(_standard_picture, "twin", "dichromatic"),
+    "au-pd-9-10-dichromatic": partial(_standard_picture, "au-pd-9-10", "dichromatic"),
+    "broad-face-dichromatic": partial(_standard_picture, "broad-face", "dichromatic"),
+    "side-face-dichromatic": partial(_standard_picture, "side-face", "dichromatic"),
+    "broad-face-relief": partial(_standard_picture, "broad-face", "relief"),
+    "side-face-relief": partial(_standard_picture, "side-face", "relief"),
 }
 
 
 def draw(name: str) -> Figure:
+    """Draw one of ``FIGURES`` in the house style."""
     with house_style():
         return FIGURES[name]()

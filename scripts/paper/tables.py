@@ -6,113 +6,177 @@ import numpy as np
 
 from interface_gfbe.crystal.indices import format_plane, nearest_plane
 from interface_gfbe.job.examples import example_job
+from interface_gfbe.reference.modes import Mode
+from interface_gfbe.report.tables.phrases import joined_numbers, ratio
 from interface_gfbe.report.tables.table import number
+from interface_gfbe.results.result import Result
 from interface_gfbe.solver.networks import Network
 from interface_gfbe.workflow.solve import solve
 from paper import cases
 
+# In lattice parameters. A smaller component of a mode would print as 0.0000, and is printed as 0.
+NEGLIGIBLE_COMPONENT = 5e-5
+# In lattice parameters. Our mode is the paper's if no component differs by more.
+SAME_MODE_TOLERANCE = 1e-9
+# The nearest mode to a printed one is chosen by b first, then by |h|, and last by the sign of h.
+BURGERS_WEIGHT = 100
+STEP_SIGN_WEIGHT = 1e-3
+
+_OPTIMUM_HEADER = ["Criterion", "Turn (deg)", "Inclination (deg)", "Plane of β", "Degrees off", "Spacings (Å)", "Q"]
+
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join("| " + " | ".join(row) + " |" for row in (header, ["---"] * len(header), *rows))
+    rule = ["---"] * len(header)
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
 
 
-def _four(vector: np.ndarray) -> str:
-    return ", ".join(number(value, 4) if abs(value) > 5e-5 else "0" for value in vector)
+def _mode_text(vector: np.ndarray) -> str:
+    return ", ".join(number(value, 4) if abs(value) > NEGLIGIBLE_COMPONENT else "0" for value in vector)
+
+
+def _nearest_mode(vectors: np.ndarray, printed: np.ndarray) -> int:
+    """Return the index of the row (b, h) that is nearest to a printed mode."""
+    burgers_miss = np.abs(vectors[:, :3] - printed[:3]).max(axis=1).round(6)
+    step_miss = np.abs(np.abs(vectors[:, 3]) - abs(printed[3]))
+    signed_step_miss = np.abs(vectors[:, 3] - printed[3])
+    return int(np.argmin(BURGERS_WEIGHT * burgers_miss + step_miss + STEP_SIGN_WEIGHT * signed_step_miss))
+
+
+def _uses_mode(result: Result, mode: Mode) -> bool:
+    """Return whether a result's solution set, or else its best network, has this mode with either sign."""
+    in_use = result.solution_set.modes if result.solution_set else [array.mode for array in result.best.arrays]
+    return any(np.allclose(mode.vector, used.vector) or np.allclose(mode.vector, -used.vector) for used in in_use)
+
+
+def _mode_rows(case: str, printed: cases.PrintedCase) -> list[list[str]]:
+    """Return the rows of one case of Table I."""
+    result = cases.solved(printed.example)
+    minus, plus = result.reference.sides
+    listed = [signed for mode in result.modes for signed in (mode, -mode)]
+    # The paper measures in the lattice parameter that minus has in the reference state. A step lies along e3.
+    to_paper_units = np.diag(minus.stretch)[[0, 1, 2, 2]] / minus.crystal.parameters[0]
+    vectors = np.array([mode.vector for mode in listed]) * to_paper_units
+
+    rows = []
+    for rank, theirs in enumerate(np.array(printed.modes), 1):
+        nearest = _nearest_mode(vectors, theirs)
+        mode = listed[nearest]
+        if not _uses_mode(result, mode):
+            raise ArithmeticError(f"the example {printed.example} does not use the paper's mode {rank}")
+        ours = vectors[nearest]
+        translations = f"`{minus.label(mode.t_minus)}`, `{plus.label(mode.t_plus)}`"
+        is_same = np.allclose(ours, theirs, rtol=0, atol=SAME_MODE_TOLERANCE)
+        rows.append(
+            [case, str(rank), _mode_text(theirs), _mode_text(ours), translations, "yes" if is_same else "**no**"]
+        )
+    return rows
 
 
 def modes() -> str:
-    """Table I. Each printed mode stands beside the nearest of all listed modes that have its b."""
+    """Return Table I. Each printed mode stands beside the nearest of all listed modes that have its b."""
     rows = []
-    for case, (name, printed) in cases.PRINTED_MODES.items():
-        result = cases.solved(name)
-        minus, plus = result.reference.sides
-        listed = [one for mode in result.modes for one in (mode, -mode)]
-        # The paper measures in the lattice parameter that minus has in the reference state.
-        scale = np.diag(minus.stretch)[[0, 1, 2, 2]] / minus.crystal.parameters[0]
-        ours = np.array([mode.vector for mode in listed]) * scale
-        in_use = [array.mode for array in result.best.arrays] if not result.solution_set else result.solution_set.modes
-        for m, theirs in enumerate(np.array(printed), 1):
-            misses = np.abs(ours[:, :3] - theirs[:3]).max(axis=1).round(6) * 100 + np.abs(
-                np.abs(ours[:, 3]) - abs(theirs[3])
-            )
-            i = int(np.argmin(misses + 1e-3 * np.abs(ours[:, 3] - theirs[3])))
-            if not any(np.allclose(listed[i].vector, sign * mode.vector) for mode in in_use for sign in (1, -1)):
-                raise ArithmeticError(f"the example {name} does not use the paper's mode {m}")
-            translations = f"`{minus.label(listed[i].t_minus)}`, `{plus.label(listed[i].t_plus)}`"
-            same = np.allclose(ours[i], theirs, rtol=0, atol=1e-9)
-            rows.append([case, str(m), _four(theirs), _four(ours[i]), translations, "yes" if same else "**no**"])
+    for case, printed in cases.PRINTED_CASES.items():
+        rows += _mode_rows(case, printed)
     return markdown(["Case", "Mode", "Paper: b1, b2, b3, h", "Ours", "t-, t+", "Same"], rows)
 
 
-def habit_planes() -> str:
-    """Table II."""
+def _habit_plane_rows(alloy: str, printed: cases.PrintedHabitPlane) -> list[list[str]]:
+    """Return the rows of one alloy of Table II: for each quantity, our value and the paper's by each theory."""
+    result = cases.solved(printed.example)
+    best = result.best
+    equation = {
+        "misorientation": best.misorientation,
+        "inclination": best.inclination,
+        "spacing": best.arrays[0].spacing,
+    }
+    our_theories = (equation, result.comparisons["ptmc"][0], result.comparisons["topological"])
+
     rows = []
-    for alloy, (name, printed) in cases.PRINTED_HABIT.items():
-        result = cases.solved(name)
-        best, compared = result.best, result.comparisons
-        equation = {"misorientation": best.misorientation, "inclination": best.inclination}
-        theories = equation | {"spacing": best.arrays[0].spacing}, compared["ptmc"][0], compared["topological"]
-        quantities = ("misorientation", "deg", 4), ("inclination", "deg", 3), ("spacing", "nm", 3)
-        for (key, unit, digits), (*theirs, measured) in zip(quantities, printed, strict=True):
-            ours = [theory[key] and theory[key] / (10 if unit == "nm" else 1) for theory in theories]
-            cells = [number(value, digits) for pair in zip(ours, theirs, strict=True) for value in pair]
-            rows.append([alloy, f"{key} ({unit})", *cells, "{} ± {}".format(*measured) if measured else "-"])
+    for quantity, unit, digits in (("misorientation", "deg", 4), ("inclination", "deg", 3), ("spacing", "nm", 3)):
+        *their_values, measured = getattr(printed, quantity)
+        row = [alloy, f"{quantity} ({unit})"]
+        for theory, theirs in zip(our_theories, their_values, strict=True):
+            ours = theory[quantity]
+            if ours is not None and unit == "nm":
+                ours /= cases.ANGSTROM_PER_NM
+            row += [number(ours, digits), number(theirs, digits)]
+        row.append(f"{measured[0]} ± {measured[1]}" if measured else "-")
+        rows.append(row)
+    return rows
+
+
+def habit_planes() -> str:
+    """Return Table II."""
+    rows = []
+    for alloy, printed in cases.PRINTED_HABIT_PLANES.items():
+        rows += _habit_plane_rows(alloy, printed)
     header = ["Alloy", "Quantity", "Equation", "paper", "PTMC", "paper", "Topological", "paper", "Measured"]
     return markdown(header, rows)
 
 
+def _spacing_row(name: str, network: Network, *, closed_form: float | None, measured: float | None) -> list[str]:
+    first = network.arrays[0]
+    return [
+        name,
+        number(network.misorientation, 1),
+        str(len(network.arrays)),
+        number(first.character, 1),
+        f"{network.Q:.2e}",
+        number(first.spacing, 2),
+        number(closed_form, 2),
+        number(measured, 0),
+    ]
+
+
 def spacings() -> str:
-    """Cases (i) and (ii), beside the supplement's closed forms."""
-    twin, rows = cases.solved("twin"), []
-    form = float(cases.twin_spacing(twin.job.minus.parameters[0], twin.best.misorientation))
-    networks: list[tuple[str, Network, float | None, int | None]] = [("Ni twin", twin.best, form, None)]
-    for name, twists in (("1-1", (0, 2.2, 4.5)), ("9-10", (0, 0.5)), ("29-32", (0,))):
+    """Return cases (i) and (ii), beside the supplement's closed forms."""
+    twin = cases.solved("twin")
+    twin_form = float(cases.twin_spacing(twin.job.minus.parameters[0], twin.best.misorientation))
+    rows = [_spacing_row("Ni twin", twin.best, closed_form=twin_form, measured=None)]
+
+    twists_by_example = {"au-pd-1-1": (0, 2.2, 4.5), "au-pd-9-10": (0, 0.5), "au-pd-29-32": (0,)}
+    for example, twists in twists_by_example.items():
         for twist in twists:
-            result = solve(example_job(f"au-pd-{name}"), twist=twist)
+            result = solve(example_job(example), twist=twist)
             sigma = result.reference.sigma
-            closed = None if name == "29-32" else cases.au_pd_spacing(result.job, sigma, twist)
-            measured = dict(cases.MEASURED_AU_PD).get(twist)
-            networks.append(("Au/Pd {}:{}".format(*sigma), result.best, closed, measured))
-    for name, network, closed, measured in networks:
-        first = network.arrays[0]
-        ours = [number(network.misorientation, 1), str(len(network.arrays)), number(first.character, 1)]
-        rows.append([name, *ours, f"{network.Q:.2e}", number(first.spacing, 2), number(closed, 2), number(measured, 0)])
+            closed_form = None if example == "au-pd-29-32" else cases.au_pd_spacing(result.job, sigma, twist)
+            measured = cases.MEASURED_AU_PD.get(twist)
+            rows.append(_spacing_row(f"Au/Pd {ratio(sigma)}", result.best, closed_form=closed_form, measured=measured))
     header = ["Interface", "Turn (deg)", "Arrays", "Character (deg)", "Q", "Spacing (Å)", "Closed form", "Measured"]
     return markdown(header, rows)
 
 
-def _optimum(name: str, network: Network) -> list[str]:
+def _optimum_row(criterion: str, network: Network) -> list[str]:
     crystal = network.reference.minus.crystal
     nearest, angle = nearest_plane(network.plane_minus, crystal, max_index=4)
     return [
-        name,
+        criterion,
         number(network.misorientation),
         number(network.inclination, 2),
-        "(" + " ".join(number(index) for index in network.plane_minus) + ")",
+        f"({joined_numbers(network.plane_minus, separator=' ')})",
         f"{angle:.1f} from {format_plane(nearest, crystal)}",
-        ", ".join(number(array.spacing, 1) for array in network.arrays),
+        joined_numbers([array.spacing for array in network.arrays], 1),
         f"{network.Q:.5f}",
     ]
 
 
-_OPTIMUM = ["Criterion", "Turn (deg)", "Inclination (deg)", "Plane of β", "Degrees off", "Spacings (Å)", "Q"]
-
-
 def broad_face() -> str:
-    """The optima of Figure 3d and e."""
-    criteria = ("min-rotation", "min-Q", "max-spacing-2")
+    """Return the optima of Figure 3d and e, by each form of the step equation."""
     forms = {"exact": cases.solved("broad-face"), "published": cases.broad_face_as_published()}
-    rows = [[form, *_optimum(name, one.solution_set.optima[name])] for form, one in forms.items() for name in criteria]
-    rows.append(
-        ["published, printed sign", *_optimum(criteria[0], cases.broad_face_as_published(printed_sign=True).best)]
-    )
-    return markdown(["Form", *_OPTIMUM], rows)
+    rows = []
+    for form, result in forms.items():
+        for criterion in ("min-rotation", "min-Q", "max-spacing-2"):
+            rows.append([form, *_optimum_row(criterion, result.solution_set.optima[criterion])])
+    with_printed_sign = cases.broad_face_as_published(printed_sign=True)
+    rows.append(["published, printed sign", *_optimum_row("min-rotation", with_printed_sign.best)])
+    return markdown(["Form", *_OPTIMUM_HEADER], rows)
 
 
 def side_face() -> str:
-    """The optima of Figure 3g."""
+    """Return the optima of Figure 3g."""
     optima = cases.solved("side-face").solution_set.optima
-    return markdown(_OPTIMUM, [_optimum(name, optima[name]) for name in ("min-rotation", "min-Q")])
+    rows = [_optimum_row(criterion, optima[criterion]) for criterion in ("min-rotation", "min-Q")]
+    return markdown(_OPTIMUM_HEADER, rows)
 
 
 # Each table's heading, what must be said with it, and its function.

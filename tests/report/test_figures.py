@@ -13,12 +13,13 @@ from interface_gfbe import solve
 from interface_gfbe.crystal.indices import parse_direction
 from interface_gfbe.lattice.rotations import plane_axes, unit
 from interface_gfbe.report.figures.compass import directions_in_view
-from interface_gfbe.report.figures.dichromatic import side_slab, terrace_slab
-from interface_gfbe.report.figures.solutions import stereographic, traced
+from interface_gfbe.report.figures.pattern_slices import edge_on_slice, terrace_slice
+from interface_gfbe.report.figures.solutions import projected_curve, stereographic
 from interface_gfbe.report.figures.stress import component_of
-from interface_gfbe.report.figures.terraces import Surface, terraces
+from interface_gfbe.report.figures.surface import SteppedSurface
+from interface_gfbe.report.figures.terraces import terraces
 from interface_gfbe.report.figures.view import View
-from interface_gfbe.report.figures.wording import barred, length
+from interface_gfbe.report.figures.wording import length_text, with_overbars
 from interface_gfbe.report.plots import plot
 
 BAR = "\u0305"
@@ -35,7 +36,8 @@ def arrow(figure, gid):
 
 @pytest.mark.parametrize("name", ["au-pd-1-1", "broad-face", "five arrays"])
 def test_the_plan_has_each_arrays_lines_arrow_and_sense(name):
-    network, figure = result(name).best, plot(result(name))
+    network = result(name).best
+    figure = plot(result(name))
     axes = plane_axes(network.normal)
     # Seen from plus, the axes of the page and the normal are right-handed.
     assert np.cross(*axes) @ network.normal == pytest.approx(1)
@@ -73,7 +75,8 @@ def test_a_sparse_array_is_brought_into_the_window_or_said_to_be_outside():
 
 @pytest.mark.parametrize("name", ["au-pd-9-10", "five arrays", "steep"])
 def test_terraces_tile_the_window_at_the_heights_of_their_points(name):
-    lines, rng = View(result(name)).geometry, np.random.default_rng(0)
+    lines = View(result(name)).geometry
+    rng = np.random.default_rng(0)
     polygons, heights = terraces(lines)
     assert sum(map(area, polygons)) == pytest.approx(np.linalg.norm(np.cross(*lines.edges)))
     for polygon, height in zip(polygons, heights, strict=True):
@@ -84,7 +87,7 @@ def test_terraces_tile_the_window_at_the_heights_of_their_points(name):
 def test_risers_cover_every_line(offsets):
     """Also where the lines of two arrays lie on one another."""
     lines = View(result("au-pd-9-10"), offsets=offsets).geometry
-    surface = Surface.from_geometry(lines)
+    surface = SteppedSurface.from_geometry(lines)
     for m, step in enumerate(lines.steps):
         run = sum(np.linalg.norm(s.end - s.start) for s in lines.segments if s.array == m)
         assert sum(map(area, surface.risers[surface.arrays == m])) == pytest.approx(run * abs(step))
@@ -92,7 +95,8 @@ def test_risers_cover_every_line(offsets):
 
 def test_the_section_of_pure_steps_climbs_at_the_inclination():
     profile = part(plot(result("pure steps"), "section"), "profile").get_xydata()
-    runs, rises = np.diff(profile, axis=0)[2:-1:2, 0], np.diff(profile, axis=0)[1::2, 1]
+    runs = np.diff(profile, axis=0)[2:-1:2, 0]
+    rises = np.diff(profile, axis=0)[1::2, 1]
     # A turn of the normal by +6 degrees about e1 makes the plane rise along e2. The step is three (111) planes.
     assert rises == pytest.approx(3.52 * np.sqrt(3))
     assert runs == pytest.approx(3.52 * np.sqrt(3) / np.tan(np.radians(6)))
@@ -143,19 +147,20 @@ def test_the_dsc_grids_are_the_differences_of_lattice_vectors(name):
     box = np.array(list(product(range(-3, 4), repeat=3)))
     differences = ((box @ reference.plus.lattice)[:, None] - box @ reference.minus.lattice).reshape(-1, 3)
     level = differences[np.abs(differences[:, 2]) < 1e-6]
-    for slab, vectors in ((terrace_slab(reference), level), (side_slab(reference)[0], differences)):
-        whole = vectors @ slab.axes[:2].T @ np.linalg.inv(slab.dsc)
+    for pattern_slice, vectors in ((terrace_slice(reference), level), (edge_on_slice(reference), differences)):
+        whole = vectors @ pattern_slice.axes[:2].T @ np.linalg.inv(pattern_slice.dsc)
         assert np.allclose(whole, np.rint(whole), atol=1e-6)
         assert all((np.abs(whole - step).max(axis=1) < 1e-6).any() for step in np.eye(2))
 
 
 def test_without_a_csl_in_3d_the_picture_says_so():
     assert any("no CSL in 3D" in text for text, _ in drawn_labels(plot(result("no CSL"), "dichromatic")))
-    assert side_slab(result("no CSL").reference)[0].dsc is None
+    assert edge_on_slice(result("no CSL").reference).dsc is None
 
 
 def test_the_twins_modes_are_where_they_belong():
-    figure, a = plot(result("twin"), "modes"), 3.52
+    figure = plot(result("twin"), "modes")
+    a = 3.52
     layer = a / np.sqrt(3)
     for gid, place in (("kind-0", [layer, a / np.sqrt(6)]), ("kind-2", [3 * layer, 0]), ("used", [1.5 * layer, layer])):
         assert np.abs(part(figure, gid).get_xydata() - place).max(axis=1).min() < 1e-3
@@ -164,7 +169,7 @@ def test_the_twins_modes_are_where_they_belong():
 def test_the_projection_is_stereographic_and_curves_break_at_the_rim():
     assert np.allclose(stereographic(np.array([np.sin(1), 0, np.cos(1)])), [np.tan(0.5), 0])
     curves = result("over the rim").solution_set.curves
-    paths = [traced(curve.normal) for curve in curves]
+    paths = [projected_curve(curve.normal) for curve in curves]
     assert sum(np.isnan(path[:, 0]).sum() for path in paths) >= 2
     for path in paths:
         assert np.nanmax(np.linalg.norm(np.diff(path, axis=0), axis=1)) < 0.2
@@ -174,7 +179,8 @@ def test_the_projection_is_stereographic_and_curves_break_at_the_rim():
 
 
 def test_every_optimum_is_marked_on_its_curve():
-    solutions, figure = result("broad-face").solution_set, plot(result("broad-face"), "solutions")
+    solutions = result("broad-face").solution_set
+    figure = plot(result("broad-face"), "solutions")
     legend = "\n".join(text for text, _ in drawn_labels(figure))
     assert all(name in legend for name in solutions.optima)
     assert np.allclose(part(figure, "mark-1").get_xydata(), stereographic(result("broad-face").best.normal))
@@ -184,7 +190,8 @@ def test_every_optimum_is_marked_on_its_curve():
 
 
 def test_stress_components():
-    tension, axes = np.diag([0.0, 3, 0]), np.eye(3)[[1, 2, 0]]
+    tension = np.diag([0.0, 3, 0])
+    axes = np.eye(3)[[1, 2, 0]]
     assert [component_of(tension, name, axes) for name in ("von-mises", "pressure", "xx", "yy")] == [3, -1, 3, 0]
     assert component_of(np.array([[0.0, 0, 0], [0, 0, 2], [0, 2, 0]]), "xy", axes) == 2
 
@@ -194,10 +201,11 @@ def test_the_map_has_the_larger_crystal_compressed_on_the_terraces():
     misfit = solve(result("au-pd-1-1").job, twist=0)
     figure = plot(misfit, "stress", component="pressure")
     panel = figure.axes[1]
-    filled = next(one for one in panel.collections if isinstance(one, ContourSet) and one.filled)
+    filled = next(artist for artist in panel.collections if isinstance(artist, ContourSet) and artist.filled)
     lines = next(line for line in panel.lines if line.get_marker() != "None").get_xdata()
 
     def shown(z):
+        """Return the pressure that the colours show at a height, halfway between two lines."""
         for path, value in zip(filled.get_paths(), filled.layers, strict=True):
             rings = [type(path)(ring) for ring in path.to_polygons()]
             if sum(ring.contains_point((lines[:2].mean(), z)) for ring in rings) % 2:
@@ -208,8 +216,8 @@ def test_the_map_has_the_larger_crystal_compressed_on_the_terraces():
 
 
 def test_indices_and_lengths_as_text():
-    assert barred("1/3[-1-120]") == f"1/3[1{BAR}1{BAR}20]"
-    assert barred("(10 0 -10 21)") == f"(10 0 1{BAR}0{BAR} 21)"
-    assert [length(x) for x in (0, -1.992, 100.0, 999.7, 1210.5, 2e7)] == [
+    assert with_overbars("1/3[-1-120]") == f"1/3[1{BAR}1{BAR}20]"
+    assert with_overbars("(10 0 -10 21)") == f"(10 0 1{BAR}0{BAR} 21)"
+    assert [length_text(x) for x in (0, -1.992, 100.0, 999.7, 1210.5, 2e7)] == [
         f"{text} Å" for text in ("0", "−1.99", "100", "1000", "1210", "2.00e+07")
     ]

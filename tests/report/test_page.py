@@ -52,7 +52,8 @@ def test_the_view_renders_and_turns_offline_without_errors(marked_up, tmp_path):
 
         eye = page.value(f"JSON.stringify({SCENE}.layout.scene.camera.eye)")
         box = page.value(f"{SCENE}.getBoundingClientRect().toJSON()")
-        x, y = box["left"] + box["width"] / 2, box["top"] + box["height"] / 2
+        x = box["left"] + box["width"] / 2
+        y = box["top"] + box["height"] / 2
         page.drag((x, y), (x + 120, y + 30))
         page.wait_for(f"JSON.stringify({SCENE}.layout.scene.camera.eye) != {json.dumps(eye)}")
         assert (np.abs(scene_pixels(page) - before).max(axis=2) > 30).mean() > 0.02

@@ -15,8 +15,9 @@ from matplotlib.figure import Figure
 from pictured import AWKWARD, PAPER, drawn_labels, label_faults, result
 
 from interface_gfbe import InputError, Result, solve
-from interface_gfbe.report.figures.palette import COLOURS, TERRACE_COLOURS, look
-from interface_gfbe.report.figures.style import MAX_LEGEND_ARRAYS, rendered
+from interface_gfbe.report.figures.legends import MAX_LEGEND_ARRAYS
+from interface_gfbe.report.figures.palette import COLOURS, TERRACE_COLOURS, line_style
+from interface_gfbe.report.figures.style import rendered
 from interface_gfbe.report.plots import FORMATS, kinds_of, plot
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
@@ -24,6 +25,12 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWar
 
 def words(figure):
     return "\n".join(text for text, _ in drawn_labels(figure))
+
+
+def faults_by_kind(subject, kinds):
+    """Return the faulty labels of each kind of picture that has any."""
+    faults = {kind: label_faults(plot(subject, kind)) for kind in kinds}
+    return {kind: labels for kind, labels in faults.items() if labels}
 
 
 def test_the_check_of_labels_finds_faults():
@@ -36,7 +43,7 @@ def test_the_check_of_labels_finds_faults():
 @pytest.mark.parametrize("name", [*PAPER, *AWKWARD])
 def test_labels_are_apart_and_on_the_sheet(name):
     kinds = [*kinds_of(result(name)), "overview"]
-    assert {kind: faults for kind in kinds if (faults := label_faults(plot(result(name), kind)))} == {}
+    assert faults_by_kind(result(name), kinds) == {}
 
 
 @pytest.mark.parametrize("seed", range(0, 42, 5))
@@ -44,13 +51,13 @@ def test_labels_are_apart_on_any_lattice(seed):
     minus, plus, keys = random_interface(seed)
     solved = solve(minus, plus, **keys, runners_up=0)
     kinds = "overview", "dichromatic", "modes", "solutions"
-    assert {kind: faults for kind in kinds if (faults := label_faults(plot(solved, kind)))} == {}
+    assert faults_by_kind(solved, kinds) == {}
 
 
 def test_arrays_differ_in_grey():
-    looks = [look(i) for i in range(MAX_LEGEND_ARRAYS)]
-    assert len({one.dashes for one in looks[:9]}) == len({one.marker for one in looks[:9]}) == 9
-    assert len(set(looks)) == len(looks)
+    styles = [line_style(i) for i in range(MAX_LEGEND_ARRAYS)]
+    assert len({style.dashes for style in styles[:9]}) == len({style.marker for style in styles[:9]}) == 9
+    assert len(set(styles)) == len(styles)
 
     def grey(colour):
         return np.dot(to_rgb(colour), [0.299, 0.587, 0.114])
@@ -83,10 +90,16 @@ def test_a_saved_result_gives_the_same_bytes_in_another_process_without_pyplot(t
 
 def test_the_users_settings_are_neither_used_nor_changed():
     plain = rendered(plot(result("twin"), "modes"), "svg", 100)
-    own = {"text.usetex": True, "font.size": 30, "axes.grid": True, "figure.autolayout": True, "savefig.bbox": "tight"}
-    with matplotlib.rc_context(own):
+    settings = {
+        "text.usetex": True,
+        "font.size": 30,
+        "axes.grid": True,
+        "figure.autolayout": True,
+        "savefig.bbox": "tight",
+    }
+    with matplotlib.rc_context(settings):
         assert rendered(plot(result("twin"), "modes"), "svg", 100) == plain
-        assert all(matplotlib.rcParams[key] == value for key, value in own.items())
+        assert all(matplotlib.rcParams[key] == value for key, value in settings.items())
 
 
 def test_a_figure_shows_in_jupyter():

@@ -15,7 +15,7 @@ CUBIC = {"relationship": "cube-on-cube", "terrace": "111", "runners_up": 0}
 def test_the_shaded_area_is_the_faulted_share(keys):
     result = solve("Cu", "Ni", **CUBIC, **keys)
     figure = plot(result, "split", window=(900, 900))
-    (shading,) = [own for own in figure.axes[0].collections if own.get_gid() == "faults"]
+    (shading,) = [artist for artist in figure.axes[0].collections if artist.get_gid() == "faults"]
     corners = [path.vertices for path in shading.get_paths()]
     area = sum(abs(x @ np.roll(y, 1) - y @ np.roll(x, 1)) / 2 for x, y in map(np.transpose, corners))
     assert area / 900**2 == pytest.approx(result.split().fault_share, abs=0.015)

@@ -1,3 +1,5 @@
+"""The tables of a result: what they say, that they stay text, and that they fit the terminal."""
+
 import re
 from dataclasses import replace
 
@@ -47,7 +49,8 @@ CUBE = {"relationship": "cube-on-cube"}
 )
 def test_the_output_leads_with_plain_sentences_and_keeps_within_100_columns(crystals, keys, phrases):
     result = solve(*crystals, **keys)
-    plain, whole = repr(result), summary(result, everything=True).as_text()
+    plain = repr(result)
+    whole = summary(result, everything=True).as_text()
     assert [phrase for phrase in phrases if phrase not in " ".join(plain.split("\n\n")[0].split())] == []
     assert not re.search(r"case \d|sigma \d|layers \d|\bQ\b|b\^line", plain)
     assert re.search(r"sigma \d", whole)

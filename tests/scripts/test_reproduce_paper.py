@@ -1,3 +1,5 @@
+"""The script that reproduces the paper: its tables, its sweeps and its figures."""
+
 import re
 import subprocess
 import sys
@@ -50,9 +52,11 @@ def test_our_numbers_are_the_papers_where_the_page_says_so(printed):
 def test_the_ratio_sweep_solves_the_supplements_two_equations(script):
     table = script("paper.free_figures").ratio_sweep()
     a_beta = table.job.minus.parameters[0]
-    second, third = 2 * table.values / (np.sqrt(3) * a_beta), 3 * table.values / (np.sqrt(8) * a_beta)
+    second = 2 * table.values / (np.sqrt(3) * a_beta)
+    third = 3 * table.values / (np.sqrt(8) * a_beta)
     # With the admissible sign of b, the plane turns the other way, and so does the crystal.
-    theta, phi = np.radians(table["misorientation"]), np.radians(table["inclination"])
+    theta = np.radians(table["misorientation"])
+    phi = np.radians(table["inclination"])
     misses = [
         np.hypot(
             np.sin(t) * np.cos(p) / third + (np.cos(t) / third - 1) * np.sin(p),
@@ -72,7 +76,8 @@ def test_the_twist_axis_is_the_angle_between_the_cubes(script):
 
 
 def test_every_figure_is_saved_with_clear_labels(script, tmp_path, monkeypatch, printed):
-    figures, faults = script("paper.figures"), {}
+    figures = script("paper.figures")
+    faults = {}
     draw = figures.draw
 
     def checked(name):

@@ -1,188 +1,200 @@
-"""The dichromatic pattern of the reference state, with its coincidence and DSC lattices."""
-
-from dataclasses import dataclass
+"""The dichromatic pattern of the reference state, with its coincidence (CSL) and DSC lattices."""
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.lattice.normal_forms import smith_normal_form
-from interface_gfbe.lattice.reduction import reduce_basis
+from interface_gfbe.job.job import Job
 from interface_gfbe.lattice.rotations import unit
-from interface_gfbe.lattice.short_vectors import points_near, successive_minima
-from interface_gfbe.reference.mode_lattice import ModeLattice
 from interface_gfbe.reference.state import ReferenceState
-from interface_gfbe.report.figures.palette import COLOURS
-from interface_gfbe.report.figures.style import GREY, PAGE_WIDTH, SMALL, Options, Sheet, bare, key_shape, scale_bar
+from interface_gfbe.report.figures.legends import legend_entry, legend_shape
+from interface_gfbe.report.figures.palette import COLOURS, GREY
+from interface_gfbe.report.figures.panels import centre_limits, draw_scale_bar, hide_ticks
+from interface_gfbe.report.figures.pattern_slices import (
+    SITE_TOLERANCE,
+    PatternSlice,
+    edge_on_direction,
+    edge_on_slice,
+    shortest_translation,
+    terrace_slice,
+)
+from interface_gfbe.report.figures.sheet import MARGIN, PAGE_WIDTH, Sheet
+from interface_gfbe.report.figures.style import POINTS_PER_INCH, SMALL_FONT, Options
 from interface_gfbe.report.figures.view import View
-from interface_gfbe.report.figures.wording import barred, length, names
+from interface_gfbe.report.figures.wording import crystal_names, length_text, with_overbars
 
-# Of each crystal, in one panel.
+# About the most sites of each crystal that one panel shows.
 MAX_SITES = 2500
 # A DSC grid with more lines across the panel is too fine to draw.
 MAX_GRID_LINES = 110
-# Angstrom. Sites this near to each other coincide, and this near to a plane lie in it.
-SAME_SITE = 1e-5
-# A side view takes in a whole period of depth, if that is at most this many shortest translations.
-DEEPEST = 2.1
-SIDE = 3.27
-CSL_FILL, GRID = "#ffe9a3", "#c9c9c9"
+# In inches: the edge of each of the two square panels.
+PANEL_SIDE = 3.27
+# The size of the marker of a site off the page, relative to one in the page.
+OFF_PAGE_SCALE = 0.55
 
-
-@dataclass(frozen=True, eq=False)
-class Slab:
-    """A slice of the pattern. ``axes`` has the rows right, up and toward the eye; depth runs along the last.
-
-    ``csl`` and ``dsc`` are (2, 2) bases in the plane of the page, or None.
-    """
-
-    axes: Array
-    depths: tuple[float, float]
-    csl: Array | None
-    dsc: Array | None
-
-
-def _reduced(basis: Array) -> Array:
-    return reduce_basis(basis) @ basis
-
-
-def _projected(basis: Array, along: Array, axes: Array) -> Array:
-    """The 2D lattice that a 3D one shows when seen along one of its vectors."""
-    row = np.rint(along @ np.linalg.inv(basis)).astype(np.int64).tolist()
-    flat = _reduced(np.array(smith_normal_form([row]).right_inverse[1:], dtype=float) @ basis @ axes[:2].T)
-    return flat * np.sign(flat @ [1e-6, 1])[:, None]
-
-
-def terrace_slab(reference: ReferenceState) -> Slab:
-    """The terrace and the lattice planes next above it, with the DSC vectors that lie in the terrace."""
-    if (lattices := reference.bicrystallography) is None:
-        lattice = ModeLattice(reference)
-        kernel = np.array(smith_normal_form(lattice.pairs[:, [2, 5]].T.tolist()).right, dtype=float).T[2:]
-        dsc = kernel @ lattice.basis[:, :2]
-    else:
-        finest = lattices.step_period * np.linalg.det(lattices.dsc) / np.linalg.det(lattices.csl)
-        levels = np.rint(lattices.dsc[:, 2] / finest).astype(np.int64).tolist()
-        dsc = np.array(smith_normal_form([levels]).right, dtype=float).T[1:] @ lattices.dsc[:, :2]
-    deepest = max(side.layer_spacing for side in reference.sides)
-    return Slab(np.eye(3), (0.0, deepest), reference.terrace_cell[:, :2], _reduced(dsc))
-
-
-def side_slab(reference: ReferenceState) -> tuple[Slab, Array]:
-    """The pattern seen along a short shared vector of the terrace, the one nearest to e1; and that vector."""
-    candidates = np.array([[1, 0], [0, 1], [1, 1], [1, -1]]) @ reference.terrace_cell
-    sizes = np.linalg.norm(candidates, axis=1)
-    along = candidates[np.argmin(np.round(sizes * (1.8 - np.abs(candidates[:, 0]) / sizes), 6))]
-    along = along * np.sign(along @ [1, 1e-3, 0])
-    axes = np.array([np.cross([0, 0, 1], unit(along)), [0, 0, 1], unit(along)])
-    shortest = max(np.linalg.norm(successive_minima(s.lattice)[0] @ s.lattice) for s in reference.sides)
-    period = np.linalg.norm(along)
-    depths = (0.0, period - 3 * SAME_SITE) if period <= DEEPEST * shortest else (-0.6 * shortest, 0.6 * shortest)
-    if (lattices := reference.bicrystallography) is None:
-        return Slab(axes, depths, None, None), along
-    return Slab(axes, depths, _projected(lattices.csl, along, axes), _projected(lattices.dsc, along, axes)), along
-
-
-def _sites(lattice: Array, slab: Slab, centre: Array, half: float) -> Array:
-    """(n, 3): the lattice points in a square of the slab, in its axes."""
-    basis, middle = lattice @ slab.axes.T, np.append(centre, np.mean(slab.depths))
-    reach = np.array([half, half, np.ptp(slab.depths) / 2 + SAME_SITE])
-    points = points_near(basis / reach, (middle / reach)[None], np.sqrt([3.0]))[1] @ basis
-    return points[(np.abs(points - middle) <= reach).all(axis=1)]
-
-
-def _coincident(points: Array, lattice: Array, slab: Slab) -> Array:
-    basis = _reduced(lattice) @ slab.axes.T
-    return np.linalg.norm(points - np.rint(points @ np.linalg.inv(basis)) @ basis, axis=1) < SAME_SITE
-
-
-def _grid(panel: Axes, basis: Array, centre: Array, half: float) -> bool:
-    """Lines through a 2D lattice's points, unless they would be too many."""
-    duals = np.linalg.inv(basis).T
-    if 2 * half * np.linalg.norm(duals, axis=1).max() > MAX_GRID_LINES:
-        return False
-    for across, along in zip(duals, unit(basis[::-1]), strict=True):
-        reach = half * np.abs(across).sum()
-        numbers = np.arange(np.ceil(centre @ across - reach), centre @ across + reach)
-        through = centre + np.outer(numbers - centre @ across, across / (across @ across))
-        ends = through[:, None] + np.outer([-2 * half, 2 * half], along)
-        panel.add_collection(LineCollection(list(ends), colors=GRID, linewidths=0.35, zorder=1), autolim=False)
-    return True
-
-
-def _draw_slab(panel: Axes, reference: ReferenceState, slab: Slab) -> list[str]:
-    """Gives what the reader must be told of it."""
-    lattices = [side.lattice for side in reference.sides]
-    spacing = min(np.linalg.norm(successive_minima(lattice)[0] @ lattice) for lattice in lattices)
-    density = max(
-        (np.ptp(slab.depths) + spacing * (slab.axes[2, 2] == 0) + lattice[2, 2] * slab.axes[2, 2])
-        / abs(np.linalg.det(lattice))
-        for lattice in lattices
-    )
-    corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) @ (np.zeros((2, 2)) if slab.csl is None else slab.csl)
-    centre, extent = corners.mean(axis=0), np.ptp(corners, axis=0).max()
-    half = min(max(0.58 * extent, 0.5 * extent + spacing, 3.1 * spacing), np.sqrt(MAX_SITES / density) / 2)
-    remarks = []
-    if extent > 2 * half:
-        centre = np.zeros(2)
-        remarks.append(f"The CSL cell is {length(extent)} across: only a corner is shown.")
-    panel.set(xlim=centre[0] + half * np.array([-1, 1]), ylim=centre[1] + half * np.array([-1, 1]))
-    bare(panel)
-    if slab.csl is not None:
-        panel.add_patch(Polygon(corners, fc=CSL_FILL, ec="none", zorder=0.5, gid="csl"))
-        panel.add_patch(Polygon(corners, fill=False, ec="#7a5c00", lw=0.8, zorder=1.5))
-    if slab.dsc is not None and not _grid(panel, slab.dsc, centre, half):
-        remarks.append(f"The DSC grid, of {length(np.linalg.norm(slab.dsc, axis=1).min())}, is too fine to draw.")
-    size = min(8.0, 0.3 * spacing * SIDE * 36 / half)
-    for i, (lattice, other) in enumerate(zip(lattices, lattices[::-1], strict=True)):
-        points = _sites(lattice, slab, centre, half + spacing / 2)
-        shared, front = _coincident(points, other, slab), np.abs(points[:, 2]) < SAME_SITE
-        own: Options = (
-            {"marker": "o", "mfc": "white", "mec": COLOURS[0]} if i == 0 else {"marker": "o", "color": COLOURS[1]}
-        )
-        for layer, scale in ((~front, 0.55), (front, 1.0)):
-            common: Options = {"ls": "none", "mew": min(1.0, size / 6), "zorder": 2 + i / 4 + (scale == 1) / 2}
-            name = ("minus", "plus")[i] + "-behind" * (scale < 1)
-            panel.plot(*points[layer & ~shared, :2].T, ms=size * scale * (1 - 0.3 * i), gid=name, **own, **common)
-            if i == 0:
-                name = name.replace("minus", "shared")
-                panel.plot(*points[layer & shared, :2].T, "ks", ms=max(size, 4) * scale * 0.8, gid=name, **common)
-    scale_bar(panel)
-    return remarks
+_CSL_FILL = "#ffe9a3"
+_CSL_OUTLINE = "#7a5c00"
+_GRID_COLOUR = "#c9c9c9"
+_MINUS_MARKER: Options = {"marker": "o", "mfc": "white", "mec": COLOURS[0]}
+_PLUS_MARKER: Options = {"marker": "o", "color": COLOURS[1]}
+_HOW_TO_READ = (
+    "Lattice points of the reference state, not atoms. Large marks lie in the page, small ones off it.\n"
+    "The grid has the DSC vectors in the terrace (left), and the projection of all of them (right)."
+)
 
 
 def draw(view: View) -> Figure:
-    reference, (minus, plus) = view.result.reference, names(view.result.job)
-    lattices = reference.bicrystallography
-    keys: list[Artist] = [
-        Line2D([], [], ls="none", marker="o", mfc="white", mec=COLOURS[0], label=minus),
-        Line2D([], [], ls="none", marker="o", ms=4.2, color=COLOURS[1], label=plus),
-        Line2D([], [], ls="none", marker="s", ms=5, color="k", label="both"),
-        Patch(fc=CSL_FILL, ec="#7a5c00", lw=0.8, label="CSL cell"),
-        Line2D([], [], color="#aaaaaa", lw=0.6, label="DSC grid"),
-    ]
-    columns, key_height = key_shape(keys, PAGE_WIDTH + 1)
-    sheet = Sheet((PAGE_WIDTH, SIDE + 1.4 + key_height))
-    left, right = (sheet.panel(0.15 + (SIDE + 0.16) * i, 0.45, SIDE, SIDE) for i in range(2))
-    slab, along = side_slab(reference)
-    remarks = _draw_slab(left, reference, terrace_slab(reference)), _draw_slab(right, reference, slab)
-    right.axhline(0, color="k", lw=0.9, zorder=1.6)
-    terrace = " ∥ ".join(barred(side.terrace_label) for side in reference.sides)
-    left.set_title(f"On the terrace {terrace}\n" + "Σ {}:{} in the plane".format(*reference.sigma), size=SMALL)
-    in_space = "no CSL in 3D" if lattices is None else "Σ {}:{} in 3D".format(*lattices.sigma)
-    direction = " ∥ ".join(barred(side.direction_label(along)) for side in reference.sides)
-    right.set_title(f"Edge on, along {direction}\n{in_space}; the line is the terrace", size=SMALL)
-    for panel, own in enumerate(remarks):
-        sheet.write(0.15 + (SIDE + 0.16) * panel, SIDE + 0.67, "\n".join(own), size=SMALL - 0.5, color=GREY)
-    top = SIDE + 0.97
-    sheet.key(0.15, top, keys, columns, handlelength=1.5, columnspacing=1.5)
-    text = (
-        "Lattice points of the reference state, not atoms. Large marks lie in the page, small ones off it.\n"
-        "The grid has the DSC vectors in the terrace (left), and the projection of all of them (right)."
+    """Draw the pattern on the terrace at the left, and edge on at the right."""
+    reference = view.result.reference
+    entries = _legend_entries(view.result.job)
+    # The samples are short, so the legend needs an inch less than ``legend_shape`` reckons with.
+    legend = legend_shape(entries, width=PAGE_WIDTH + 1)
+    sheet = Sheet((PAGE_WIDTH, PANEL_SIDE + 1.4 + legend.height))
+
+    panels = (
+        (terrace_slice(reference), _terrace_title(reference)),
+        (edge_on_slice(reference), _edge_on_title(reference)),
     )
-    sheet.write(0.15, top + key_height + 0.06, text, size=SMALL, color=GREY)
+    for column, (pattern_slice, title) in enumerate(panels):
+        left = MARGIN + (PANEL_SIDE + 0.16) * column
+        panel = sheet.panel(left, top=0.45, width=PANEL_SIDE, height=PANEL_SIDE)
+        panel.set_title(title, size=SMALL_FONT)
+        remarks = _draw_slice(panel, reference, pattern_slice)
+        sheet.write(left, top=PANEL_SIDE + 0.67, text="\n".join(remarks), size=SMALL_FONT - 0.5, color=GREY)
+    edge_on_panel = sheet.axes[1]
+    edge_on_panel.axhline(0, color="k", lw=0.9, zorder=1.6)
+
+    legend_top = PANEL_SIDE + 0.97
+    sheet.key(MARGIN, legend_top, entries, columns=legend.columns, handlelength=1.5, columnspacing=1.5)
+    sheet.footnote(_HOW_TO_READ, top=legend_top + legend.height + 0.06)
     return sheet
+
+
+def _legend_entries(job: Job) -> list[Artist]:
+    minus, plus = crystal_names(job)
+    return [
+        legend_entry(minus, ls="none", **_MINUS_MARKER),
+        legend_entry(plus, ls="none", ms=4.2, **_PLUS_MARKER),
+        legend_entry("both", ls="none", marker="s", ms=5, color="k"),
+        Patch(fc=_CSL_FILL, ec=_CSL_OUTLINE, lw=0.8, label="CSL cell"),
+        legend_entry("DSC grid", color="#aaaaaa", lw=0.6),
+    ]
+
+
+def _terrace_title(reference: ReferenceState) -> str:
+    planes = " ∥ ".join(with_overbars(side.terrace_label) for side in reference.sides)
+    return f"On the terrace {planes}\nΣ {reference.sigma[0]}:{reference.sigma[1]} in the plane"
+
+
+def _edge_on_title(reference: ReferenceState) -> str:
+    """Return the direction of view in both crystals, and the Sigma in three dimensions."""
+    along = edge_on_direction(reference)
+    directions = " ∥ ".join(with_overbars(side.direction_label(along)) for side in reference.sides)
+    lattices = reference.bicrystallography
+    coincidence = "no CSL in 3D" if lattices is None else f"Σ {lattices.sigma[0]}:{lattices.sigma[1]} in 3D"
+    return f"Edge on, along {directions}\n{coincidence}; the line is the terrace"
+
+
+def _draw_slice(panel: Axes, reference: ReferenceState, pattern_slice: PatternSlice) -> list[str]:
+    """Draw a square of a slice around its CSL cell, and return remarks on what had to be left out."""
+    lattices = [side.lattice for side in reference.sides]
+    site_spacing = min(shortest_translation(lattice) for lattice in lattices)
+    csl = np.zeros((2, 2)) if pattern_slice.csl is None else pattern_slice.csl
+    cell_corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) @ csl
+    cell_extent = np.ptp(cell_corners, axis=0).max()
+
+    # The square holds the cell with a margin, and at least six sites across, unless that makes too many sites.
+    wanted_half_width = max(0.58 * cell_extent, 0.5 * cell_extent + site_spacing, 3.1 * site_spacing)
+    site_density = max(_sites_per_area(pattern_slice, lattice, site_spacing) for lattice in lattices)
+    half_width = min(wanted_half_width, np.sqrt(MAX_SITES / site_density) / 2)
+    remarks = []
+    if cell_extent > 2 * half_width:
+        centre = np.zeros(2)
+        remarks.append(f"The CSL cell is {length_text(cell_extent)} across: only a corner is shown.")
+    else:
+        centre = cell_corners.mean(axis=0)
+    centre_limits(panel, centre, half_width)
+    hide_ticks(panel)
+
+    if pattern_slice.csl is not None:
+        # The cell's fill lies under the grid, and its outline above.
+        panel.add_patch(Polygon(cell_corners, fc=_CSL_FILL, ec="none", zorder=0.5, gid="csl"))
+        panel.add_patch(Polygon(cell_corners, fill=False, ec=_CSL_OUTLINE, lw=0.8, zorder=1.5))
+    if pattern_slice.dsc is not None:
+        if _grid_line_count(pattern_slice.dsc, half_width) > MAX_GRID_LINES:
+            shortest = np.linalg.norm(pattern_slice.dsc, axis=1).min()
+            remarks.append(f"The DSC grid, of {length_text(shortest)}, is too fine to draw.")
+        else:
+            _draw_grid(panel, pattern_slice.dsc, centre, half_width)
+
+    # A marker is 0.3 site spacings across, up to 8 points. Sites just outside the square may reach into it.
+    marker_size = min(8.0, 0.3 * site_spacing * PANEL_SIDE * POINTS_PER_INCH / (2 * half_width))
+    _draw_sites(panel, reference, pattern_slice, centre, half_width + site_spacing / 2, marker_size)
+    draw_scale_bar(panel)
+    return remarks
+
+
+def _sites_per_area(pattern_slice: PatternSlice, lattice: Array, site_spacing: float) -> float:
+    """Estimate a lattice's sites in a slice per square angstrom of the page.
+
+    Both faces of the slice may hold a plane of sites, so the distance between such planes is added to its thickness.
+    """
+    normal_toward_eye = pattern_slice.axes[2, 2]
+    is_edge_on = normal_toward_eye == 0
+    plane_distance = site_spacing if is_edge_on else lattice[2, 2] * normal_toward_eye
+    return (np.ptp(pattern_slice.depths) + plane_distance) / abs(np.linalg.det(lattice))
+
+
+def _grid_line_count(basis: Array, half_width: float) -> float:
+    """Return how many lines of the denser of a grid's two families lie within the panel's width."""
+    reciprocal = np.linalg.inv(basis).T
+    return 2 * half_width * np.linalg.norm(reciprocal, axis=1).max()
+
+
+def _draw_grid(panel: Axes, basis: Array, centre: Array, half_width: float) -> None:
+    """Draw lines along both vectors of a (2, 2) basis, through all points of its lattice in a square."""
+    reciprocal = np.linalg.inv(basis).T
+    # Line number k of a family lies where x . across = k, and runs along the other basis vector.
+    for across, along in zip(reciprocal, unit(basis[::-1]), strict=True):
+        at_centre = centre @ across
+        to_corner = half_width * np.abs(across).sum()
+        line_numbers = np.arange(np.ceil(at_centre - to_corner), at_centre + to_corner)
+        nearest_to_centre = centre + np.outer(line_numbers - at_centre, across / (across @ across))
+        ends = nearest_to_centre[:, None] + np.outer([-2 * half_width, 2 * half_width], along)
+        panel.add_collection(LineCollection(list(ends), colors=_GRID_COLOUR, linewidths=0.35, zorder=1), autolim=False)
+
+
+def _draw_sites(
+    panel: Axes, reference: ReferenceState, pattern_slice: PatternSlice, centre: Array, half_width: float, size: float
+) -> None:
+    """Mark the sites of minus, of plus and of both within a square.
+
+    Args:
+        panel: The panel to draw on.
+        reference: The state whose lattices are drawn.
+        pattern_slice: The slice that the sites lie in.
+        centre: (x, y) of the square, in angstrom.
+        half_width: Half its edge.
+        size: The diameter of the marker of a site of minus in the page, in points.
+    """
+    minus_lattice, plus_lattice = (side.lattice for side in reference.sides)
+    minus_sites = pattern_slice.sites(minus_lattice, centre, half_width)
+    plus_sites = pattern_slice.sites(plus_lattice, centre, half_width)
+    is_shared = pattern_slice.lie_on_lattice(minus_sites, plus_lattice)
+    only_plus = plus_sites[~pattern_slice.lie_on_lattice(plus_sites, minus_lattice)]
+
+    def mark(name: str, sites: Array, marker: Options, *, marker_size: float, zorder: float) -> None:
+        """Draw the sites off the page small, and above them those in the page."""
+        in_page = np.abs(sites[:, 2]) < SITE_TOLERANCE
+        options: Options = {"ls": "none", "mew": min(1.0, size / 6), **marker}
+        small = marker_size * OFF_PAGE_SCALE
+        panel.plot(*sites[~in_page, :2].T, ms=small, gid=f"{name}-behind", zorder=zorder, **options)
+        panel.plot(*sites[in_page, :2].T, ms=marker_size, gid=name, zorder=zorder + 0.5, **options)
+
+    mark("minus", minus_sites[~is_shared], _MINUS_MARKER, marker_size=size, zorder=2)
+    mark("shared", minus_sites[is_shared], {"marker": "s", "color": "k"}, marker_size=max(size, 4) * 0.8, zorder=2)
+    mark("plus", only_plus, _PLUS_MARKER, marker_size=size * 0.7, zorder=2.25)

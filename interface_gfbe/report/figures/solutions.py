@@ -1,5 +1,9 @@
 """The interface normals of a solution set on a stereographic projection, with the optima marked."""
 
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -12,165 +16,267 @@ from interface_gfbe.crystal.indices import format_plane
 from interface_gfbe.lattice.rotations import acute_angle, unit
 from interface_gfbe.report.figures.compass import low_indices
 from interface_gfbe.report.figures.labels import Labeller
-from interface_gfbe.report.figures.palette import look
-from interface_gfbe.report.figures.style import (
-    GREY,
-    PAGE_WIDTH,
-    SMALL,
-    Options,
-    Sheet,
-    bare,
-    key_shape,
-    line_key,
-    log_scale,
-)
+from interface_gfbe.report.figures.legends import legend_entry, legend_shape, line_entry
+from interface_gfbe.report.figures.palette import GREY, line_style
+from interface_gfbe.report.figures.panels import centre_limits, hide_ticks, use_log_scale_if_wide
+from interface_gfbe.report.figures.sheet import MARGIN, PAGE_WIDTH, Sheet
+from interface_gfbe.report.figures.style import Options
 from interface_gfbe.report.figures.view import View
-from interface_gfbe.report.figures.wording import barred, names
+from interface_gfbe.report.figures.wording import interface_name, with_overbars
 from interface_gfbe.solver.networks import Network
+from interface_gfbe.solver.solution_sets import Curve, SolutionSet
 
-MAX_MARKS, MAX_ISOLATED, MAX_BRANCH_KEYS = 8, 6, 6
-# Degrees: optima nearer than this share a mark, and those within NEAR of the first are enlarged together.
-SAME_OPTIMUM, NEAR = 1e-3, 12
-SIDE = 3.9
-_SHAPES = ("*", "s", "o", "^", "D", "v", "P", "X")
+# One for each optimum that is marked. The star is the job's own choice.
+_OPTIMUM_MARKERS = ("*", "s", "o", "^", "D", "v", "P", "X")
+# The most isolated solutions that are marked.
+MAX_ISOLATED_SOLUTIONS = 6
+# The most branches that the legend names, and the most criteria that it names for one marker.
+MAX_LEGEND_BRANCHES = 6
+MAX_CRITERIA_IN_LABEL = 3
+# In degrees. Optima whose normals and rotations differ by less share a marker.
+SAME_OPTIMUM_ANGLE = 1e-3
+# In angstrom. An optimum whose cost is this near to that of the best network is the job's own choice.
+SAME_COST_TOLERANCE = 1e-12
+# In degrees. The optima within about this angle of the first are shown in the enlargement.
+ENLARGED_ANGLE = 12
+# In radii of the disc: half the width of the whole projection, with room for labels, and the least of the enlargement.
+WHOLE_HALF_WIDTH = 1.24
+MIN_ENLARGED_HALF_WIDTH = 0.05
+# The least ranges of the panel of Q: in degrees of misorientation, and as a fraction of the largest Q.
+MIN_MISORIENTATION_RANGE = 0.1
+MIN_Q_RANGE_FRACTION = 0.02
+# In inches: the edge of the panel with the whole projection.
+PANEL_SIDE = 3.9
+
+# A unit normal whose z is negative by less than this is on the rim, and is not flipped to the upper hemisphere.
+_RIM_TOLERANCE = 1e-12
+# A pole whose z is this near to 0 or to 1 is on the rim, or at the centre.
+_POLE_TOLERANCE = 1e-9
+# These keep the point at which a curve meets the rim defined when both of its neighbours lie on the rim.
+_NONZERO_HEIGHT = 1e-300
+_RIM_BIAS = 1e-12
+
+
+class _MarkedSolution(NamedTuple):
+    """A network that gets a marker, and its name in the legend."""
+
+    name: str
+    network: Network
 
 
 def stereographic(normals: Array) -> Array:
-    """(..., 2) on the unit disc, with e3 at its centre. A normal and its opposite are one plane."""
-    upper = np.where(normals[..., 2:] < -1e-12, -normals, normals)
+    """Project (..., 3) unit normals to (..., 2) on the unit disc, as (x, y) / (1 + z), with e3 at the centre.
+
+    A normal and its opposite are one plane, so the one in the upper hemisphere is taken.
+    """
+    upper = np.where(normals[..., 2:] < -_RIM_TOLERANCE, -normals, normals)
     return upper[..., :2] / (1 + upper[..., 2:])
 
 
-def traced(normals: Array) -> Array:
-    """A curve of normals on the disc. Where it crosses the rim it runs up to it, breaks, and starts opposite."""
-    rows = [stereographic(normals[0])]
-    for before, after in zip(normals, normals[1:], strict=False):
+def projected_curve(normals: Array) -> Array:
+    """Project a curve of (n, 3) normals in the upper hemisphere to (k, 2) points on the disc.
+
+    Where the curve crosses the rim it runs up to it, breaks with a row of NaN, and goes on from the opposite side.
+    """
+    points = [stereographic(normals[0])]
+    for before, after in pairwise(normals):
         if before @ after < 0:
-            rim = unit(before * (after[2] + 1e-300) - after * (before[2] + 1e-300) + 1e-12 * before)[:2]
-            rows += [rim, np.full(2, np.nan), -rim]
-        rows.append(stereographic(after))
-    return np.array(rows)
-
-
-def _marks(view: View) -> list[tuple[str, Network]]:
-    """The optima by their names, or the isolated solutions by their numbers."""
-    result, solutions = view.result, view.result.solution_set
-    if solutions is None or solutions.dimension == 0:
-        named = [(f"network {i + 1}", network) for i, network in enumerate(result.networks[:MAX_ISOLATED])]
-        return named if solutions is not None else [("the interface", view.network)]
-    groups: list[tuple[list[str], Network]] = []
-    for name, network in sorted(
-        solutions.optima.items(), key=lambda item: abs(item[1].cost - result.best.cost) > 1e-12
-    ):
-        for known, other in groups:
-            turned = np.degrees(np.abs(network.rotation - other.rotation).max())
-            if max(acute_angle(network.normal, other.normal), turned) < SAME_OPTIMUM:
-                known.append(name)
-                break
-        else:
-            groups.append(([name], network))
-    return [(", ".join(known[:3]) + ", …" * (len(known) > 3), network) for known, network in groups[:MAX_MARKS]]
-
-
-def _mark_look(index: int) -> Options:
-    face, size = ("#ffd23f", 11.0) if index == 0 else ("white", 5.5)
-    return {"ls": "none", "marker": _SHAPES[index], "ms": size, "mfc": face, "mec": "k", "mew": 0.9}
-
-
-def _poles(panel: Axes, view: View, labeller: Labeller, limit: int, most: int) -> None:
-    """Mark the simplest planes of minus that have room for their indices."""
-    network, indices = view.network, low_indices(limit)
-    normals = indices @ np.linalg.inv(network.cells[0]).T
-    sizes, normals = np.linalg.norm(normals, axis=1), unit(normals)
-    places, (x0, x1), (y0, y1) = stereographic(normals), panel.get_xlim(), panel.get_ylim()
-    inside = (normals[:, 2] > -1e-9) & (places > [x0, y0]).all(axis=1) & (places < [x1, y1]).all(axis=1)
-    order = np.flatnonzero(inside)[
-        np.argsort(np.where(normals[:, 2] > 1 - 1e-9, 0, sizes)[inside].round(6), kind="stable")
-    ]
-    order = order[:most]
-    labeller.block(places[order], 2)
-    for i in order:
-        label = barred(format_plane(indices[i], network.reference.minus.crystal))
-        if labeller.put(places[i], label, gap=2.6, color=GREY) or labeller.put(places[i], label, gap=6.1, color=GREY):
-            panel.plot(*places[i], "+", ms=4, mew=0.6, color=GREY, zorder=1)
-
-
-def _stereogram(panel: Axes, view: View, centre: Array, half: float, limit: int, most: int) -> None:
-    panel.set(xlim=centre[0] + half * np.array([-1, 1]), ylim=centre[1] + half * np.array([-1, 1]))
-    for degrees in (30, 60, 90):
-        colour, width = ("k", 0.7) if degrees == 90 else ("#dddddd", 0.5)
-        panel.add_patch(Circle((0, 0), np.tan(np.radians(degrees / 2)), fill=False, ec=colour, lw=width, zorder=0))
-    labeller, solutions = Labeller(panel), view.result.solution_set
-    around = np.radians(np.arange(0, 360, 1.5))
-    labeller.block(np.column_stack([np.cos(around), np.sin(around)]), 0.5)
-    for i, curve in enumerate(solutions.curves if solutions else ()):
-        path = traced(curve.normal)
-        panel.plot(*path.T, color=look(i).colour, ls=look(i).dashes, gid=f"branch-{i + 1}")
-        between = np.linspace(path[:-1], path[1:], 12).reshape(-1, 2)
-        labeller.block(between[np.abs(between - centre).max(axis=1) < half], 1)
-    for i, (_, network) in enumerate(_marks(view)):
-        panel.plot(*stereographic(network.normal), gid=f"mark-{i + 1}", zorder=3 + (i > 0), **_mark_look(i))
-        labeller.block(stereographic(network.normal), 5)
-    _poles(panel, view, labeller, limit, most)
-
-
-def _q_panel(panel: Axes, view: View) -> None:
-    solutions, marks = view.result.solution_set, _marks(view)
-    curves = solutions.curves if solutions else ()
-    for i, curve in enumerate(curves):
-        panel.plot(np.linalg.norm(curve.rotation, axis=1), curve.Q, color=look(i).colour, ls=look(i).dashes)
-    for i, (_, network) in enumerate(marks):
-        panel.plot(network.misorientation, network.Q, zorder=3 + (i > 0), **_mark_look(i))
-    values = np.concatenate([[network.Q for _, network in marks], *(curve.Q for curve in curves)])
-    panel.yaxis.set_major_locator(MaxNLocator(4))
-    panel.xaxis.set_major_locator(MaxNLocator(4))
-    if values.min() > 0:
-        log_scale(panel, values)
-    panel.margins(0.08)
-    panel.set_xlabel("misorientation (°)")
-    panel.set_ylabel("Q", rotation=0, labelpad=6)
-    for limits, set_limits, least in (
-        (panel.get_xlim(), panel.set_xlim, 0.1),
-        (panel.get_ylim(), panel.set_ylim, 0.02 * values.max()),
-    ):
-        if limits[1] - limits[0] < least:
-            set_limits(np.mean(limits) - least / 2, np.mean(limits) + least / 2)
+            # The curve really runs from ``before`` to ``-after``. This combination of the two has z = 0.
+            crossing = before * (after[2] + _NONZERO_HEIGHT) - after * (before[2] + _NONZERO_HEIGHT)
+            on_rim = unit(crossing + _RIM_BIAS * before)[:2]
+            points += [on_rim, np.full(2, np.nan), -on_rim]
+        points.append(stereographic(after))
+    return np.array(points)
 
 
 def draw(view: View) -> Figure:
-    solutions, marks, crystal = view.result.solution_set, _marks(view), view.result.reference.minus.crystal
-    keys = [
-        Line2D([], [], label=f"{name}: {barred(format_plane(network.plane_minus, crystal))}", **_mark_look(i))
-        for i, (name, network) in enumerate(marks)
-    ]
-    branches = len(solutions.curves) if solutions else 0
-    keys += [
-        line_key(i, f"branch {i + 1}" + f" of {branches}" * (branches > MAX_BRANCH_KEYS))
-        for i in range(min(branches, MAX_BRANCH_KEYS))
-    ]
-    columns, key_height = key_shape(keys, PAGE_WIDTH - 0.3)
-    sheet = Sheet((PAGE_WIDTH, SIDE + 0.8 + key_height))
-    whole = sheet.panel(0.1, 0.3, SIDE, SIDE)
-    sheet.write(0.15, 0.1, "{} / {}: interface normals".format(*names(view.result.job)))
-    bare(whole, frame=False)
-    _stereogram(whole, view, np.zeros(2), 1.24, 2, 22)
+    """Draw the whole projection, an enlargement around the chosen solution, and Q against the misorientation."""
+    solutions = view.result.solution_set
+    curves = solutions.curves if solutions else ()
+    marked = _marked_solutions(view)
+    entries = _legend_entries(view, marked, branch_count=len(curves))
+    legend = legend_shape(entries, width=PAGE_WIDTH - 2 * MARGIN)
+    sheet = Sheet((PAGE_WIDTH, PANEL_SIDE + 0.8 + legend.height))
+    sheet.title(f"{interface_name(view.result.job)}: interface normals")
 
-    places = stereographic(np.array([network.normal for _, network in marks]))
-    places = places[np.linalg.norm(places - places[0], axis=1) < np.radians(NEAR) / 2]
-    centre, half = (places.min(axis=0) + places.max(axis=0)) / 2, max(0.85 * np.ptp(places, axis=0).max(), 0.05)
-    whole.add_patch(Rectangle(centre - half, 2 * half, 2 * half, fill=False, ec=GREY, lw=0.5))
-    near = sheet.panel(4.95, 0.3, 1.85, 1.85)
-    bare(near)
-    _stereogram(near, view, centre, half, 7, 7)
-    sheet.write(6.8, 0.1, f"The square: {np.degrees(4 * half / (1 + centre @ centre)):.0f}° across", ha="right")
-    _q_panel(sheet.panel(4.95, 2.35, 1.85, 1.5), view)
-    sheet.key(0.15, SIDE + 0.45, keys, columns)
-    remark = (
-        "The terrace normal is at the centre and e₁ to the right; circles are 30° apart. Planes are those of minus."
-    )
-    if solutions is not None and solutions.dimension > 1:
-        remark = (
-            f"The set has dimension {solutions.dimension}, so only optima are marked. The terrace is at the centre."
-        )
-    sheet.write(0.15, SIDE + 0.53 + key_height, remark, size=SMALL, color=GREY)
+    whole = sheet.panel(left=0.1, top=0.3, width=PANEL_SIDE, height=PANEL_SIDE)
+    hide_ticks(whole, frame=False)
+    labeller = _draw_stereogram(whole, curves, marked, centre=np.zeros(2), half_width=WHOLE_HALF_WIDTH)
+    _draw_poles(labeller, view.network, max_index=2, max_count=22)
+
+    centre, half_width = _enlarged_square(marked)
+    whole.add_patch(Rectangle(tuple(centre - half_width), 2 * half_width, 2 * half_width, fill=False, ec=GREY, lw=0.5))
+    enlarged = sheet.panel(left=4.95, top=0.3, width=1.85, height=1.85)
+    hide_ticks(enlarged)
+    labeller = _draw_stereogram(enlarged, curves, marked, centre=centre, half_width=half_width)
+    _draw_poles(labeller, view.network, max_index=7, max_count=7)
+    # At a radius r, a length on the disc stands for 2 / (1 + r^2) times as many radians.
+    degrees_across = np.degrees(4 * half_width / (1 + centre @ centre))
+    sheet.write(left=6.8, top=0.1, text=f"The square: {degrees_across:.0f}° across", ha="right")
+
+    _draw_q_against_misorientation(sheet.panel(left=4.95, top=2.35, width=1.85, height=1.5), curves, marked)
+    sheet.key(left=MARGIN, top=PANEL_SIDE + 0.45, handles=entries, columns=legend.columns)
+    sheet.footnote(_footnote(solutions), top=PANEL_SIDE + 0.53 + legend.height)
     return sheet
+
+
+def _footnote(solutions: SolutionSet | None) -> str:
+    if solutions is not None and solutions.dimension > 1:
+        return f"The set has dimension {solutions.dimension}, so only optima are marked. The terrace is at the centre."
+    return "The terrace normal is at the centre and e₁ to the right; circles are 30° apart. Planes are those of minus."
+
+
+def _marked_solutions(view: View) -> list[_MarkedSolution]:
+    """Return the optima of a set, or its isolated solutions, or the one network of a fixed geometry."""
+    solutions = view.result.solution_set
+    if solutions is None:
+        return [_MarkedSolution("the interface", view.network)]
+    if solutions.dimension == 0:
+        isolated = view.result.networks[:MAX_ISOLATED_SOLUTIONS]
+        return [_MarkedSolution(f"network {rank}", network) for rank, network in enumerate(isolated, 1)]
+    return _distinct_optima(solutions, best=view.result.best)[: len(_OPTIMUM_MARKERS)]
+
+
+def _is_same_optimum(first: Network, second: Network) -> bool:
+    between_normals = acute_angle(first.normal, second.normal)
+    between_rotations = np.degrees(np.abs(first.rotation - second.rotation).max())
+    return bool(max(between_normals, between_rotations) < SAME_OPTIMUM_ANGLE)
+
+
+def _distinct_optima(solutions: SolutionSet, best: Network) -> list[_MarkedSolution]:
+    """Return each distinct optimum, named by the criteria that lead to it. The job's own choice comes first."""
+
+    def differs_from_best(criterion: str) -> bool:
+        return abs(solutions.optima[criterion].cost - best.cost) > SAME_COST_TOLERANCE
+
+    groups: list[tuple[list[str], Network]] = []
+    for criterion in sorted(solutions.optima, key=differs_from_best):
+        network = solutions.optima[criterion]
+        for criteria, known in groups:
+            if _is_same_optimum(network, known):
+                criteria.append(criterion)
+                break
+        else:
+            groups.append(([criterion], network))
+
+    marked = []
+    for criteria, network in groups:
+        name = ", ".join(criteria[:MAX_CRITERIA_IN_LABEL])
+        if len(criteria) > MAX_CRITERIA_IN_LABEL:
+            name += ", …"
+        marked.append(_MarkedSolution(name, network))
+    return marked
+
+
+def _marker_style(index: int) -> Options:
+    """Return a large yellow star for the first solution, and small white shapes for the others, which lie on it."""
+    style: Options = {"ls": "none", "marker": _OPTIMUM_MARKERS[index], "mec": "k", "mew": 0.9}
+    if index == 0:
+        return style | {"ms": 11.0, "mfc": "#ffd23f", "zorder": 3}
+    return style | {"ms": 5.5, "mfc": "white", "zorder": 4}
+
+
+def _legend_entries(view: View, marked: list[_MarkedSolution], branch_count: int) -> list[Line2D]:
+    """Return an entry with the plane of each marked solution, and one for each of the first branches."""
+    crystal = view.result.reference.minus.crystal
+    entries = []
+    for index, solution in enumerate(marked):
+        plane = with_overbars(format_plane(solution.network.plane_minus, crystal))
+        entries.append(legend_entry(f"{solution.name}: {plane}", **_marker_style(index)))
+    total = f" of {branch_count}" if branch_count > MAX_LEGEND_BRANCHES else ""
+    for index in range(min(branch_count, MAX_LEGEND_BRANCHES)):
+        entries.append(line_entry(index, f"branch {index + 1}{total}"))
+    return entries
+
+
+def _enlarged_square(marked: list[_MarkedSolution]) -> tuple[Array, float]:
+    """Return the centre and half the width of a square of the disc around the first solution and those near it."""
+    places = stereographic(np.array([solution.network.normal for solution in marked]))
+    # Near the centre of the disc, a distance is half the angle in radians.
+    near = places[np.linalg.norm(places - places[0], axis=1) < np.radians(ENLARGED_ANGLE) / 2]
+    centre = (near.min(axis=0) + near.max(axis=0)) / 2
+    return centre, max(0.85 * np.ptp(near, axis=0).max(), MIN_ENLARGED_HALF_WIDTH)
+
+
+def _draw_stereogram(
+    panel: Axes, curves: Sequence[Curve], marked: list[_MarkedSolution], *, centre: Array, half_width: float
+) -> Labeller:
+    """Draw the circles, the branches and the markers in a square of the disc. Return a labeller that keeps off them."""
+    centre_limits(panel, centre, half_width)
+    for degrees, colour, width in ((30, "#dddddd", 0.5), (60, "#dddddd", 0.5), (90, "k", 0.7)):
+        radius = np.tan(np.radians(degrees / 2))
+        panel.add_patch(Circle((0, 0), radius, fill=False, ec=colour, lw=width, zorder=0))
+    labeller = Labeller(panel)
+    around_rim = np.radians(np.arange(0, 360, 1.5))
+    labeller.block(np.column_stack([np.cos(around_rim), np.sin(around_rim)]), radius=0.5)
+
+    for index, curve in enumerate(curves):
+        path = projected_curve(curve.normal)
+        style = line_style(index)
+        panel.plot(*path.T, color=style.colour, ls=style.dashes, gid=f"branch-{index + 1}")
+        along_path = np.linspace(path[:-1], path[1:], 12).reshape(-1, 2)
+        is_in_square = np.abs(along_path - centre).max(axis=1) < half_width
+        labeller.block(along_path[is_in_square], radius=1)
+
+    for index, solution in enumerate(marked):
+        place = stereographic(solution.network.normal)
+        panel.plot(*place, gid=f"mark-{index + 1}", **_marker_style(index))
+        labeller.block(place, radius=5)
+    return labeller
+
+
+def _draw_poles(labeller: Labeller, network: Network, *, max_index: int, max_count: int) -> None:
+    """Mark the poles of the simplest planes of minus within the labeller's panel, where their indices have room."""
+    panel = labeller.panel
+    indices = low_indices(max_index)
+    reciprocal_vectors = indices @ np.linalg.inv(network.cells[0]).T
+    normals = unit(reciprocal_vectors)
+    places = stereographic(normals)
+
+    low, high = np.transpose([panel.get_xlim(), panel.get_ylim()])
+    is_in_panel = (places > low).all(axis=1) & (places < high).all(axis=1)
+    candidates = np.flatnonzero((normals[:, 2] > -_POLE_TOLERANCE) & is_in_panel)
+    # The terrace comes first, and then the planes of the widest spacing.
+    is_terrace = normals[:, 2] > 1 - _POLE_TOLERANCE
+    rank = np.where(is_terrace, 0, np.linalg.norm(reciprocal_vectors, axis=1))
+    chosen = candidates[np.argsort(rank[candidates].round(6), kind="stable")][:max_count]
+
+    labeller.block(places[chosen], radius=2)
+    for pole in chosen:
+        label = with_overbars(format_plane(indices[pole], network.reference.minus.crystal))
+        # The wider gap clears the marker of a solution that lies on the pole.
+        for gap in (2.6, 6.1):
+            if labeller.put(places[pole], label, gap=gap, color=GREY):
+                panel.plot(*places[pole], "+", ms=4, mew=0.6, color=GREY, zorder=1)
+                break
+
+
+def _widened(limits: tuple[float, float], least_range: float) -> tuple[float, float]:
+    """Return an axis's limits, moved apart about their middle if they span less than ``least_range``."""
+    low, high = limits
+    if high - low >= least_range:
+        return limits
+    middle = (low + high) / 2
+    return middle - least_range / 2, middle + least_range / 2
+
+
+def _draw_q_against_misorientation(panel: Axes, curves: Sequence[Curve], marked: list[_MarkedSolution]) -> None:
+    """Draw the paper's measure Q along each branch, with the same markers as on the projection."""
+    for index, curve in enumerate(curves):
+        style = line_style(index)
+        misorientations = np.linalg.norm(curve.rotation, axis=1)
+        panel.plot(misorientations, curve.Q, color=style.colour, ls=style.dashes)
+    for index, solution in enumerate(marked):
+        panel.plot(solution.network.misorientation, solution.network.Q, **_marker_style(index))
+
+    marked_q = [solution.network.Q for solution in marked]
+    all_q = np.concatenate([marked_q, *(curve.Q for curve in curves)])
+    panel.yaxis.set_major_locator(MaxNLocator(4))
+    panel.xaxis.set_major_locator(MaxNLocator(4))
+    if all_q.min() > 0:
+        use_log_scale_if_wide(panel, all_q)
+    panel.margins(0.08)
+    panel.set_xlabel("misorientation (°)")
+    panel.set_ylabel("Q", rotation=0, labelpad=6)
+    panel.set_xlim(_widened(panel.get_xlim(), MIN_MISORIENTATION_RANGE))
+    panel.set_ylim(_widened(panel.get_ylim(), MIN_Q_RANGE_FRACTION * all_q.max()))

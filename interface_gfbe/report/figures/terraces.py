@@ -1,139 +1,97 @@
-"""The stepped interface as polygons: terraces between the stepped lines, and the risers that join them."""
+"""The interface in plan view as convex polygons: the terraces between its lines.
 
-from dataclasses import dataclass
+A polygon is a (k, 3) array of its corners, which lie in the mean plane and are given in the frame.
+"""
 
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.lattice.rotations import plane_axes, unit
 from interface_gfbe.network.geometry import MAX_CROSSINGS, SAME_PLACE, NetworkGeometry
 from interface_gfbe.network.mesh import Mesh, clipped
 from interface_gfbe.reference.modes import ZERO_LENGTH
 
-# Heights are stretched until the tallest step, or the whole climb, is this share of the window.
-STEP_SHARE, CLIMB_SHARE = 0.04, 0.3
-# Degrees: the eye's height above the terraces, and its turn away from straight downhill.
-ELEVATION, SWING = 28, 32
+# In a mesh's cell coordinates. A narrower piece of a terrace is a sliver left by rounding, and is dropped.
+MIN_PIECE_WIDTH = 10 * SAME_PLACE
 
 
-def round_down(value: float) -> float:
-    """The nearest 1, 2 or 5 times a power of ten that is not larger.
+def terraces(geometry: NetworkGeometry) -> tuple[list[Array], Array]:
+    """Return the polygons between the stepped lines in the window, and the height of each in angstrom."""
+    stepped_arrays = np.flatnonzero(np.abs(geometry.steps) > ZERO_LENGTH)
+    polygons = polygons_between_lines(geometry, stepped_arrays)
+    return polygons, geometry.height(inner_points(polygons))
 
-    >>> round_down(47.0), round_down(0.1)
-    (20.0, 0.1)
+
+def inner_points(polygons: list[Array]) -> Array:
+    """Return (n, 3): a point within each convex polygon, the mean of its corners."""
+    return np.array([polygon.mean(axis=0) for polygon in polygons])
+
+
+def polygons_between_lines(geometry: NetworkGeometry, arrays: Array) -> list[Array]:
+    """Return the convex polygons into which some arrays cut the window.
+
+    Args:
+        geometry: The lines in the window.
+        arrays: The indices of the arrays that cut. A mesh that holds any of them cuts with all of its segments.
     """
-    power = 10.0 ** np.floor(np.log10(value) + 1e-9)
-    return float(max(digit * power for digit in (1, 2, 5) if digit * power <= value * (1 + 1e-8)))
-
-
-def exaggeration(size: float, heights: Array, steps: Array) -> float:
-    """A round factor, 1 or more, by which heights must be stretched to be seen in a window of this size."""
-    if np.ptp(heights) < ZERO_LENGTH:
-        return 1.0
-    return round_down(max(1, size * min(STEP_SHARE / np.abs(steps).max(), CLIMB_SHARE / np.ptp(heights))))
-
-
-def eye_direction(lines: NetworkGeometry) -> Array:
-    """In the axes of a ``Surface``: from the foot of the stairs, so that the risers face the eye."""
-    downhill = plane_axes(lines.terrace_normal) @ lines.normal
-    heading = np.arctan2(downhill[1], downhill[0]) if np.linalg.norm(downhill) > 1e-6 else -np.pi / 2
-    heading, elevation = heading + np.radians(SWING), np.radians(ELEVATION)
-    return np.array([np.cos(heading) * np.cos(elevation), np.sin(heading) * np.cos(elevation), np.sin(elevation)])
-
-
-def _within_mesh(lines: NetworkGeometry, mesh: Mesh, polygon: Array) -> list[Array]:
-    """The parts of a convex polygon on each terrace of a mesh."""
-    pieces, own = [], mesh.coordinates(polygon - lines.origin)
-    for cell in mesh.cells_near(polygon - lines.origin, MAX_CROSSINGS):
-        for corners in (terrace + cell for terrace in mesh.terraces if len(terrace)):
-            if (corners.min(axis=0) > own.max(axis=0)).any() or (corners.max(axis=0) < own.min(axis=0)).any():
-                continue
-            piece = own
-            for start, along in zip(corners, np.roll(corners, -1, axis=0) - corners, strict=True):
-                piece = clipped(piece, (piece - start) @ [along[1], -along[0]])[0]
-            if len(piece) > 2 and np.linalg.svd(piece - piece[0], compute_uv=False)[1] > 10 * SAME_PLACE:
-                pieces.append(mesh.points(piece) + lines.origin)
-    return pieces
-
-
-def cells(lines: NetworkGeometry, arrays: Array) -> list[Array]:
-    """The convex polygons (k, 3) into which these arrays, and the meshes that hold them, cut the window."""
-    polygons = [lines.corners]
-    for mesh in lines.meshes:
+    polygons = [geometry.corners]
+    for mesh in geometry.meshes:
         if np.isin(mesh.members, arrays).any():
-            polygons = [piece for polygon in polygons for piece in _within_mesh(lines, mesh, polygon)]
-    for m in arrays[lines.loose[arrays].any(axis=1)]:
-        pieces = []
-        for polygon in polygons:
-            phases = lines.phases(polygon)[:, m]
-            for line in np.arange(np.ceil(phases.min() + SAME_PLACE), phases.max() - SAME_PLACE):
-                beyond = lines.phases(polygon)[:, m] - line
-                pieces.append(clipped(polygon, beyond)[0])
-                polygon = clipped(polygon, -beyond)[0]
-            pieces.append(polygon)
-        polygons = pieces
+            polygons = [piece for polygon in polygons for piece in _cut_by_mesh(polygon, geometry, mesh)]
+    has_straight_lines = geometry.loose[arrays].any(axis=1)
+    for array in arrays[has_straight_lines]:
+        polygons = [piece for polygon in polygons for piece in _cut_by_straight_lines(polygon, geometry, array)]
     return polygons
 
 
-def nearness(lines: NetworkGeometry, points: Array, toward: Array) -> Array:
-    """A number for the terrace at each point that rises at every line crossed in this direction."""
-    rank = np.floor(lines.phases(points)) @ np.sign(lines.loose @ toward)
-    for mesh in lines.meshes:
-        cells, sites = mesh.nearest(points - lines.origin)
-        rank += (cells + mesh.sites[sites]) @ unit(mesh.metric @ mesh.eta @ toward)
-    return rank
+def _cut_by_straight_lines(polygon: Array, geometry: NetworkGeometry, array: int) -> list[Array]:
+    """Return the strips of a convex polygon between the lines of one array, which lie at its integer phases."""
+    phases = geometry.phases(polygon)[:, array]
+    strips = []
+    rest = polygon
+    for line_phase in np.arange(np.ceil(phases.min() + SAME_PLACE), phases.max() - SAME_PLACE):
+        beyond_line = geometry.phases(rest)[:, array] - line_phase
+        strip, _ = clipped(rest, beyond_line)
+        strips.append(strip)
+        rest, _ = clipped(rest, -beyond_line)
+    return [*strips, rest]
 
 
-def terraces(lines: NetworkGeometry) -> tuple[list[Array], Array]:
-    """The terraces, as polygons in the mean plane, and their heights."""
-    polygons = cells(lines, np.flatnonzero(np.abs(lines.steps) > ZERO_LENGTH))
-    return polygons, lines.height(np.array([polygon.mean(axis=0) for polygon in polygons]))
+def _cut_by_mesh(polygon: Array, geometry: NetworkGeometry, mesh: Mesh) -> list[Array]:
+    """Return the parts of a convex polygon that lie on each terrace of a mesh."""
+    from_origin = polygon - geometry.origin
+    outline = mesh.coordinates(from_origin)
+    terraces_of_cell = [terrace for terrace in mesh.terraces if len(terrace)]
+    pieces = []
+    for cell in mesh.cells_near(from_origin, MAX_CROSSINGS):
+        for terrace in terraces_of_cell:
+            corners = terrace + cell
+            if _bounding_boxes_are_apart(corners, outline):
+                continue
+            piece = _intersection(outline, corners)
+            if not _is_sliver(piece):
+                pieces.append(mesh.points(piece) + geometry.origin)
+    return pieces
 
 
-@dataclass(frozen=True, eq=False)
-class Surface:
-    """The interface in 3D, in axes whose z is the terrace normal.
+def _bounding_boxes_are_apart(first: Array, second: Array) -> bool:
+    return bool((first.min(axis=0) > second.max(axis=0)).any() or (first.max(axis=0) < second.min(axis=0)).any())
 
-    Attributes:
-        faces: The (k, 3) corners of each convex face between lines, flat or stepped.
-        edges: (n, 2, 3): the pieces of line, each on the face at its lower phase.
-        arrays, rises: (n,): the array of each piece, and the height from that face to the next.
-        centres, beside: In the mean plane: a point of each face, and (n, 2, 3) those on both sides of each piece.
-    """
 
-    faces: list[Array]
-    edges: Array
-    arrays: Array
-    rises: Array
-    centres: Array
-    beside: Array
-    exaggeration: float
+def _intersection(polygon: Array, corners: Array) -> Array:
+    """Return the part of a (k, 2) polygon within a convex, anticlockwise one, by Sutherland-Hodgman clipping."""
+    edges = np.roll(corners, -1, axis=0) - corners
+    for corner, edge in zip(corners, edges, strict=True):
+        outward = [edge[1], -edge[0]]
+        polygon, _ = clipped(polygon, (polygon - corner) @ outward)
+    return polygon
 
-    @classmethod
-    def from_geometry(cls, lines: NetworkGeometry) -> "Surface":
-        level = plane_axes(lines.terrace_normal)
-        polygons = cells(lines, np.arange(len(lines.steps)))
-        centres = np.array([polygon.mean(axis=0) for polygon in polygons])
-        heights, size = lines.height(centres), float(np.linalg.norm(lines.edges, axis=1).max())
-        faces = [
-            np.column_stack([(polygon - lines.corner) @ level.T, np.full(len(polygon), height)])
-            for polygon, height in zip(polygons, heights, strict=True)
-        ]
-        nodes, _, links = lines.links
-        table = np.array(links, dtype=int).reshape(-1, 3)
-        ends, rises = nodes[table[:, :2]], lines.steps[table[:, 2]]
-        across = unit(np.cross(lines.normal, ends[:, 1] - ends[:, 0])) * 100 * SAME_PLACE * size
-        beside = ends.mean(axis=1)[:, None] + across[:, None] * np.array([[-1], [1]])
-        feet = lines.height(beside[:, 0])
-        # Lines of several arrays may lie on one another. Their risers then stack.
-        stacked: dict[tuple[int, int], float] = {}
-        for i, (start, end, _) in enumerate(links):
-            below = stacked.get((start, end), 0.0)
-            feet[i], stacked[start, end] = feet[i] + below, below + rises[i]
-        edges = np.concatenate([(ends - lines.corner) @ level.T, feet.repeat(2).reshape(-1, 2, 1)], axis=2)
-        return cls(faces, edges, table[:, 2], rises, centres, beside, exaggeration(size, heights, lines.steps))
 
-    @property
-    def risers(self) -> Array:
-        """(n, 4, 3): the wall on each edge, of no height for a flat line."""
-        return np.concatenate([self.edges, self.edges[:, ::-1] + self.rises[:, None, None] * [0, 0, 1]], axis=1)
+def _is_sliver(polygon: Array) -> bool:
+    """Return whether a (k, 2) polygon has no area. The second singular value of its corners measures its width."""
+    if len(polygon) < 3:
+        return True
+    width = np.linalg.svd(polygon - polygon[0], compute_uv=False)[1]
+    return bool(width <= MIN_PIECE_WIDTH)
+
+
+cells = polygons_between_lines  # TEMP-ALIAS

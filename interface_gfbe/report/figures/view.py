@@ -1,10 +1,11 @@
-"""What a picture shows of a result: which network, through which window, and along which cut."""
+"""What a picture shows of a result: which network, through which window, and along which cross-section."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,52 +13,56 @@ from interface_gfbe._arrays import Array
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import settings_of
 from interface_gfbe.lattice.rotations import acute_angle, plane_axes, unit
-from interface_gfbe.network.geometry import EMPTY_WINDOW, SAME_PLACE, NetworkGeometry
+from interface_gfbe.network.geometry import EMPTY_WINDOW, NetworkGeometry
 from interface_gfbe.network.pattern import Pattern
 from interface_gfbe.reference.modes import ZERO_LENGTH
+from interface_gfbe.report.figures.section_line import SectionLine, line_across_window, shortened
 from interface_gfbe.results.result import Result
-from interface_gfbe.solver.networks import PARALLEL_ANGLE, Network
+from interface_gfbe.solver.networks import LineArray, Network
 
-# The default window is this many of the widest spacing, but holds no more than this many of the narrowest,
-# and no more than this many crossings.
-PERIODS, MOST_PERIODS, MOST_CROSSINGS = 3, 30, 200
-# By default a section crosses about this many lines at most.
-MOST_STEPS = 12
-# A window with more lines or crossings than this is cut down, which bounds the work of every picture.
-MAX_DRAWN_LINES, MAX_DRAWN_CROSSINGS = 400, 4000
-# Angstrom: the edges of a window. Its longer edge is at most MAX_ASPECT times the shorter.
-MIN_EDGE, MAX_EDGE, MAX_ASPECT = 0.1, 1e12, 100
+# The default window's edge is this many times the widest spacing, to show that the pattern repeats.
+DEFAULT_WIDE_SPACINGS = 3
+# It is made smaller, to keep its lines apart, if it would hold more of the narrowest spacing, or more crossings.
+DEFAULT_MAX_NARROW_SPACINGS = 30
+DEFAULT_MAX_CROSSINGS = 200
+# In degrees. The default window is centred where two sparse arrays cross only if they do so at a larger angle.
+MIN_CROSSING_ANGLE = 5
+# By default a cross-section shows about this many lines at most.
+DEFAULT_MAX_SECTION_LINES = 12
+
+# Any window with more lines or more crossings is cut down, which bounds the work of every picture.
+MAX_DRAWN_LINES = 400
+MAX_DRAWN_CROSSINGS = 4000
+# In angstrom: the limits of a window's edges.
+MIN_WINDOW_EDGE = 0.1
+MAX_WINDOW_EDGE = 1e12
+# The most that a window's longer edge may be, in units of the shorter.
+MAX_WINDOW_ASPECT = 100
+# Relative. A window that shrank by less was changed only by rounding.
+SAME_WINDOW_TOLERANCE = 1e-9
+# A cross-section runs toward +x; or toward +y, if the x component of its unit direction is no larger than this.
+ALONG_Y_TOLERANCE = 1e-6
 
 
-@dataclass(frozen=True, eq=False)
-class Cut:
-    """A straight path over the interface, and the lines that it crosses, in order.
+class _DrawnWindow(NamedTuple):
+    """The window (x0, y0, x1, y1) that is drawn, and whether that is less than the user asked for."""
 
-    ``distances`` are from ``start``; ``heights`` has the terrace before each line, and the one after the last.
-    """
-
-    start: Array
-    direction: Array
-    length: float
-    distances: Array
-    arrays: Array
-    heights: Array
-
-    @classmethod
-    def from_path(cls, lines: NetworkGeometry, start: Array, direction: Array, length: float) -> "Cut":
-        way, arrays, signs = lines.crossings(start, start + length * direction)
-        # A line through the start lies before or after it, as its height has it.
-        first = lines.height(start - SAME_PLACE * length * direction) if 0 in way else lines.height(start)
-        return cls(start, direction, length, way * length, arrays, first + np.cumsum([0, *lines.steps[arrays] * signs]))
-
-    @property
-    def end(self) -> Array:
-        return self.start + self.length * self.direction
+    box: Array
+    is_cut_down: bool
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """A result with the options of ``plot``."""
+    """A result with the options of ``plot``, which describes them. Lengths are in angstrom.
+
+    Attributes:
+        result: What ``solve`` returned.
+        number: The network's index in ``result.networks``.
+        window: (width, height) or (x0, y0, x1, y1); None for the job's window, or else a default.
+        offsets: Each array's shift, as a fraction of its spacing; None for the job's.
+        across: The array that a cross-section cuts at right angles, counted from 1; None for a default.
+        component: The name of a component of the stress.
+    """
 
     result: Result
     number: int = 0
@@ -76,52 +81,13 @@ class View:
 
     @cached_property
     def axes(self) -> Array:
-        """(2, 3): x and y of the interface."""
+        """(2, 3): the unit vectors x and y of the interface, as rows in the frame."""
         return plane_axes(self.network.normal)
-
-    def _geometry(self, window: Sequence[float] | None) -> NetworkGeometry:
-        return self.result.geometry(self.number, window=window, offsets=self.offsets)
-
-    def _crossings(self, area: float) -> float:
-        return area * sum(float(np.linalg.norm(np.cross(a, b))) for a, b in combinations(self.network.eta, 2))
-
-    def _default_box(self) -> Array:
-        """A square that shows the dense arrays apart, placed so that the sparse ones pass through it."""
-        spacings = 1 / np.linalg.norm(self.pattern.waves, axis=1)
-        size = min(PERIODS * spacings.max(), MOST_PERIODS * spacings.min()) if len(spacings) else EMPTY_WINDOW
-        size /= max(1, np.sqrt(self._crossings(size**2) / MOST_CROSSINGS))
-        corner, sparse = np.zeros(2), self.pattern.straight[spacings[: len(self.pattern.straight)] > size]
-        if len(sparse):
-            lines = self._geometry([size, size])
-            chosen = [sparse[0], *[m for m in sparse if acute_angle(lines.eta[m], lines.eta[sparse[0]]) > 5][:1]]
-            corner = np.linalg.pinv(lines.eta[chosen] @ self.axes.T) @ lines.offsets[chosen] - size / 2
-        return np.array([*corner, *(corner + size)])
-
-    @property
-    def _window_given(self) -> bool:
-        return self.window is not None or settings_of(self.result.job).network.window is not None
-
-    @cached_property
-    def _window(self) -> tuple[Array, bool]:
-        """(x0, y0, x1, y1), and whether that is less than the user asked for."""
-        if given := self._window_given:
-            asked = self._geometry(self.window)
-            box = (np.array([asked.corner, asked.corner + asked.edges.sum(axis=0)]) @ self.axes.T).ravel()
-        else:
-            box = self._default_box()
-        wanted = box[2:] - box[:2]
-        size = np.clip(wanted, MIN_EDGE, MAX_EDGE)
-        size = np.minimum(size, MAX_ASPECT * size.min())
-        lines = np.abs(self.network.eta @ self.axes.T).sum(axis=0) @ size
-        crossings = self._crossings(size.prod())
-        size = size / max(1, lines / MAX_DRAWN_LINES, np.sqrt(crossings / MAX_DRAWN_CROSSINGS))
-        corner = box[:2] if given else box[:2] + (wanted - size) / 2
-        return np.array([*corner, *(corner + size)]), given and bool((size < wanted * (1 - 1e-9)).any())
 
     @property
     def box(self) -> Array:
-        """(x0, y0, x1, y1) of the window."""
-        return self._window[0]
+        """The window that is drawn, as (x0, y0, x1, y1)."""
+        return self._drawn_window.box
 
     @property
     def size(self) -> Array:
@@ -130,57 +96,117 @@ class View:
 
     @property
     def remark(self) -> str:
-        """What a picture must say about its window."""
-        return (
-            "The window is cut down to {:.4g} × {:.4g} Å, to keep its lines apart.".format(*self.size) * self._window[1]
-        )
+        """What a picture must say about its window. It is empty if there is nothing to say."""
+        if not self._drawn_window.is_cut_down:
+            return ""
+        width, height = self.size
+        return f"The window is cut down to {width:.4g} × {height:.4g} Å, to keep its lines apart."
 
     @cached_property
     def geometry(self) -> NetworkGeometry:
-        return self._geometry(self.box.tolist())
+        """The lines within the window."""
+        return self._geometry_in(self.box.tolist())
 
-    def _cut_direction(self) -> Array:
+    def segment_ends(self, array: int) -> Array:
+        """Return the (n, 2, 3) start and end, in the frame, of each piece of one array's lines in the window."""
+        ends = [[segment.start, segment.end] for segment in self.geometry.segments if segment.array == array]
+        return np.array(ends).reshape(-1, 2, 3)
+
+    @cached_property
+    def section_line(self) -> SectionLine:
+        """The path of a cross-section, from edge to edge of the window."""
+        geometry = self.geometry
+        return line_across_window(geometry, self._section_direction(), self.axes, self.box)
+
+    @cached_property
+    def profile(self) -> SectionLine:
+        """The part of ``section_line`` that a section shows: few enough steps to see, unless a window is given."""
+        line = self.section_line
+        if self._is_window_given or len(line.arrays) <= DEFAULT_MAX_SECTION_LINES:
+            return line
+        return shortened(line, self.geometry, line_count=DEFAULT_MAX_SECTION_LINES)
+
+    def _geometry_in(self, window: Sequence[float] | None) -> NetworkGeometry:
+        """Return the lines within any window, or within the job's for None."""
+        return self.result.geometry(self.number, window=window, offsets=self.offsets)
+
+    @property
+    def _is_window_given(self) -> bool:
+        return self.window is not None or settings_of(self.result.job).network.window is not None
+
+    def _crossing_count(self, area: float) -> float:
+        """Return how often lines cross within an area: |eta_i x eta_j| times per unit area for each two arrays."""
+        pairs = combinations(self.network.eta, 2)
+        return area * sum(float(np.linalg.norm(np.cross(first, second))) for first, second in pairs)
+
+    def _given_box(self) -> Array:
+        """Return the window that the user asked for, as (x0, y0, x1, y1)."""
+        asked = self._geometry_in(self.window)
+        opposite_corners = np.array([asked.corner, asked.corner + asked.edges.sum(axis=0)])
+        return (opposite_corners @ self.axes.T).ravel()
+
+    def _default_box(self) -> Array:
+        """Return a square that shows the dense arrays apart, placed so that the sparse ones pass through it."""
+        spacings = 1 / np.linalg.norm(self.pattern.waves, axis=1)
+        if len(spacings):
+            edge = min(DEFAULT_WIDE_SPACINGS * spacings.max(), DEFAULT_MAX_NARROW_SPACINGS * spacings.min())
+        else:
+            edge = EMPTY_WINDOW
+        edge /= max(1, np.sqrt(self._crossing_count(edge**2) / DEFAULT_MAX_CROSSINGS))
+
+        # The first of the pattern's waves are those of its straight arrays.
+        straight = self.pattern.straight
+        sparse = straight[spacings[: len(straight)] > edge]
+        corner = self._point_on_lines(sparse, edge) - edge / 2 if len(sparse) else np.zeros(2)
+        return np.array([*corner, *(corner + edge)])
+
+    def _point_on_lines(self, arrays: Array, edge: float) -> Array:
+        """Return (x, y) on a line of the first of these arrays, where one of the others crosses it if any does."""
+        geometry = self._geometry_in([edge, edge])
+        first = arrays[0]
+        crossing = [
+            other for other in arrays if acute_angle(geometry.eta[other], geometry.eta[first]) > MIN_CROSSING_ANGLE
+        ]
+        chosen = [first, *crossing[:1]]
+        # A line of each lies where eta . x = offset.
+        return np.linalg.pinv(geometry.eta[chosen] @ self.axes.T) @ geometry.offsets[chosen]
+
+    def _drawable_size(self, wanted: Array) -> Array:
+        """Return the width and height nearest to those wanted that keep within every limit of a window."""
+        size = np.clip(wanted, MIN_WINDOW_EDGE, MAX_WINDOW_EDGE)
+        size = np.minimum(size, MAX_WINDOW_ASPECT * size.min())
+        line_count = np.abs(self.network.eta @ self.axes.T).sum(axis=0) @ size
+        crossing_count = self._crossing_count(size.prod())
+        return size / max(1, line_count / MAX_DRAWN_LINES, np.sqrt(crossing_count / MAX_DRAWN_CROSSINGS))
+
+    @cached_property
+    def _drawn_window(self) -> _DrawnWindow:
+        """The window within its limits. The user's keeps its first corner, and the default one its centre."""
+        is_given = self._is_window_given
+        box = self._given_box() if is_given else self._default_box()
+        wanted = box[2:] - box[:2]
+        size = self._drawable_size(wanted)
+        corner = box[:2] if is_given else box[:2] + (wanted - size) / 2
+        has_shrunk = bool((size < wanted * (1 - SAME_WINDOW_TOLERANCE)).any())
+        return _DrawnWindow(box=np.array([*corner, *(corner + size)]), is_cut_down=is_given and has_shrunk)
+
+    def _section_direction(self) -> Array:
+        """Return the unit vector across the array ``across``, or by default across the densest stepped array."""
         arrays = self.network.arrays
         if self.across is not None:
             if not isinstance(self.across, Integral) or not 1 <= self.across <= len(arrays):
                 raise InputError(f"There is no array {self.across!r} to cut across: the network has {len(arrays)}.")
-            eta = arrays[self.across - 1].eta
+            array = arrays[self.across - 1]
         elif arrays:
-            eta = max(arrays, key=lambda a: (abs(a.step_height) > ZERO_LENGTH, -round(np.log(a.spacing), 6))).eta
+            array = max(arrays, key=_stepped_then_dense)
         else:
             return self.axes[0]
-        x, y = self.axes @ unit(eta)
-        return unit(eta) * np.sign(x if abs(x) > 1e-6 else y)
+        direction = unit(array.eta)
+        x, y = self.axes @ direction
+        return direction * np.sign(x if abs(x) > ALONG_Y_TOLERANCE else y)
 
-    @cached_property
-    def cut(self) -> Cut:
-        """Across the densest stepped array, near the window's middle, and clear of the lines beside it."""
-        lines, direction = self.geometry, self._cut_direction()
-        beside = (acute_angle(lines.eta, direction) > 90 - PARALLEL_ANGLE) & lines.loose.any(axis=1)
-        middle, sideways = lines.corner + lines.edges.sum(axis=0) / 2, np.cross(lines.normal, direction)
-        shifts = np.array(sorted(np.linspace(-0.2, 0.2, 49), key=abs)) * self.size.min()
-        phases = lines.phases(middle + np.outer(shifts, sideways))[:, beside]
-        clearance = np.abs(phases - np.rint(phases)).min(axis=1, initial=0.5)
-        if lines.meshes:
-            nodes = np.array([[s.start, s.end] for s in lines.segments if not lines.loose[s.array].any()]).reshape(
-                -1, 3
-            )
-            clearance *= np.abs((nodes - middle) @ sideways - shifts[:, None]).min(axis=1, initial=self.size.min())
-        middle = middle + shifts[np.argmax(clearance > 0.95 * clearance.max())] * sideways
-        pace, place = self.axes @ direction, self.axes @ middle
-        moving = np.abs(pace) > 1e-9
-        limits = (self.box.reshape(2, 2) - place)[:, moving] / pace[moving]
-        first, last = limits.min(axis=0).max(), limits.max(axis=0).min()
-        return Cut.from_path(lines, middle + first * direction, direction, float(last - first))
 
-    @cached_property
-    def profile(self) -> Cut:
-        """The part of the cut that a section shows: few enough steps to see, around a line of the rarest array."""
-        cut = self.cut
-        if self._window_given or len(cut.arrays) <= MOST_STEPS:
-            return cut
-        length = cut.length * MOST_STEPS / len(cut.arrays)
-        numbers, counts = np.unique(cut.arrays, return_counts=True)
-        rare = cut.distances[cut.arrays == numbers[counts.argmin()]]
-        first = np.clip(rare[np.abs(rare - cut.length / 2).argmin()] - 0.52 * length, 0, cut.length - length)
-        return Cut.from_path(self.geometry, cut.start + first * cut.direction, cut.direction, length)
+def _stepped_then_dense(array: LineArray) -> tuple[bool, float]:
+    """Return a key that is largest for the densest stepped array. It is rounded, so that equal spacings tie."""
+    has_step = abs(array.step_height) > ZERO_LENGTH
+    return has_step, -round(np.log(array.spacing), 6)

@@ -71,6 +71,7 @@ def _closest_spacing(proposal: Proposal) -> float | None:
 
 
 def _overview_table(found: Suggestions) -> Table:
+    """Return one row for each suggested interface."""
     proposals = found.proposals
     columns = {
         "": row_numbers(len(proposals)),

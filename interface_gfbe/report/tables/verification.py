@@ -107,6 +107,7 @@ def _whole_lines_table(checked: Verification) -> Table:
 
 
 def _changes_table(checked: Verification) -> Table:
+    """Return how the lines split, joined or bunched as they relaxed, and whether that was predicted."""
     facts = []
     for change in checked.changes:
         foreseen = "That was predicted." if change.predicted else "That was not predicted."
