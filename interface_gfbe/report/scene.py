@@ -85,9 +85,9 @@ def _array_traces(view: View, surface: SteppedSurface, array: int) -> list[dict[
     style = line_style(array)
     # plotly reads a name as HTML, and a browser's font may misplace the overbar of an index.
     name = html.escape(array_label(view.network, array, overbars=False), quote=False)
-    legend = {"name": name, "legendgroup": str(array)}
+    legend: dict[str, Any] = {"name": name, "legendgroup": str(array)}
 
-    traces = []
+    traces: list[dict[str, Any]] = []
     if abs(step) > ZERO_LENGTH:
         traces.append({**_mesh_trace(list(risers)), **legend, "color": style.pale_colour, "hoverinfo": "skip"})
 

@@ -71,7 +71,7 @@ def draw_burgers_arrows(panel: Axes, view: View, line_ends: list[Array], inch: f
         _draw_sense(panel, index, tail=anchor + sense_tip - 0.09 * inch * sense, tip=anchor + sense_tip)
         if arrow.any():
             _draw_arrow(panel, index, tail=anchor, tip=anchor + arrow)
-        along_normal = array.burgers @ view.network.normal
+        along_normal = float(array.burgers @ view.network.normal)
         if _is_drawn(abs(along_normal), array):
             _draw_normal_part(panel, index, anchor, toward_viewer=along_normal > 0)
         arrow_tips[index] = anchor + arrow

@@ -125,9 +125,11 @@ def _legend_entries(styles: dict[int, Options], markers: _ModeMarkers, *, has_ri
     entries = []
     for kind, style in styles.items():
         if kind in markers.kinds:
-            entries.append(legend_entry(ls="none", **style | {"ms": 5.5, "mew": 0.8}))
+            sample: Options = style | {"ms": 5.5, "mew": 0.8}
+            entries.append(legend_entry(ls="none", **sample))
     if has_rings:
-        entries.append(legend_entry(ls="none", **_RING | {"ms": 9}))
+        small_ring: Options = _RING | {"ms": 9}
+        entries.append(legend_entry(ls="none", **small_ring))
     entries.append(legend_entry("equal cost", color="#aaaaaa", lw=0.6))
     return entries
 

@@ -85,7 +85,7 @@ def _clear_point(geometry: NetworkGeometry, direction: Array, shorter_edge: floa
     shifts = np.array(fractions) * shorter_edge
 
     # The distance to the nearest straight line that runs along the path, as a fraction of that array's spacing.
-    is_straight = geometry.loose.any(axis=1)
+    is_straight = np.asarray(geometry.loose.any(axis=1))
     runs_along = acute_angle(geometry.eta, direction) > 90 - PARALLEL_ANGLE
     phases = geometry.phases(middle + np.outer(shifts, sideways))[:, runs_along & is_straight]
     clearance = np.abs(phases - np.rint(phases)).min(axis=1, initial=0.5)

@@ -66,7 +66,7 @@ def _families_bounding_faults(split: SplitPattern) -> Array:
     """Return the families of partials: those of the mesh that has split, or else those on both sides of each ribbon."""
     if split.site_kinds:
         return np.array(split.meshes[0].members, dtype=int)
-    families = set()
+    families: set[int] = set()
     for before, after, _ in split.ribbons:
         families.update((before, after))
     return np.array(sorted(families), dtype=int)

@@ -47,7 +47,7 @@ def _cell_table(checked: Verification) -> Table:
 
 def _content_table(checked: Verification) -> Table:
     """Return the predicted and the measured sum of (b, h) over the lines that cross each edge of the cell."""
-    measured_content = checked.content or ([], [])
+    measured_content: Sequence[Sequence[float]] = checked.content or ([], [])
     rows = []
     for edge, predicted, measured in zip("ab", checked.predicted_content, measured_content, strict=True):
         predicted_burgers = f"({joined_numbers(predicted[:3])})"
