@@ -56,6 +56,9 @@ METAL_VOLUMES = {
     "Pt": 15.1, "Au": 17.0, "Tl": 28.6, "Pb": 30.3, "Bi": 35.4, "Th": 32.9, "U": 20.7,
 }  # fmt: skip
 
+# The density in g/cm^3 of one dalton in a cubic angstrom.
+DALTON_PER_CUBIC_ANGSTROM = 1.66053907
+
 _NOBLE_GASES = {"He", "Ne", "Ar", "Kr", "Xe", "Rn"}
 _FIRST_ACTINIDE = 89
 # A cutoff of this many times the shortest lattice vector takes that vector in, whatever the rounding.
@@ -97,6 +100,12 @@ def checked_sites(sites: Sites) -> Sites:
         notes.append("The file's axes are left-handed. All three were reversed; the crystal itself is unchanged.")
         sites = replace(sites, cell=-sites.cell, positions=-sites.positions)
     return replace(sites, notes=tuple(notes))
+
+
+def mass_density(cell: Array, contents: Occupancy) -> float:
+    """Return the density in g/cm^3 of a cell (3, 3) that holds these numbers of atoms."""
+    mass = sum(gemmi.Element(element).weight * amount for element, amount in contents.items())
+    return float(DALTON_PER_CUBIC_ANGSTROM * mass / abs(np.linalg.det(cell)))
 
 
 def closest_pairs(cell: Array, positions: Array, occupancies: tuple[Occupancy, ...]) -> tuple[AtomPair, AtomPair]:

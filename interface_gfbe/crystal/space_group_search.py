@@ -9,6 +9,7 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.cell import NEIGHBOUR_CUTOFF, cell_from_metric, site_distances, symmetrised
+from interface_gfbe.crystal.crystal_systems import CUBIC, TRIGONAL_OR_HEXAGONAL
 from interface_gfbe.crystal.sites import Sites, kinds_of
 from interface_gfbe.crystal.translations import smallest_repeat
 from interface_gfbe.errors import InputError
@@ -34,10 +35,6 @@ MAX_PRIMITIVE_SITES = 600
 SHELL_GAP = 4
 # A fractional coordinate this near to a number with few decimals was typed as that number.
 TYPED_TOLERANCE = 1e-9
-
-# The numbers of the first space groups of the higher crystal systems, in the International Tables.
-FIRST_TRIGONAL = 143
-FIRST_CUBIC = 195
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,7 +179,7 @@ def with_exact_thirds(sites: Sites) -> tuple[Sites, list[str]]:
     exact = replace(sites, positions=np.where(is_rounded_third, sixths / 6, sites.positions))
     before = _search_at(sites, TIGHT_SYMPREC)
     after = _search_at(exact, SYMPREC)
-    if before is None or after is None or not before.number < FIRST_TRIGONAL <= after.number:
+    if before is None or after is None or not before.number < TRIGONAL_OR_HEXAGONAL.start <= after.number:
         return sites, []
     moved = np.linalg.norm((exact.positions - sites.positions) @ sites.cell, axis=1).max()
     if moved > SYMPREC:
@@ -206,7 +203,7 @@ def _search_at_each(sites: Sites, tolerances: set[float]) -> dict[float, SpaceGr
     dataset = None
     for tolerance in sorted(tolerances):
         # One site on a cubic lattice has all the symmetry there is, so a looser search has nothing to add.
-        is_complete = dataset is not None and dataset.number >= FIRST_CUBIC and dataset.primitive_site_count == 1
+        is_complete = dataset is not None and dataset.number in CUBIC and dataset.primitive_site_count == 1
         if not is_complete:
             dataset = _search_at(sites, tolerance)
         if dataset is not None:

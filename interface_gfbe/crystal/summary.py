@@ -7,10 +7,9 @@ import numpy as np
 from interface_gfbe._saved import FORMATS
 from interface_gfbe._version import __version__
 from interface_gfbe.crystal.cell import wrapped
-from interface_gfbe.crystal.checks import closest_pairs
+from interface_gfbe.crystal.checks import closest_pairs, mass_density
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.indices import format_vector
-from interface_gfbe.crystal.io.cif_atoms import density
 from interface_gfbe.crystal.sites import composition, format_formula
 
 # The most sites that the table lists.
@@ -53,7 +52,7 @@ def summarise(crystal: Crystal) -> dict[str, Any]:
         "cell": list(crystal.parameters),
         "hexagonal_axes": crystal.hexagonal_axes,
         "volume": round(float(np.linalg.det(crystal.cell)), 9),
-        "density": round(density(crystal.primitive, composition(crystal.occupancies)), 6),
+        "density": round(mass_density(crystal.primitive, composition(crystal.occupancies)), 6),
         "lattice_points": round(np.linalg.det(crystal.centring)),
         "primitive_vectors": [format_vector(row, crystal) for row in primitive_in_cell],
         "primitive_sites": len(positions),

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from interface_gfbe._arrays import Array
+from interface_gfbe.crystal import crystal_systems
 from interface_gfbe.crystal.cell import cell_from_metric, format_numbers, parameters_of, symmetrised, wrapped
 from interface_gfbe.crystal.sites import DeclaredGroup, Occupancy, Sites
 from interface_gfbe.crystal.space_group_search import (
@@ -41,20 +42,20 @@ MAX_AXIS_DENOMINATOR = 100_000
 
 
 class _CrystalFamily(NamedTuple):
-    """A crystal family: its letter in a Bravais symbol, its last space group, and its holohedry's Hall number."""
+    """A crystal family: its letter in a Bravais symbol, its space groups, and its holohedry's Hall number."""
 
     letter: str
-    last_space_group: int
+    space_groups: range
     holohedry: int
 
 
 _FAMILIES = (
-    _CrystalFamily("a", last_space_group=2, holohedry=2),
-    _CrystalFamily("m", last_space_group=15, holohedry=57),
-    _CrystalFamily("o", last_space_group=74, holohedry=227),
-    _CrystalFamily("t", last_space_group=142, holohedry=400),
-    _CrystalFamily("h", last_space_group=194, holohedry=485),
-    _CrystalFamily("c", last_space_group=230, holohedry=517),
+    _CrystalFamily("a", crystal_systems.TRICLINIC, holohedry=2),
+    _CrystalFamily("m", crystal_systems.MONOCLINIC, holohedry=57),
+    _CrystalFamily("o", crystal_systems.ORTHORHOMBIC, holohedry=227),
+    _CrystalFamily("t", crystal_systems.TETRAGONAL, holohedry=400),
+    _CrystalFamily("h", crystal_systems.TRIGONAL_OR_HEXAGONAL, holohedry=485),
+    _CrystalFamily("c", crystal_systems.CUBIC, holohedry=517),
 )
 _RHOMBOHEDRAL_HOLOHEDRY = 458
 # A primitive basis for each centring letter.
@@ -143,7 +144,7 @@ def find_symmetry(sites: Sites, symprec: float | None) -> SymmetrisedStructure:
 
 
 def _family_of(space_group: int) -> _CrystalFamily:
-    return next(family for family in _FAMILIES if space_group <= family.last_space_group)
+    return next(family for family in _FAMILIES if space_group in family.space_groups)
 
 
 def _bravais_symbol(dataset: SpaceGroupDataset) -> str:

@@ -9,7 +9,7 @@ import spglib
 from crystal.structure_files import assert_consistent, cif, distances_to_sites, operators, read
 
 from interface_gfbe.crystal.cell import cell_from_parameters, parameters_of, symmetrised
-from interface_gfbe.crystal.io.cif_syntax import Value
+from interface_gfbe.crystal.io.cif_block import CifValue
 from interface_gfbe.crystal.io.space_groups import from_number, from_operators, from_symbol
 
 
@@ -77,13 +77,13 @@ def test_spellings_of_symbols(symbol, names):
 
 
 def test_operators_imply_their_centring():
-    setting, lacking = from_operators([Value("z,x,y", 1), Value("x+.5,y+-1/2,z", 2)])
+    setting, lacking = from_operators([CifValue("z,x,y", 1), CifValue("x+.5,y+-1/2,z", 2)])
     assert (setting.declared().lattice_points, len(setting.rotations), lacking) == (4, 12, 9)
 
 
 @pytest.mark.parametrize(("shift", "number"), [(".33", 144), ("0.67", 145), (".6667", 145)])
 def test_rounded_translations(shift, number):
-    assert from_operators([Value(f"-y,x-y,z+{shift}", 1)])[0].number == number
+    assert from_operators([CifValue(f"-y,x-y,z+{shift}", 1)])[0].number == number
 
 
 def test_a_number_means_the_standard_setting():

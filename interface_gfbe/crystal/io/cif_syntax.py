@@ -1,209 +1,273 @@
 """CIF text to blocks of tagged values, by gemmi's parser.
 
 gemmi refuses a whole file for one fault of grammar, as hand edits and old programs leave them. Such a fault is
-repaired, and is an error only if a value that it touches is asked for.
+repaired, and is an error only if a value that it touches is asked for. Repairs escape characters as in a URL, which is
+undone once the text is parsed, and every line keeps its number.
 """
 
 import bisect
 import re
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
-from typing import Any, NamedTuple
+from typing import Any
 from urllib.parse import quote, unquote
 
 import gemmi
 
+from interface_gfbe.crystal.io.cif_block import CifBlock, CifValue
 from interface_gfbe.errors import InputError
 
-MAX_VALUES = 500_000  # in one file, besides reflections, powder patterns and tables of bonds
-MAX_REPARSED = 300_000_000  # characters: the file's length times the number of its faults
+# The most values in one file, besides reflections, powder patterns and tables of bonds.
+MAX_VALUES = 500_000
+# The text is parsed anew after each repair. This limits its length in characters times the number of its faults.
+MAX_REPARSED = 300_000_000
+# In that limit, a shorter text counts as this many characters.
+MIN_COUNTED_LENGTH = 100_000
 
-# gemmi's as_number refuses 0.36D+01, 1/3 and the uncertainties of Rietveld programs, such as 3.6(8.5E-5) and 3.6`_0.1.
-_NUMBER = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?)(?: ?\([-+0-9.eE]*\)|`?_[0-9.]+|`)?")
-_FRACTION = re.compile(r"([-+]?[0-9]{1,3})/([1-9][0-9]{0,2})")
+# Curly quotes, minus signs and dashes become ASCII, and spaces of no width are dropped.
 _WORD_PROCESSOR = str.maketrans("\u2018\u2019\u201c\u201d\u2212\u2013", "''\"\"--", "\u200b")
-_BULK_DATA = ("_refln", "_diffrn_refln", "_geom", "_pd_meas", "_pd_proc", "_pd_calc", "_pd_data")  # skipped
+# Tags that start like this hold bulk data, which is skipped.
+_BULK_TAGS = ("_refln", "_diffrn_refln", "_geom", "_pd_meas", "_pd_proc", "_pd_calc", "_pd_data")
+# The first row of a table of bulk data, or the start of a long text, and then all the other lines of either.
+_BULK_TABLE_START = rf"\n *(?:{'|'.join(_BULK_TAGS)})\S* *\n *-?[0-9][^_;\n]*"
+_LONG_TEXT_START = r"\n *_\S+ *\n;[^;]{999}"
+_BULK = re.compile(rf"(?P<start>{_BULK_TABLE_START}|{_LONG_TEXT_START})(?P<rest>[^_;]*)(?=\n)")
+
+# A character that gemmi refuses outside quotes, as in Müller or $5, or a form feed. A % is escaped too.
+_ODD_CHARACTER = re.compile(r"[^\n\t -#&-~]", re.IGNORECASE)
+# A keyword that does nothing: stop_, global_, a loop_ with no tags, or END on a line of its own.
+_IDLE_KEYWORD = re.compile(
+    r"(\s)(?:stop_|global_|loop_(?!\s*+(?:#.*\s*+)*+_)|(?<=\n) *END(?= *\n))(?=\s)", re.IGNORECASE
+)
+# A data_ line with no tag on it. Its name may have spaces, as in "data_my Cu".
+_BLOCK_HEADING = re.compile(r"\n[ \t]*data_(?!.*\s(?<!\n)(?:_|loop_))[^#\n]*", re.IGNORECASE)
+# A value that looks like a keyword or a tag, such as save_me, _ or data_1, up to its underscore.
+_KEYWORD_LIKE_VALUE = re.compile(r"(\ssave|\s(?=_\s)|\S[ \t]+data(?!\S+[ \t]+_))_", re.IGNORECASE)
+
+# Whatever may stand between two words: white space and comments.
 _GAP = re.compile(r"(?:\s|#.*)*+")
-_HEADER = re.compile(rf"(?i)loop_(?:{_GAP.pattern}_\S+)+")
-_SURPLUS = "_%surplus"  # the tag of a loop put in to hold values that gemmi has no place for
-# The start of a table of bulk data or of a long text, and its other lines, which are blanked to save time.
-_BULK = re.compile(rf"(\n *(?:{'|'.join(_BULK_DATA)})\S* *\n *-?[0-9][^_;\n]*|\n *_\S+ *\n;[^;]{{999}})([^_;]*)(?=\n)")
-# What gemmi refuses or misreads. Characters are escaped as in a URL, and every line keeps its number.
-_REPAIRS: dict[str, Any] = {
-    r"[^\n\t -#&-~]": lambda odd: " " if odd[0].isspace() else quote(odd[0]),  # Müller or $5 unquoted, a form feed
-    r"(\s)(?:stop_|global_|loop_(?!\s*+(?:#.*\s*+)*+_)|(?<=\n) *END(?= *\n))(?=\s)": r"\1",  # idle keywords
-    r"\n[ \t]*data_(?!.*\s(?<!\n)(?:_|loop_))[^#\n]*": lambda line: f"\n{'%20'.join(line[0].split())} ",  # data_my Cu
-    r"(\ssave|\s(?=_\s)|\S[ \t]+data(?!\S+[ \t]+_))_": r"\1%5F",  # values such as save_me, _ and data_1
-}
-
-
-class Value(NamedTuple):
-    """A value and its line. ``text`` is empty for the unknown and inapplicable values, ? and a dot."""
-
-    text: str
-    line: int
-
-    def number(self, what: str) -> float:
-        """The value without its uncertainty."""
-        if match := _NUMBER.fullmatch(self.text):
-            return float(match[1].lower().replace("d", "e"))
-        if match := _FRACTION.fullmatch(self.text):
-            return int(match[1]) / int(match[2])
-        remedy = "Use a decimal point." if re.fullmatch(r"[-+0-9]+,[0-9()]+", self.text) else "Correct it."
-        raise InputError(f"Line {self.line}: {what} is {self.text[:40] or '?'!r}, not a number. {remedy}")
-
-
-def _meaning(value: Value) -> float | str:
-    try:
-        return value.number("")
-    except InputError:
-        return "".join(value.text.split())
+_LOOP_HEADER = re.compile(rf"(?i)loop_(?:{_GAP.pattern}_\S+)+")
+_TEXT_FIELD = re.compile(r"(?ms)^;.*?\n;")
+# The tag of a loop that is put in to hold values that gemmi has no place for. They go to the item before it.
+_SURPLUS_TAG = "_%surplus"
+_SURPLUS_LOOP = f" loop_ {_SURPLUS_TAG} "
 
 
 @dataclass
-class Block:
-    """One data block. Tags are in lower case, with underscores for dots; each has a column for each use."""
+class _CifItem:
+    """A loop, or one tag outside any loop, with all its values in the order of the file."""
 
-    name: str
-    columns: dict[str, list[list[Value]]] = field(default_factory=dict)
-    faults: dict[str, str] = field(default_factory=dict)
+    is_loop: bool
+    tags: list[str]
+    values: list[CifValue] = field(default_factory=list)
 
-    def column(self, *tags: str) -> list[Value]:
-        """The values of the first of these tags that has any."""
-        for tag in tags:
-            if tag in self.faults:
-                raise InputError(self.faults[tag])
-            uses = [use for use in self.columns.get(tag, []) if any(value.text for value in use)]
-            for use in uses[1:]:
-                if list(map(_meaning, use)) != list(map(_meaning, uses[0])):
-                    raise InputError(
-                        f"{tag} is given twice with different values, on lines {uses[0][0].line} and "
-                        f"{use[0].line}. Delete one, or start each structure with a data_ line of its own."
-                    )
-            if uses:
-                return uses[0]
-        return []
 
-    def text(self, *tags: str) -> str:
-        """A single value that the structure can do without: empty if it is missing or at fault."""
-        for tag in tags:
-            try:
-                if values := self.column(tag):
-                    return values[0].text
-            except InputError:
-                continue
-        return ""
+def read_blocks(text: str) -> list[CifBlock]:
+    """Return every block that has values, in order, whether or not its name is unique.
 
-    def number(self, *tags: str) -> float | None:
-        """As ``text``, for a number."""
+    Tags before any data_ line form a block too.
+    """
+    document, repaired = _parse_with_repairs(text)
+    reader = _ItemReader(repaired)
+    blocks = []
+    for parsed_block in document:
+        block = CifBlock(unquote(parsed_block.name).strip())
+        for item in reader.items_of(parsed_block):
+            _store(block, item)
+        _gather_unlooped_atoms(block)
+        if block.columns:
+            blocks.append(block)
+    return blocks
+
+
+def _parse_with_repairs(text: str) -> tuple[Any, str]:
+    """Return gemmi's document, and the repaired text that it was read from, in which line 0 is new."""
+    text = _prepared(text)
+    for _ in range(MAX_REPARSED // max(len(text), MIN_COUNTED_LENGTH)):
         try:
-            return Value(self.text(*tags), 0).number(tags[0])
-        except InputError:
-            return None
-
-
-def _parse(text: str) -> tuple[Any, str]:
-    """gemmi's document, and the repaired text that it was read from, in which line 0 is new."""
-    text = _BULK.sub(lambda bulk: bulk[1] + "\n" * bulk[2].count("\n"), text)
-    text = "data_\n" + text.translate(_WORD_PROCESSOR) + "\n"  # for tags with no data_ line above them
-    for pattern, repair in _REPAIRS.items():
-        text = re.sub(pattern, repair, text, flags=re.IGNORECASE)
-    for _ in range(MAX_REPARSED // max(len(text), 100_000)):
-        try:
-            return gemmi.cif.read_string(text, check_level=0), text  # higher levels refuse a tag or block given twice
+            # Higher levels of checking refuse a tag or a block that is given twice.
+            return gemmi.cif.read_string(text, check_level=0), text
         except ValueError as error:
-            cause, at = str(error), int(re.split("[()]", str(error))[1])
-        if "unterminated text" in cause or text.rfind("\n;") == at - 1:
-            line = text.count("\n", 0, text.rindex("\n;") + 1)
-            raise InputError(
-                f"Line {line}: the text that a semicolon opens here is never closed. The file may be "
-                "cut short; otherwise add a line that starts with a semicolon."
-            )
-        end, patch = at, f" loop_ {_SURPLUS} "  # F m -3 m without quotes, or a title above the data
-        if "Wrong number" in cause:  # a row that is short or long
-            at = end = _HEADER.match(text, at).end()  # type: ignore[union-attr]
-        elif "unterminated" in cause:  # a stray quote, as in 'tis
-            at = max(text.rfind(space + mark, 0, at) for space in " \t\n" for mark in "'\"") + 1
-            end, patch = at + 1, quote(text[at])
-        elif stray := re.compile(r"(?ms)^;.*?\n;").match(text, at):  # a text field with no tag
-            end, patch = stray.end(), "\n" * stray[0].count("\n") + " "
-        elif text[at : at + 5].lower().startswith(("_", "loop_", "data_")):  # on the line of a tag with no value
-            patch = "? "
-        text = text[:at] + patch + text[end:]
+            message = str(error)
+        text = _repair_fault(text, message)
     raise InputError("It has too many faults of CIF syntax to repair. Save the one structure by itself.")
 
 
-def _rows(tags: list[str], values: list[Value]) -> list[Value]:
-    """A loop's values, if they fill its rows. gemmi misreads a short row that a long one makes up for."""
-    width = len(tags)
-    if tags[-1].endswith("xyz") and width <= 2:
-        if len(values) % width == 0 and all(value.text.count(",") == 2 for value in values[width - 1 :: width]):
-            return values
-        # gemmi takes x, y, z without quotes for three values.
-        lines = [(line, [value.text for value in row]) for line, row in groupby(values, lambda value: value.line)]
-        return [Value(text, n) for n, words in lines for text in (*words[: width - 1], "".join(words[width - 1 :]))]
-    rows = [values[start : start + width] for start in range(0, len(values), width)]
-    # Rows may wrap anywhere, so a slip shows only in that words come to stand among numbers.
-    kinds = ({type(_meaning(value)) for value in values[place::width] if value.text} for place in range(width))
-    slips = [a for a, b in pairwise(rows) if a[-1].line == b[0].line and a[0].line != b[-1].line]
-    if len(values) % width or (slips and any(len(kind) > 1 for kind in kinds)):
+def _prepared(text: str) -> str:
+    """Return the text without the things that gemmi is known to refuse or misread."""
+    # Bulk data is blanked to save time.
+    text = _BULK.sub(lambda bulk: bulk["start"] + "\n" * bulk["rest"].count("\n"), text)
+    # The first line makes a block for tags that have no data_ line above them.
+    text = "data_\n" + text.translate(_WORD_PROCESSOR) + "\n"
+    text = _ODD_CHARACTER.sub(lambda odd: " " if odd[0].isspace() else quote(odd[0]), text)
+    text = _IDLE_KEYWORD.sub(r"\1", text)
+    text = _BLOCK_HEADING.sub(lambda heading: "\n" + "%20".join(heading[0].split()) + " ", text)
+    return _KEYWORD_LIKE_VALUE.sub(r"\1%5F", text)
+
+
+def _repair_fault(text: str, message: str) -> str:
+    """Return the text with the one fault repaired that gemmi's error message is about."""
+    # The message gives the offset of the fault in its first brackets.
+    offset = int(re.split("[()]", message)[1])
+    if "unterminated text" in message or text.rfind("\n;") == offset - 1:
+        line = text.count("\n", 0, text.rindex("\n;") + 1)
         raise InputError(
-            f"Line {(slips or rows[-1:])[0][0].line}: this row does not have one value for each of the {width} columns "
-            f"of its loop ({tags[0]} and those after it). The file may be cut short; otherwise correct the row."
+            f"Line {line}: the text that a semicolon opens here is never closed. The file may be "
+            "cut short; otherwise add a line that starts with a semicolon."
         )
-    return values
+
+    if "Wrong number" in message:
+        # A row is short or long. All the loop's values become surplus, and its rows are checked later.
+        header_end = _LOOP_HEADER.match(text, offset).end()  # type: ignore[union-attr]
+        return text[:header_end] + _SURPLUS_LOOP + text[header_end:]
+    if "unterminated" in message:
+        # A stray quote starts a word, as in 'tis.
+        openings = [space + quote_mark for space in " \t\n" for quote_mark in "'\""]
+        position = max(text.rfind(opening, 0, offset) for opening in openings) + 1
+        return text[:position] + quote(text[position]) + text[position + 1 :]
+    untagged_field = _TEXT_FIELD.match(text, offset)
+    if untagged_field:
+        blank_lines = "\n" * untagged_field[0].count("\n")
+        return text[:offset] + blank_lines + " " + text[untagged_field.end() :]
+    if text[offset : offset + 5].lower().startswith(("_", "loop_", "data_")):
+        # A tag with no value stands before this on the line.
+        return text[:offset] + "? " + text[offset:]
+    # There are more words than tags, as for F m -3 m without quotes, or for a title above the data.
+    return text[:offset] + _SURPLUS_LOOP + text[offset:]
 
 
-def _store(block: Block, looped: bool, tags: list[str], values: list[Value]) -> None:
-    if not looped and len(values) > 1:
-        words = [value.text for value in values if value.line == values[0].line]
-        values = [Value(" ".join(words).strip("'"), values[0].line)]
-    try:
-        values = _rows(tags, values)
-    except InputError as error:
-        block.faults |= dict.fromkeys(tags, str(error))
-    for place, tag in enumerate(tags):
-        block.columns.setdefault(tag, []).append(values[place :: len(tags)])
+class _ItemReader:
+    """Turns gemmi's blocks into items whose values have line numbers.
+
+    gemmi gives the line of an item, but not those of its values. So this follows it through the repaired text, word by
+    word, and the blocks must be given in their order.
+    """
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+        self._lower_case = text.lower()
+        self._line_starts = [0, *(newline.end() for newline in re.finditer("\n", text))]
+        self._offset = 0
+        self._value_count = 0
+
+    def items_of(self, parsed_block: Any) -> list[_CifItem]:
+        """Return the items of the next block. Those of bulk data are left without values."""
+        before_any_tag = _CifItem(is_loop=False, tags=[""])
+        items = [before_any_tag]
+        for parsed in parsed_block:
+            tags = parsed.loop.tags if parsed.loop else parsed.pair[:1]
+            if tags != [_SURPLUS_TAG]:
+                items.append(_CifItem(is_loop=bool(parsed.loop), tags=[tag.lower().replace(".", "_") for tag in tags]))
+            if items[-1].tags[-1].startswith(_BULK_TAGS):
+                continue
+            if parsed.loop:
+                items[-1].values += self._read_values(parsed.line_number, ["loop_", *tags], parsed.loop.values)
+            else:
+                items[-1].values += self._read_values(parsed.line_number, tags, parsed.pair[1:])
+        return items[1:]
+
+    def _read_values(self, line_number: int, heading: list[str], words: list[str]) -> list[CifValue]:
+        """Return the values of one item.
+
+        Args:
+            line_number: The line on which it starts, by gemmi's count.
+            heading: The words before its values.
+            words: Its values as they are written, with any quotes.
+        """
+        self._value_count += len(words)
+        if self._value_count > MAX_VALUES:
+            raise InputError(f"It has over {MAX_VALUES} values, the limit. Save the one structure by itself.")
+        search_from = max(self._offset, self._line_starts[line_number - 1])
+        self._offset = self._lower_case.find(heading[0].lower(), search_from)
+        for word in heading:
+            self._pass_word(word)
+        values = []
+        for word in words:
+            line = bisect.bisect(self._line_starts, self._pass_word(word)) - 1
+            values.append(CifValue(unquote(gemmi.cif.as_string(word)).strip(), line))
+        return values
+
+    def _pass_word(self, word: str) -> int:
+        """Move past the next word of the text, which is this one, and return the offset at which it starts."""
+        start = _GAP.match(self._text, self._offset).end()  # type: ignore[union-attr]
+        self._offset = start + len(word)
+        return start
 
 
-def _gather_atoms(block: Block) -> None:
+def _store(block: CifBlock, item: _CifItem) -> None:
+    """Add an item's columns to a block. If its rows are faulty, that is recorded for each of its tags."""
+    values = item.values
+    if not item.is_loop and len(values) > 1:
+        # The value lacks its quotes, and is taken to end with its line.
+        line = values[0].line
+        words = [value.text for value in values if value.line == line]
+        values = [CifValue(" ".join(words).strip("'"), line)]
+
+    width = len(item.tags)
+    if item.tags[-1].endswith("xyz") and width <= 2:
+        values = _with_operators_joined(values, width)
+    else:
+        faulty_line = _faulty_row_line(values, width)
+        if faulty_line is not None:
+            message = (
+                f"Line {faulty_line}: this row does not have one value for each of the {width} columns of its loop "
+                f"({item.tags[0]} and those after it). The file may be cut short; otherwise correct the row."
+            )
+            block.faults |= dict.fromkeys(item.tags, message)
+    for place, tag in enumerate(item.tags):
+        block.columns.setdefault(tag, []).append(values[place::width])
+
+
+def _with_operators_joined(values: list[CifValue], width: int) -> list[CifValue]:
+    """Return the values of a loop whose last column is a symmetry operator, with each operator as one value.
+
+    gemmi takes x, y, z without quotes for three values. Then each line is one row.
+    """
+    operators = values[width - 1 :: width]
+    if len(values) % width == 0 and all(operator.text.count(",") == 2 for operator in operators):
+        return values
+    joined = []
+    for line, row in groupby(values, key=lambda value: value.line):
+        words = [value.text for value in row]
+        joined += [CifValue(word, line) for word in words[: width - 1]]
+        joined.append(CifValue("".join(words[width - 1 :]), line))
+    return joined
+
+
+def _faulty_row_line(values: list[CifValue], width: int) -> int | None:
+    """Return the line of a row that is short or long, or None if the values fill the rows of their loop.
+
+    gemmi misreads a short row that a long one makes up for. Rows may wrap anywhere, so such a slip shows only in that
+    a row ends within a line, and words come to stand among numbers.
+    """
+    rows = [values[start : start + width] for start in range(0, len(values), width)]
+    slipped = []
+    for row, following in pairwise(rows):
+        if row[-1].line == following[0].line and row[0].line != following[-1].line:
+            slipped.append(row)
+    if len(values) % width != 0:
+        culprit = slipped[0] if slipped else rows[-1]
+        return culprit[0].line
+    if slipped and any(_mixes_words_and_numbers(values[place::width]) for place in range(width)):
+        return slipped[0][0].line
+    return None
+
+
+def _mixes_words_and_numbers(column: list[CifValue]) -> bool:
+    return len({type(value.meaning) for value in column if value.text}) > 1
+
+
+def _gather_unlooped_atoms(block: CifBlock) -> None:
     """Join into columns the atoms that MAUD writes one after another, each with all its tags and no loop."""
     labels = block.columns.get("_atom_site_label", [])
-    if len(labels) < 2 or any(len(use) != 1 for use in labels):
+    if len(labels) < 2 or any(len(column) != 1 for column in labels):
         return
-    starts = [use[0].line for use in labels]
-    for tag, uses in block.columns.items():
-        if tag.startswith("_atom_site_") and all(len(use) == 1 for use in uses):
-            rows = {bisect.bisect(starts, use[0].line) - 1: use[0] for use in uses}
-            if len(rows) == len(uses) and -1 not in rows:
-                block.columns[tag] = [[rows.get(row, Value("", line)) for row, line in enumerate(starts)]]
-
-
-def read_blocks(text: str) -> list[Block]:
-    """Every block, in order, whether or not its name is unique. Tags before any data_ line form a block too."""
-    document, text = _parse(text)
-    starts, lower = [0, *(match.end() for match in re.finditer("\n", text))], text.lower()
-    blocks, count, at = [], 0, 0
-    for source in document:
-        items: list[tuple[bool, list[str], list[Value]]] = [(False, [""], [])]  # takes words before any tag
-        for item in source:
-            tags = item.loop.tags if item.loop else item.pair[:1]
-            if tags != [_SURPLUS]:
-                items.append((bool(item.loop), [tag.lower().replace(".", "_") for tag in tags], []))
-            if items[-1][1][-1].startswith(_BULK_DATA):
-                continue
-            head, words = (["loop_", *tags], item.loop.values) if item.loop else (tags, item.pair[1:])
-            if (count := count + len(words)) > MAX_VALUES:
-                raise InputError(f"It has over {MAX_VALUES} values, the limit. Save the one structure by itself.")
-            # gemmi gives the line of an item, but not those of its values.
-            at = lower.find(head[0].lower(), max(at, starts[item.line_number - 1]))
-            for place, word in enumerate([*head, *words]):
-                at = _GAP.match(text, at).end() + len(word)  # type: ignore[union-attr]
-                if place >= len(head):
-                    line = bisect.bisect(starts, at - len(word)) - 1
-                    items[-1][2].append(Value(unquote(gemmi.cif.as_string(word)).strip(), line))
-        blocks.append(Block(unquote(source.name).strip()))
-        for looped, tags, values in items[1:]:
-            _store(blocks[-1], looped, tags, values)
-        _gather_atoms(blocks[-1])
-    return [block for block in blocks if block.columns]
+    label_lines = [column[0].line for column in labels]
+    for tag, columns in block.columns.items():
+        if not tag.startswith("_atom_site_") or any(len(column) != 1 for column in columns):
+            continue
+        # A value belongs to the last label above it. Each must have one, and no two the same.
+        value_of_atom = {bisect.bisect(label_lines, value.line) - 1: value for (value,) in columns}
+        if len(value_of_atom) == len(columns) and -1 not in value_of_atom:
+            joined = [value_of_atom.get(atom, CifValue("", line)) for atom, line in enumerate(label_lines)]
+            block.columns[tag] = [joined]
