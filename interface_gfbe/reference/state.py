@@ -1,7 +1,8 @@
 """The coherent reference state of two crystals.
 
-The frame has e3 along the terrace normal, from minus into plus, and e1 along the stated parallel directions.
-Lattices are rows of Cartesian vectors in that frame. Deformation gradients act on columns.
+The *frame* has e3 along the terrace normal, from minus into plus, e1 along the stated parallel directions, and
+e2 = e3 x e1. Lattices are rows of Cartesian vectors in that frame, in angstrom. Rotations and deformation gradients act
+on columns.
 """
 
 from collections.abc import Mapping
@@ -12,18 +13,37 @@ from typing import Any
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe._saved import Saved
+from interface_gfbe._saved import Saved, fields_from_dict, fields_to_dict
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.indices import format_direction, format_plane, format_vector
 from interface_gfbe.lattice.coincidence import coincidence, reduced_rows
 from interface_gfbe.lattice.plane_matching import determinants
 from interface_gfbe.lattice.short_vectors import shortest_length
+from interface_gfbe.reference.rounding import ROUNDING_MARGIN
 
-# Largest 3D Sigma that is sought: between unstrained cubic lattices, and between any others, where
-# a larger one would only reflect the digits to which the lattice parameters were typed. The second
-# grows with the terrace's own sigma.
+# Pairs are always in this order.
+SIDE_NAMES = ("minus", "plus")
+# e3.
+TERRACE_NORMAL = np.array([0.0, 0.0, 1.0])
+
+# The largest 3D Sigma that is sought between two unstrained grains of one cubic lattice.
 MAX_CUBIC_SIGMA = 4_000_000
+# The same between any other lattices, where a larger one would only reflect the digits to which the lattice parameters
+# were typed. It grows by the second number for each lattice point in the terrace's common cell.
 MAX_OTHER_SIGMA = 2000
+MAX_SIGMA_PER_TERRACE_POINT = 20
+# Two cubic cells are those of one lattice if their entries differ by less than this fraction.
+SAME_CUBIC_CELL = 1e-12
+# Vectors in angstrom that agree to this many decimals get the same label.
+LABEL_DECIMALS = 11
+
+
+def is_cubic(crystal: Crystal) -> bool:
+    return crystal.bravais[0] == "c"
+
+
+def _max_meaningful_sigma(terrace_sigma: int) -> int:
+    return MAX_OTHER_SIGMA + MAX_SIGMA_PER_TERRACE_POINT * terrace_sigma
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +52,12 @@ class Side:
 
     Attributes:
         crystal: The unstrained crystal in its own Cartesian axes.
-        orientation: Takes vectors in those axes to the frame, with the two terraces parallel.
-        layering: Integers; ``layering @ crystal.primitive`` has two rows in the terrace, and a third that
+        orientation: (3, 3) takes vectors in those axes to the frame, with the two terraces parallel.
+        layering: (3, 3) integers; ``layering @ crystal.primitive`` has two rows in the terrace, and a third that
             leads to the next lattice plane along e3.
-        lattice: Those three vectors in the reference state.
+        lattice: (3, 3) those three vectors in the reference state.
         supercell: (2, 2) integers; ``supercell @ lattice[:2]`` is the terrace's common cell.
-        stretch: From the reference state to the natural one, before any rotation. It keeps the terrace flat.
+        stretch: (3, 3) from the reference state to the natural one, before any rotation. It keeps the terrace flat.
     """
 
     crystal: Crystal
@@ -49,7 +69,7 @@ class Side:
 
     @cached_property
     def cell(self) -> Array:
-        """The cell that indices refer to, in the reference state."""
+        """(3, 3) the cell that indices refer to, in the reference state."""
         return self.crystal.centring @ np.rint(np.linalg.inv(self.layering)) @ self.lattice
 
     @cached_property
@@ -57,59 +77,79 @@ class Side:
         return np.linalg.inv(self.cell)
 
     @property
+    def primitive(self) -> Array:
+        """(3, 3) the vectors of ``crystal.primitive``, in the reference state."""
+        return np.rint(np.linalg.inv(self.layering)) @ self.lattice
+
+    @property
     def layer_spacing(self) -> float:
-        """Between lattice planes parallel to the terrace."""
+        """The distance between the lattice planes that are parallel to the terrace, in angstrom."""
         return float(self.lattice[2, 2])
 
+    @property
+    def sigma(self) -> int:
+        """The number of this crystal's lattice points in the terrace's common cell."""
+        return abs(int(determinants(self.supercell)))
+
+    @property
+    def is_unstrained_cubic(self) -> bool:
+        """Whether the lattice is exactly cubic in the reference state, as it is at a cubic grain boundary."""
+        return is_cubic(self.crystal) and np.array_equal(self.stretch, np.eye(3))
+
+    def rotations_in_frame(self) -> Array:
+        """Return the (k, 3, 3) point group of the unstrained crystal, in the frame."""
+        return self.orientation @ self.crystal.rotations @ self.orientation.T
+
     def indices(self, vectors: Array) -> Array:
-        """[uvw] of vectors in the reference state."""
+        """Return [uvw] of (..., 3) vectors of the reference state."""
         return vectors @ self._inverse_cell
 
     def label(self, vector: Array) -> str:
-        """A vector of the reference state as a crystallographer writes it, such as 1/6[11-2]."""
-        key = np.round(vector, 11).tobytes()
+        """Return a vector of the reference state as a crystallographer writes it, such as 1/6[11-2]."""
+        key = np.round(vector, LABEL_DECIMALS).tobytes()
         if key not in self._labels:
-            self._labels[key] = format_vector(
-                self.indices(vector), self.crystal, max_denominator=self._largest_denominator
-            )
+            self._labels[key] = format_vector(self.indices(vector), self.crystal, max_denominator=self._max_denominator)
         return self._labels[key]
 
     @cached_property
-    def _largest_denominator(self) -> int | None:
-        """Outside cubic grain boundaries, a larger one only reflects the digits of the lattice parameters."""
-        if self.crystal.bravais[0] == "c" and np.array_equal(self.stretch, np.eye(3)):
+    def _max_denominator(self) -> int | None:
+        """Outside cubic grain boundaries, a larger denominator only reflects the digits of the lattice parameters."""
+        if self.is_unstrained_cubic:
             return None
-        return 3 * (MAX_OTHER_SIGMA + 20 * abs(int(determinants(self.supercell))))
+        return 3 * _max_meaningful_sigma(self.sigma)
 
     @cached_property
     def _labels(self) -> dict[bytes, str]:
-        """A long list of modes repeats a few vectors many times."""
+        """The labels made so far. A long list of modes repeats a few vectors many times."""
         return {}
 
     def direction_label(self, vector: Array) -> str:
+        """Return the direction of a vector of the reference state, such as [11-2]."""
         return format_direction(self.indices(vector), self.crystal)
 
     @property
     def terrace_label(self) -> str:
+        """The terrace in this crystal's indices, such as (111)."""
         return format_plane(self.cell[:, 2], self.crystal)
 
     def as_dict(self) -> dict[str, Any]:
-        """Everything but the crystal."""
-        return {name: getattr(self, name).tolist() for name in _SIDE_ARRAYS}
+        """Return everything but the crystal, as plain JSON."""
+        return fields_to_dict(self, skip=["crystal"])
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any], crystal: Crystal) -> "Side":
-        return cls(crystal, **{name: np.array(saved[name]) for name in _SIDE_ARRAYS})
-
-
-_SIDE_ARRAYS = ("orientation", "layering", "lattice", "supercell", "stretch")
+        return fields_from_dict(cls, saved, crystal=crystal)
 
 
 @dataclass(frozen=True, eq=False)
 class Bicrystallography:
-    """The 3D coincidence-site and DSC lattices, as reduced rows, and the Sigma of (minus, plus).
+    """The lattices that two crystals share in three dimensions.
 
-    ``step_period`` is the spacing of CSL planes parallel to the terrace: the height of a pure step.
+    Attributes:
+        csl: (3, 3) reduced rows of the coincidence-site lattice, in the frame.
+        dsc: (3, 3) reduced rows of the displacement-shift-complete lattice, which holds every Burgers vector.
+        sigma: The lattice points of (minus, plus) for each point of the CSL.
+        step_period: The spacing of CSL planes parallel to the terrace, in angstrom: the height of a pure step.
     """
 
     csl: Array
@@ -125,8 +165,8 @@ class ReferenceState(Saved):
     Attributes:
         minus, plus: The crystals below and above the terrace.
         layers: The numbers of lattice planes that were stretched to match along e3, or None.
-        tilt: Turns plus from parallel terraces to the stated relationship; nearly always the identity.
-        planes, directions: The relationship's parallel pairs, as (minus, plus) rows of indices.
+        tilt: (3, 3) turns plus from parallel terraces to the stated relationship; nearly always the identity.
+        planes, directions: (2, 3) the relationship's parallel pairs, as (minus, plus) rows of indices.
         title: The relationship's name and variant, if it has one.
         notes: What the user should know about this state.
     """
@@ -147,8 +187,8 @@ class ReferenceState(Saved):
 
     @property
     def sigma(self) -> tuple[int, int]:
-        """Lattice points of (minus, plus) in the terrace's common cell."""
-        return abs(int(determinants(self.minus.supercell))), abs(int(determinants(self.plus.supercell)))
+        """The numbers of lattice points of (minus, plus) in the terrace's common cell."""
+        return self.minus.sigma, self.plus.sigma
 
     @property
     def terrace_cell(self) -> Array:
@@ -160,11 +200,13 @@ class ReferenceState(Saved):
         """(3, 3) the edges of that cell, and its short diagonal if that could serve as one; otherwise zero."""
         short, long = self.terrace_cell
         diagonal = long - np.sign(short @ long) * short
-        return np.array([short, long, diagonal * (diagonal @ diagonal <= long @ long * (1 + 1e-9))])
+        if diagonal @ diagonal > long @ long * (1 + ROUNDING_MARGIN):
+            diagonal = np.zeros(3)
+        return np.array([short, long, diagonal])
 
     @cached_property
     def shortest_translation(self) -> float:
-        """Of either crystal, in angstrom."""
+        """The length of the shortest translation of either crystal, in angstrom."""
         return min(shortest_length(side.crystal.primitive) for side in self.sides)
 
     @cached_property
@@ -174,53 +216,60 @@ class ReferenceState(Saved):
 
     @property
     def deformations(self) -> tuple[Array, Array]:
-        """(F-, F+) in the stated relationship."""
+        """(F-, F+): from the reference state to the natural crystals in the stated relationship."""
         return self.minus.stretch, self.tilt @ self.plus.stretch
 
     @cached_property
     def bicrystallography(self) -> Bicrystallography | None:
-        """None where the crystals share no 3D lattice."""
-        cubic = all(side.crystal.bravais[0] == "c" and np.array_equal(side.stretch, np.eye(3)) for side in self.sides)
-        alike = cubic and np.allclose(self.minus.crystal.cell, self.plus.crystal.cell, rtol=1e-12, atol=0)
+        """The CSL and the DSC lattice, or None where the crystals share no lattice in three dimensions."""
+        max_sigma = _max_meaningful_sigma(max(self.sigma))
         # The crystals' own short bases keep the transition matrix accurate on high-index terraces.
-        first, second = (
-            side.crystal.primitive @ side.orientation.T @ np.linalg.inv(side.stretch).T
-            if cubic
-            else np.rint(np.linalg.inv(side.layering)) @ side.lattice
-            for side in self.sides
-        )
-        found = coincidence(first, second, MAX_CUBIC_SIGMA if alike else MAX_OTHER_SIGMA + 20 * max(self.sigma))
-        if found is None:
+        if all(side.is_unstrained_cubic for side in self.sides):
+            bases = [side.crystal.primitive @ side.orientation.T @ np.linalg.inv(side.stretch).T for side in self.sides]
+            if np.allclose(self.minus.crystal.cell, self.plus.crystal.cell, rtol=SAME_CUBIC_CELL, atol=0):
+                max_sigma = MAX_CUBIC_SIGMA
+        else:
+            bases = [side.primitive for side in self.sides]
+        basis_minus, basis_plus = bases
+        lattices = coincidence(basis_minus, basis_plus, max_sigma)
+        if lattices is None:
             return None
-        csl = np.array(reduced_rows(found.csl_first, first))
-        dsc = np.array(reduced_rows(found.dsc_first, first)) / found.denominator
-        planes = np.gcd.reduce(csl @ np.rint(np.linalg.inv(self.minus.layering)[:, 2]).astype(np.int64))
-        return Bicrystallography(csl @ first, dsc @ first, found.sigma, planes * self.minus.layer_spacing)
+
+        # These are coefficients of the primitive cell of minus.
+        csl = np.array(reduced_rows(lattices.csl_first, basis_minus))
+        dsc = np.array(reduced_rows(lattices.dsc_first, basis_minus)) / lattices.denominator
+        terrace_indices = np.rint(np.linalg.inv(self.minus.layering)[:, 2]).astype(np.int64)
+        layers_per_csl_plane = np.gcd.reduce(csl @ terrace_indices)
+        return Bicrystallography(
+            csl=csl @ basis_minus,
+            dsc=dsc @ basis_minus,
+            sigma=lattices.sigma,
+            step_period=layers_per_csl_plane * self.minus.layer_spacing,
+        )
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain JSON, with the two crystals."""
+        """Return plain JSON, with the two crystals."""
         return {**self._head(), **self.entries(), "crystals": [side.crystal.as_dict() for side in self.sides]}
 
     def entries(self) -> dict[str, Any]:
-        """As ``as_dict``, for use within a saved form that holds the crystals."""
+        """Return the entries of ``as_dict`` for use within a saved form that holds the crystals."""
         lattices = self.bicrystallography
+        e1 = [format_direction(side.crystal.reciprocal @ side.orientation[0], side.crystal) for side in self.sides]
         return {
             "sigma": list(self.sigma),
             "strain": self.strain,
             "lattice_minus": self.minus.lattice.tolist(),
             "lattice_plus": self.plus.lattice.tolist(),
             "terrace": [side.terrace_label for side in self.sides],
-            "e1": [
-                format_direction(side.crystal.reciprocal @ side.orientation[0], side.crystal) for side in self.sides
-            ],
+            "e1": e1,
             "terrace_cell": self.terrace_cell.tolist(),
             "terrace_cell_minus": [self.minus.label(row) for row in self.terrace_cell],
             "terrace_cell_plus": [self.plus.label(row) for row in self.terrace_cell],
-            "layers": self.layers and list(self.layers),
-            "sigma_3d": lattices and list(lattices.sigma),
-            "csl": lattices and lattices.csl.tolist(),
-            "dsc": lattices and lattices.dsc.tolist(),
-            "step_period": lattices and float(lattices.step_period),
+            "layers": None if self.layers is None else list(self.layers),
+            "sigma_3d": None if lattices is None else list(lattices.sigma),
+            "csl": None if lattices is None else lattices.csl.tolist(),
+            "dsc": None if lattices is None else lattices.dsc.tolist(),
+            "step_period": None if lattices is None else float(lattices.step_period),
             "relationship": self.title,
             "planes": self.planes.tolist(),
             "directions": self.directions.tolist(),
@@ -234,16 +283,17 @@ class ReferenceState(Saved):
     def from_dict(
         cls, saved: Mapping[str, Any], minus: Crystal | None = None, plus: Crystal | None = None
     ) -> "ReferenceState":
+        """Restore a state from ``as_dict``, or from ``entries`` if its two crystals are given."""
         if minus is None or plus is None:
-            minus, plus = map(Crystal.from_dict, saved["crystals"])
+            minus, plus = [Crystal.from_dict(crystal) for crystal in saved["crystals"]]
         layers = saved["layers"]
         return cls(
-            Side.from_dict(saved["minus"], minus),
-            Side.from_dict(saved["plus"], plus),
-            layers and (layers[0], layers[1]),
-            np.array(saved["tilt"]),
-            np.array(saved["planes"]),
-            np.array(saved["directions"]),
-            saved["relationship"],
-            tuple(saved["notes"]),
+            minus=Side.from_dict(saved["minus"], minus),
+            plus=Side.from_dict(saved["plus"], plus),
+            layers=(layers[0], layers[1]) if layers else None,
+            tilt=np.array(saved["tilt"]),
+            planes=np.array(saved["planes"]),
+            directions=np.array(saved["directions"]),
+            title=saved["relationship"],
+            notes=tuple(saved["notes"]),
         )

@@ -10,155 +10,257 @@ from interface_gfbe.crystal.indices import format_plane
 from interface_gfbe.lattice.rotations import angle_between, rotation_angle
 from interface_gfbe.reference.mode_lattice import ModeList
 from interface_gfbe.reference.modes import Mode
+from interface_gfbe.reference.rounding import TINY_SQUARED
 from interface_gfbe.reference.state import ReferenceState
 from interface_gfbe.solver.compatibility import Freedom, covector_images
 from interface_gfbe.solver.criteria import ModeSet, least_rotation
-from interface_gfbe.solver.equation import CASES, ZERO_CONTENT, NaturalState, carries, classify, leftover, split_space
+from interface_gfbe.solver.equation import (
+    CASES,
+    ZERO_CONTENT,
+    NaturalState,
+    carries,
+    classify,
+    mode_vectors,
+    split_space,
+    uncarried_content,
+)
 from interface_gfbe.solver.least_cost import least_cost
 from interface_gfbe.solver.line_cost import LineCost
 from interface_gfbe.solver.networks import Network
-from interface_gfbe.solver.solution_sets import SEEDS, best_networks, components_of
+from interface_gfbe.solver.solution_sets import SEED_COUNT, best_networks, components_of
 
 # A principal stretch this near to 1 leaves lengths unchanged.
 UNIT_STRETCH = 1e-9
+# Pairs of vectors whose singular value is below this are no independent direction of a stretch.
+NO_DIRECTION = 1e-12
+# A mode adds nothing to others if its part outside their span is shorter than this, in angstrom.
+NOTHING_NEW = 1e-6
+# That part points along what is missing if the cosine between them is this near to 1.
+ALONG_MISSING = 1e-10
+# Of the modes that could complete a set alone, this many of the cheapest are solved for.
+MAX_COMPLETIONS = 30
+# The costs of those completions are compared to this many decimals, so that the first of symmetric copies wins.
+COST_DECIMALS = 9
+# Added to a bound in angstrom before it is printed to two decimals, so that it is rounded up.
+ROUND_UP = 0.005
 
 
 def mode_text(mode: Mode, reference: ReferenceState) -> str:
-    """As it would be written in ``modes.use``."""
+    """Return a mode as it would be written in ``modes.use``."""
     if mode.t_minus is None or mode.t_plus is None:
         return f"{{ b = {np.round(mode.burgers, 5).tolist()}, h = {mode.step_height:.5f} }}"
     return f'{{ minus = "{reference.minus.label(mode.t_minus)}", plus = "{reference.plus.label(mode.t_plus)}" }}'
 
 
-def _leftover_text(rest: Array) -> str:
-    burgers, steps = np.linalg.norm(rest[:3], 2), np.linalg.norm(rest[3])
+def _modes_text(modes: Sequence[Mode], reference: ReferenceState) -> str:
+    return " and ".join(mode_text(mode, reference) for mode in modes)
+
+
+def _uncarried_text(vectors: Array, content: Array) -> str:
+    """Return a sentence on the part of the content that these (m, 4) modes cannot carry."""
+    uncarried = uncarried_content(vectors, content)
+    burgers = np.linalg.norm(uncarried[:3], 2)
+    steps = np.linalg.norm(uncarried[3])
     text = f"Left over, per angstrom of interface: {burgers:.3g} angstrom of Burgers vector"
     if burgers > ZERO_CONTENT:
-        along = np.linalg.svd(rest[:3])[0][:, 0]
-        along = np.round(along * np.sign(along[np.abs(along).argmax()]), 3) + 0.0
-        text += f", mostly along {tuple(along.tolist())} in the frame"
+        direction = np.linalg.svd(uncarried[:3])[0][:, 0]
+        sign_of_largest = np.sign(direction[np.abs(direction).argmax()])
+        direction = np.round(direction * sign_of_largest, 3) + 0.0
+        text += f", mostly along {tuple(direction.tolist())} in the frame"
     return f"{text}, and {steps:.3g} angstrom of step."
 
 
-def _added_modes(given: Array, listed: ModeList, content: Array, cost: LineCost) -> list[Mode]:
-    """The one listed mode that completes the given ones most cheaply; else the cheapest several."""
-    rest = split_space(given)[1]
+def _completing_modes(given: Array, listed: ModeList, content: Array, cost: LineCost) -> list[Mode]:
+    """Return the one listed mode that completes some given ones most cheaply, or else the cheapest several.
+
+    Args:
+        given: (m, 4) modes that cannot carry the content.
+        listed: The modes that may be added.
+        content: (4, 3).
+        cost: The cost of a line.
+
+    Returns:
+        The modes to add; none if even all of them would not do.
+    """
     if not len(listed) or not carries(np.vstack([given, listed.vectors]), content):
         return []
-    parts = listed.vectors @ rest.T
-    useful = np.flatnonzero(np.linalg.norm(parts, axis=1) > 1e-6)
+    complement = split_space(given).complement
+    missing = complement @ content
+    new_parts = listed.vectors @ complement.T
+    useful = np.flatnonzero(np.linalg.norm(new_parts, axis=1) > NOTHING_NEW)
     weights = cost(listed.vectors)
-    needed = np.linalg.svd(rest @ content)[0][:, 0]
-    alone = useful[np.abs(parts[useful] @ needed) > (1 - 1e-10) * np.linalg.norm(parts[useful], axis=1)]
-    costs = {}
-    for i in alone[np.argsort(weights[alone], kind="stable")[:30]]:
+
+    # One mode can do only if its new part points along what is missing.
+    missing_direction = np.linalg.svd(missing)[0][:, 0]
+    parts_along = np.abs(new_parts[useful] @ missing_direction)
+    aligned = useful[parts_along > (1 - ALONG_MISSING) * np.linalg.norm(new_parts[useful], axis=1)]
+    network_costs = {}
+    for i in aligned[np.argsort(weights[aligned], kind="stable")[:MAX_COMPLETIONS]]:
         vectors = np.vstack([given, listed.vectors[i]])
         if carries(vectors, content):
-            own = cost(vectors)
-            costs[int(i)] = round(float(own @ np.linalg.norm(least_cost(vectors, own, content), axis=1)), 9)
-    if costs:
-        return [listed[min(costs, key=costs.__getitem__)]]
-    eta = least_cost(parts[useful], weights[useful], rest @ content)
+            line_costs = cost(vectors)
+            densities = np.linalg.norm(least_cost(vectors, line_costs, content), axis=1)
+            network_costs[int(i)] = round(float(line_costs @ densities), COST_DECIMALS)
+    if network_costs:
+        return [listed[min(network_costs, key=lambda position: network_costs[position])]]
+
+    eta = least_cost(new_parts[useful], weights[useful], missing)
     return [listed[int(i)] for i in useful[np.linalg.norm(eta, axis=1) > ZERO_CONTENT]]
 
 
-def _nearest_solution(modes: ModeSet) -> Network | None:
-    components = components_of(modes, SEEDS // 2)
-    return best_networks(modes, least_rotation, components)[0] if components else None
+def _least_rotated_solution(mode_set: ModeSet, freedom: Freedom) -> Network | None:
+    """Return the solution of least rotation that these modes have under another freedom, if they have any."""
+    freer = replace(mode_set, freedom=freedom)
+    components = components_of(freer, SEED_COUNT // 2)
+    return best_networks(freer, least_rotation, components)[0] if components else None
 
 
-def _freed_angle(modes: ModeSet) -> str | None:
-    """The least further freedom with which these modes have a solution."""
-    now = modes.freedom
-    for turns, tilts in ((False, True), (True, False), (True, True)):
-        if (turns, tilts) == (now.misorientation, now.inclination) or now.misorientation > turns:
-            continue
-        if now.inclination > tilts:
-            continue
-        found = _nearest_solution(replace(modes, freedom=replace(now, misorientation=turns, inclination=tilts)))
-        if found is not None:
-            names = ", ".join(['"misorientation"'] * turns + ['"inclination"'] * tilts)
-            turn = np.degrees(rotation_angle(found.rotation @ now.centre.T))
-            changes = [f"plus turns by {np.round(turn, 6):.3g} degrees"] * turns + [
-                f"the plane moves by {np.round(angle_between(found.normal, now.normal), 6):.3g} degrees, to "
-                f"{format_plane(found.plane_minus, modes.reference.minus.crystal)}"
-            ] * tilts
-            empty = " It has no lines at all." * (not found.arrays)
-            return f"With natural.free = [{names}] there is a solution: {' and '.join(changes)}.{empty}"
+def _degrees_from_centre(network: Network, freedom: Freedom) -> Array:
+    return np.degrees(rotation_angle(network.rotation @ freedom.centre.T))
+
+
+def _freed_solution_text(solution: Network, freedom: Freedom) -> str:
+    """Return a sentence on the solution that a wider freedom gives."""
+    names = []
+    changes = []
+    if freedom.misorientation:
+        names.append('"misorientation"')
+        changes.append(f"plus turns by {np.round(_degrees_from_centre(solution, freedom), 6):.3g} degrees")
+    if freedom.inclination:
+        names.append('"inclination"')
+        angle = np.round(angle_between(solution.normal, freedom.normal), 6)
+        plane = format_plane(solution.plane_minus, solution.reference.minus.crystal)
+        changes.append(f"the plane moves by {angle:.3g} degrees, to {plane}")
+    text = f"With natural.free = [{', '.join(names)}] there is a solution: {' and '.join(changes)}."
+    if not solution.arrays:
+        text += " It has no lines at all."
+    return text
+
+
+def _further_freedom_text(mode_set: ModeSet) -> str | None:
+    """Return a sentence on the least further freedom with which these modes have a solution; None if none helps."""
+    present = mode_set.freedom
+    wider_freedoms = []
+    if not present.misorientation and not present.inclination:
+        wider_freedoms.append(replace(present, inclination=True))
+        wider_freedoms.append(replace(present, misorientation=True))
+    if not (present.misorientation and present.inclination):
+        wider_freedoms.append(replace(present, misorientation=True, inclination=True))
+    for freedom in wider_freedoms:
+        solution = _least_rotated_solution(mode_set, freedom)
+        if solution is not None:
+            return _freed_solution_text(solution, freedom)
     return None
 
 
+def _fixed_at(reference: ReferenceState, natural: NaturalState) -> Freedom:
+    """Return the freedom that holds the geometry of a natural state, with nothing free."""
+    # Under a free geometry only plus turns, so the half of the rotation that minus took is undone first.
+    stated_minus, stated_plus = reference.deformations
+    undoing = stated_minus @ np.linalg.inv(natural.F_minus)
+    return Freedom(
+        misorientation=False,
+        inclination=False,
+        centre=undoing @ natural.F_plus @ np.linalg.inv(stated_plus),
+        normal=undoing @ natural.normal,
+        step_equation=natural.step_equation,
+    )
+
+
 def explain_given(
-    reference: ReferenceState,
-    natural: NaturalState,
-    modes: Sequence[Mode],
-    listed: ModeList,
-    cost: LineCost,
+    reference: ReferenceState, natural: NaturalState, modes: Sequence[Mode], listed: ModeList, cost: LineCost
 ) -> str:
-    """Why given modes fail at fixed geometry."""
-    vectors = np.array([mode.vector for mode in modes]).reshape(-1, 4)
+    """Return why given modes fail at fixed geometry, and which further modes or freedom would help.
+
+    Args:
+        reference: The reference state that the modes belong to.
+        natural: The fixed geometry.
+        modes: The given modes.
+        listed: The modes that may be proposed in addition.
+        cost: Chooses among those.
+    """
+    vectors = mode_vectors(modes)
     case = classify(vectors, natural.content)
-    parts = [f"Case {case}, {CASES[case]}.", _leftover_text(leftover(vectors, natural.content))]
-    if added := _added_modes(vectors, listed, natural.content, cost):
-        parts.append(f"Adding {' and '.join(mode_text(m, reference) for m in added)} to modes.use would carry it.")
+    sentences = [f"Case {case}, {CASES[case]}.", _uncarried_text(vectors, natural.content)]
+    added = _completing_modes(vectors, listed, natural.content, cost)
+    if added:
+        sentences.append(f"Adding {_modes_text(added, reference)} to modes.use would carry it.")
     else:
-        parts.append("No mode within the bounds would carry it: raise modes.max_burgers or modes.max_step.")
-    # Under a free geometry only plus turns, so the half turn of minus is undone first.
-    minus, plus = reference.deformations
-    undo = minus @ np.linalg.inv(natural.F_minus)
-    centre = undo @ natural.F_plus @ np.linalg.inv(plus)
-    fixed = Freedom(False, False, centre, undo @ natural.normal, step_equation=natural.step_equation)
-    freed = _freed_angle(ModeSet(reference, modes, fixed, cost))
-    return " ".join([*parts, freed or "Freeing the misorientation and the inclination would not help."])
+        sentences.append("No mode within the bounds would carry it: raise modes.max_burgers or modes.max_step.")
+    freed = _further_freedom_text(ModeSet(reference, modes, _fixed_at(reference, natural), cost))
+    sentences.append(freed or "Freeing the misorientation and the inclination would not help.")
+    return " ".join(sentences)
 
 
 def explain_listed(
     reference: ReferenceState, natural: NaturalState, listed: ModeList, wider: ModeList, cost: LineCost
 ) -> str:
-    """Why the modes within the bounds fail at fixed geometry."""
+    """Return why the modes within the bounds fail at fixed geometry, and which bounds would do.
+
+    Args:
+        reference: The reference state that the modes belong to.
+        natural: The fixed geometry.
+        listed: The modes within the bounds.
+        wider: The modes that may be proposed in addition.
+        cost: Chooses among those.
+    """
     text = (
         f"The {len(listed)} modes with |b| up to {listed.max_burgers:.4g} and |h| up to {listed.max_step:.4g} "
-        f"angstrom cannot carry the content. {_leftover_text(leftover(listed.vectors, natural.content))}"
+        f"angstrom cannot carry the content. {_uncarried_text(listed.vectors, natural.content)}"
     )
-    added = _added_modes(listed.vectors, wider, natural.content, cost)
+    added = _completing_modes(listed.vectors, wider, natural.content, cost)
     if not added:
         return f"{text} Raise modes.max_burgers or modes.max_step, or give the modes with modes.use."
-    burgers = max(listed.max_burgers, *(mode.burgers_length + 0.005 for mode in added))
-    step = max(listed.max_step, *(abs(mode.step_height) + 0.005 for mode in added))
+    max_burgers = max(listed.max_burgers, *(mode.burgers_length + ROUND_UP for mode in added))
+    max_step = max(listed.max_step, *(abs(mode.step_height) + ROUND_UP for mode in added))
     return (
-        f"{text} {' and '.join(mode_text(mode, reference) for mode in added)} would carry it: set "
-        f"modes.max_burgers = {burgers:.2f} and modes.max_step = {step:.2f}."
+        f"{text} {_modes_text(added, reference)} would carry it: set "
+        f"modes.max_burgers = {max_burgers:.2f} and modes.max_step = {max_step:.2f}."
     )
 
 
-def _stretches(before: Array, after: Array) -> Array:
-    """The principal values of |after| / |before| over all combinations of the rows, ascending."""
-    _, sizes, axes = np.linalg.svd(np.hstack([before, after]), full_matrices=False)
-    shares = np.linalg.svd(axes[sizes > 1e-12, 3:], compute_uv=False)[::-1] ** 2
-    return np.sqrt(shares / np.maximum(1 - shares, 1e-300))
+def _principal_stretches(before: Array, after: Array) -> Array:
+    """Return the principal values of ``|c @ after| / |c @ before|`` over all combinations c of the rows, ascending.
+
+    These are the generalized singular values of the two (k, 3) matrices.
+    """
+    _, singular_values, axes = np.linalg.svd(np.hstack([before, after]), full_matrices=False)
+    # In an orthonormal basis of the pairs (before, after), the squared lengths of the two halves add up to 1.
+    after_halves = axes[singular_values > NO_DIRECTION, 3:]
+    squared_after = np.linalg.svd(after_halves, compute_uv=False)[::-1] ** 2
+    return np.sqrt(squared_after / np.maximum(1 - squared_after, TINY_SQUARED))
 
 
-def _lattice_obstacle(modes: ModeSet) -> str | None:
-    """What rules out a solution at every rotation, if anything does."""
-    reference, freedom = modes.reference, modes.freedom
+def _misses_unity(smallest: float, largest: float) -> bool:
+    """Return whether two principal stretches lie on one side of 1, so that no direction keeps its length."""
+    return smallest > 1 + UNIT_STRETCH or largest < 1 - UNIT_STRETCH
+
+
+def _lattice_obstacle(mode_set: ModeSet) -> str | None:
+    """Return a sentence on what rules out a solution at every rotation, if anything does."""
+    reference = mode_set.reference
+    freedom = mode_set.freedom
     if freedom.parallel and freedom.step_equation == "exact":
-        low, high = _stretches(*(f.T[:2] for f in reference.deformations))
-        if low > 1 + UNIT_STRETCH or high < 1 - UNIT_STRETCH:
+        F_minus, F_plus = reference.deformations
+        smallest, largest = _principal_stretches(before=F_minus.T[:2], after=F_plus.T[:2])
+        if _misses_unity(smallest, largest):
             return (
                 f"There is no invariant line in the terrace, which parallel arrays need: its principal stretches "
-                f"are {low:.5f} and {high:.5f}, and must lie either side of 1. The nearer is "
-                f"{100 * min(abs(low - 1), abs(high - 1)):.3g}% off. Leave out natural.parallel, or change the "
+                f"are {smallest:.5f} and {largest:.5f}, and must lie either side of 1. The nearer is "
+                f"{100 * min(abs(smallest - 1), abs(largest - 1)):.3g}% off. Leave out natural.parallel, or change the "
                 "lattice parameters."
             )
+    covectors = split_space(mode_set.vectors).complement
+    g_minus, g_plus = covector_images(reference, covectors, freedom.step_equation)
     # A plane's normal shortens as the lattice stretches, hence plus before minus.
-    stretches = _stretches(*covector_images(reference, split_space(modes.vectors)[1], freedom.step_equation)[::-1])
+    stretches = _principal_stretches(before=g_plus, after=g_minus)
     if len(stretches) == 3 and abs(stretches[1] - 1) > UNIT_STRETCH:
         return (
             "There is no invariant plane for these lattice parameters, which a single array needs: the middle "
             f"principal stretch is {stretches[1]:.6f}, {100 * abs(stretches[1] - 1):.3g}% away from 1. Allow a "
             "second mode, or neglect the misfit along one direction with reference.ignore_misfit_along."
         )
-    if len(stretches) == 2 and (stretches[0] > 1 + UNIT_STRETCH or stretches[1] < 1 - UNIT_STRETCH):
+    if len(stretches) == 2 and _misses_unity(stretches[0], stretches[1]):
         return (
             "There is no invariant line for these lattice parameters and modes: the planes that hold both modes "
             f"are stretched by {stretches[0]:.5g} to {stretches[1]:.5g}, and one must keep its spacing. The "
@@ -167,34 +269,45 @@ def _lattice_obstacle(modes: ModeSet) -> str | None:
     return None
 
 
-def explain_free(modes: ModeSet) -> str:
-    """Why modes fail although the geometry is free."""
-    if obstacle := _lattice_obstacle(modes):
+def _least_residual(mode_set: ModeSet) -> float:
+    """Return the least uncarried content that is found within the freedom, in angstrom per angstrom."""
+    seeds = mode_set.freedom.seeds(SEED_COUNT // 4)
+    points, errors = mode_set.system.project(seeds)
+    # The seeds themselves count too, in case every descent leaves the bound.
+    _, seed_errors = mode_set.system.project(seeds, iterations=0)
+    return float(np.append(errors[mode_set.freedom.within_bound(points)], seed_errors).min())
+
+
+def explain_free(mode_set: ModeSet) -> str:
+    """Return why modes fail although the geometry is free, and what would help."""
+    obstacle = _lattice_obstacle(mode_set)
+    if obstacle is not None:
         return obstacle
-    freedom = modes.freedom
+    freedom = mode_set.freedom
     if freedom.misorientation:
-        found = _nearest_solution(replace(modes, freedom=replace(freedom, max_rotation=180.0)))
-        if found is not None:
-            turn = np.degrees(rotation_angle(found.rotation @ freedom.centre.T))
+        solution = _least_rotated_solution(mode_set, replace(freedom, max_rotation=180.0))
+        if solution is not None:
             return (
-                f"The nearest solution needs a turn of {turn:.4g} degrees, beyond natural.max_rotation = "
-                f"{freedom.max_rotation:g}. Raise that, or choose other modes."
+                f"The nearest solution needs a turn of {_degrees_from_centre(solution, freedom):.4g} degrees, beyond "
+                f"natural.max_rotation = {freedom.max_rotation:g}. Raise that, or choose other modes."
             )
-    points, errors = modes.system.project(freedom.seeds(SEEDS // 4))
-    errors = np.append(errors[freedom.inside(points)], modes.system.project(freedom.seeds(SEEDS // 4), 0)[1])
+    remedy = _further_freedom_text(mode_set)
+    if remedy is None:
+        remedy = "Add a mode, or leave out natural.parallel." if freedom.parallel else "Add a mode."
     return (
-        f"No geometry within this freedom lets the modes carry the content: at best {errors.min():.3g} angstrom "
-        "of it per angstrom of interface is left over. "
-        + (_freed_angle(modes) or "Add a mode" + ", or leave out natural.parallel" * freedom.parallel + ".")
+        f"No geometry within this freedom lets the modes carry the content: at best {_least_residual(mode_set):.3g} "
+        f"angstrom of it per angstrom of interface is left over. {remedy}"
     )
 
 
-def narrowing_advice(modes: ModeSet, dimension: int) -> str:
-    """For a solution set of two or more dimensions."""
-    freedom = modes.freedom
-    ways = ["require parallel arrays (natural.parallel = true)"] * (not freedom.parallel and len(modes.modes) > 1)
-    ways += ["use fewer modes"] * (len(modes.modes) > 1)
-    ways += ["fix the plane or the misorientation (natural.free)"]
+def narrowing_advice(mode_set: ModeSet, dimension: int) -> str:
+    """Return a warning for a solution set of two or more dimensions, with the ways to narrow it."""
+    ways = []
+    if len(mode_set.modes) > 1:
+        if not mode_set.freedom.parallel:
+            ways.append("require parallel arrays (natural.parallel = true)")
+        ways.append("use fewer modes")
+    ways.append("fix the plane or the misorientation (natural.free)")
     return (
         f"The solution set has {dimension} dimensions, so geometry alone does not fix this interface; the network "
         f"shown is only the best point found by the criterion. To narrow it, {', or '.join(ways)}."

@@ -1,17 +1,22 @@
 """Where a network's interface energy came from, as plain data that is saved with the network."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Literal
+
+from interface_gfbe._saved import fields_from_dict, fields_to_dict
 
 
 @dataclass(frozen=True)
 class SlipFamily:
-    """The lines of one Burgers vector in a relaxed field. Curved ones count as their chords.
+    """The lines of one Burgers vector in a relaxed field of slip. Curved ones count as their chords.
 
     Attributes:
-        spacing: Area over line length, in angstrom.
-        length: Of these lines in one cell of the pattern; None where all lines are parallel.
+        b: The Burgers vector in the frame, in angstrom.
+        line: The unit vector along the lines.
+        spacing: The area over the length of line, in angstrom.
+        length: The length of these lines in one cell of the pattern; None where all lines are parallel.
+        partial: Whether they are partials, which border a fault.
     """
 
     b: tuple[float, ...]
@@ -27,9 +32,11 @@ class SlipLines:
 
     Attributes:
         topology: As for a pattern. Lines that split only into ribbons keep that of the perfect lines.
+        families: The lines, by Burgers vector.
         core_width: The lines' mean full width at half of their peak density of Burgers vector, in angstrom.
-        fault_share: Of the area, in stacking faults. It is 0 unless the lines split.
-        grid, grid_change: The points along each edge, and the share of the lines' energy that they last changed.
+        fault_share: The fraction of the area that lies in stacking faults. It is 0 unless the lines split.
+        grid: The number of grid points along each edge of the cell.
+        grid_change: The fraction by which the last refinement of the grid changed the lines' energy.
     """
 
     topology: str
@@ -41,21 +48,19 @@ class SlipLines:
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "SlipLines":
-        families = (
-            SlipFamily(**{**own, "b": tuple(own["b"]), "line": tuple(own["line"])}) for own in saved["families"]
-        )
-        return cls(**{**saved, "families": tuple(families), "grid": tuple(saved["grid"])})
+        return fields_from_dict(cls, saved)
 
 
 @dataclass(frozen=True)
 class EnergyModel:
-    """Energies are in J/m^2.
+    """The energy of an interface in its two parts, and the model that gave it.
 
     Attributes:
         model: "terrace" where there are no lines, "slip" or "cores"; None if no model gives an energy.
         source: The name of the potential, or of the table of energies.
         range: Where the model holds and how well; or else why there is no energy.
-        terrace, lines: The two parts of the energy.
+        terrace: The energy of the coherent terrace, in J/m^2.
+        lines: The energy that the lines add, in J/m^2.
         notes: What to know before relying on this energy.
         slip: The relaxed lines, from the slip model.
     """
@@ -70,19 +75,15 @@ class EnergyModel:
 
     @property
     def energy(self) -> float | None:
-        return None if self.terrace is None or self.lines is None else self.terrace + self.lines
+        """The sum of the two parts, in J/m^2; None if either is unknown."""
+        if self.terrace is None or self.lines is None:
+            return None
+        return self.terrace + self.lines
 
     def entries(self) -> dict[str, Any]:
-        """Plain JSON."""
-        return _listed(asdict(self))
+        """Return plain JSON."""
+        return fields_to_dict(self)
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "EnergyModel":
-        slip = saved["slip"] and SlipLines.from_dict(saved["slip"])
-        return cls(**{**saved, "notes": tuple(saved["notes"]), "slip": slip})
-
-
-def _listed(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _listed(item) for key, item in value.items()}
-    return [_listed(item) for item in value] if isinstance(value, tuple) else value
+        return fields_from_dict(cls, saved)

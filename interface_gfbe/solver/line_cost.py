@@ -13,13 +13,25 @@ STEP_COST_PER_TRANSLATION = 4 / 15
 
 @dataclass(frozen=True)
 class LineCost:
-    """|b|^2 + step |h| for a unit length of line. ``step`` is step energy over the line-energy prefactor (angstrom)."""
+    """The cost of a unit length of line, ``|b|^2 + step |h|``: Frank's rule with a term for the step.
+
+    Attributes:
+        step: The energy of a step's riser per area, over the prefactor of the line energy. In angstrom.
+    """
 
     step: float
 
     def __call__(self, vectors: Array) -> Array:
-        """In square angstrom, for (..., 4) Burgers-step vectors."""
-        return (vectors[..., :3] ** 2).sum(axis=-1) + self.step * np.abs(vectors[..., 3])
+        """Return the cost of each of (..., 4) Burgers-step vectors, in square angstrom."""
+        burgers_squared = (vectors[..., :3] ** 2).sum(axis=-1)
+        return burgers_squared + self.step * np.abs(vectors[..., 3])
 
     def of_arrays(self, vectors: Array, eta: Array) -> float:
-        return float(self(vectors) @ np.sqrt((eta * eta).sum(axis=1)))
+        """Return the cost of a network, ``sum (|b|^2 + step |h|) / spacing``, in angstrom.
+
+        Args:
+            vectors: (m, 4) the mode of each array.
+            eta: (m, 3) the line density of each array, whose length is 1 / spacing.
+        """
+        lines_per_length = np.sqrt((eta * eta).sum(axis=1))
+        return float(self(vectors) @ lines_per_length)

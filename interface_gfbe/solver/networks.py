@@ -20,17 +20,28 @@ from interface_gfbe.lattice.rotations import (
     unit,
 )
 from interface_gfbe.reference.modes import ZERO_LENGTH, Mode
-from interface_gfbe.reference.state import ReferenceState
+from interface_gfbe.reference.state import SIDE_NAMES, TERRACE_NORMAL, ReferenceState
 from interface_gfbe.solver.energy_model import EnergyModel
-from interface_gfbe.solver.equation import CASES, MAX_RESIDUAL, UNIQUE_CASES, ZERO_CONTENT, NaturalState, classify
+from interface_gfbe.solver.equation import (
+    CASES,
+    MAX_RESIDUAL,
+    UNIQUE_CASES,
+    ZERO_CONTENT,
+    NaturalState,
+    classify,
+    mode_vectors,
+)
 from interface_gfbe.solver.line_cost import LineCost
 
-# Degrees. Lines closer in direction than this are parallel.
+# Lines closer in direction than this, in degrees, are parallel.
 PARALLEL_ANGLE = 1e-4
-# The largest of three indices that still count as low.
-LOW_PLANE_INDEX, LOW_DIRECTION_INDEX = 4, 6
-
-_SIDES = ("minus", "plus")
+# The largest of the three indices of a plane that still counts as a low-index one.
+LOW_PLANE_INDEX = 4
+# The same for a direction.
+LOW_DIRECTION_INDEX = 6
+# Two networks are symmetric copies if they agree to within this in lengths (angstrom), spacings (per cent) and angles
+# (degrees).
+SAME_NETWORK = 2e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +59,8 @@ class LineArray(Saved):
     line: Array
 
     def __neg__(self) -> "LineArray":
-        """The same array, written with its lines running the other way."""
+        """Return the same array, written with its lines running the other way."""
+        # Subtracting from zero never gives -0.0.
         return LineArray(-self.mode, 0.0 - self.eta, 0.0 - self.line)
 
     @property
@@ -68,33 +80,41 @@ class LineArray(Saved):
 
     @property
     def character(self) -> float | None:
-        """Degrees between b and the line: 0 is screw and 90 is edge. None for a pure step."""
-        along = float(self.burgers @ self.line)
-        across = hypot(*(self.burgers - along * self.line).tolist())
-        return degrees(atan2(across, abs(along))) if hypot(along, across) > ZERO_LENGTH else None
+        """The degrees between b and the line: 0 is screw and 90 is edge. None for a pure step."""
+        screw_part = float(self.burgers @ self.line)
+        edge_part = hypot(*(self.burgers - screw_part * self.line).tolist())
+        if hypot(screw_part, edge_part) > ZERO_LENGTH:
+            return degrees(atan2(edge_part, abs(screw_part)))
+        return None
 
     def as_dict(self) -> dict[str, Any]:
         return {**self._head(), **self.mode.entries(), "eta": self.eta.tolist(), "line": self.line.tolist()}
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "LineArray":
-        return cls(Mode.from_dict(saved), np.array(saved["eta"]), np.array(saved["line"]))
+        return cls(Mode.from_dict(saved), eta=np.array(saved["eta"]), line=np.array(saved["line"]))
 
 
-def shared_sense(eta: Array) -> Array:
-    """For each array, the sign that makes its lines run the same way as those of the first parallel array.
-
-    Reversing b, h and eta together changes nothing, but parallel arrays only compare at a glance in one sense.
-    """
+def _signs_for_one_sense(eta: Array) -> Array:
+    """Return, for each of (m, 3) densities, the sign that makes it point the same way as the first parallel one."""
     if not len(eta):
         return np.ones(0)
     cosines = unit(eta) @ unit(eta).T
-    first = (np.abs(cosines) > np.cos(np.radians(PARALLEL_ANGLE))).argmax(axis=1)
-    return np.sign(cosines[np.arange(len(eta)), first])
+    first_parallel = (np.abs(cosines) > np.cos(np.radians(PARALLEL_ANGLE))).argmax(axis=1)
+    return np.sign(cosines[np.arange(len(eta)), first_parallel])
 
 
 def _all_parallel(arrays: Sequence[LineArray]) -> bool:
     return all(acute_angle(array.line, arrays[0].line) < PARALLEL_ANGLE for array in arrays)
+
+
+def converting_array(arrays: Sequence[LineArray]) -> LineArray | None:
+    """Return the array that is taken to convert one lattice into the other, or None if none has an overlap step.
+
+    It is the one that does so with the least shear, ``|b| / |overlap step|``.
+    """
+    stepped = [array for array in arrays if abs(array.mode.overlap_step) > ZERO_LENGTH]
+    return min(stepped, key=lambda array: array.mode.burgers_length / abs(array.mode.overlap_step), default=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,18 +122,18 @@ class Network(Saved):
     """Arrays of disconnections on an interface. Vectors are in the frame of ``reference``.
 
     Attributes:
+        reference: The reference state that the modes belong to.
+        natural: The crystals and the interface plane as they are with the lines.
+        arrays: One ``LineArray`` for each set of parallel lines.
         status: "unique", or "selected" where the modes are dependent and cost decided.
         case: The number of the paper's case, from 1 to 8.
         cost: ``sum (|b|^2 + step_cost |h|) / spacing``, in angstrom.
-        dimension: Of the solution set that this is a point of; None at fixed geometry.
+        dimension: That of the solution set that this is a point of; None at fixed geometry.
         elastic_energy: In J/m^2; None without elastic constants.
         elastic_offsets: The offsets of the arrays at which that energy is least.
         total_energy: With the energy of the steps added; None unless the job gives that.
         straight: Whether its lines are kept straight and unbroken, where they could form junctions.
         misfit_cost: The part of ``cost`` that ranks habit planes; None where something else ranks.
-        reference: The reference state that the modes belong to.
-        natural: The crystals and the interface plane as they are with the lines.
-        arrays: One ``LineArray`` for each set of parallel lines.
         energy_model: What gave ``interface_energy`` and where it holds, or why there is none; None without a potential.
     """
 
@@ -133,43 +153,64 @@ class Network(Saved):
 
     @classmethod
     def from_densities(
-        cls,
-        reference: ReferenceState,
-        natural: NaturalState,
-        modes: Sequence[Mode],
-        eta: Array,
-        cost: LineCost,
+        cls, reference: ReferenceState, natural: NaturalState, modes: Sequence[Mode], eta: Array, cost: LineCost
     ) -> "Network":
-        """Checks that the equation closes, and leaves out the arrays of zero density."""
-        vectors = np.array([mode.vector for mode in modes]).reshape(-1, 4)
+        """Build a network from a solution of the equation, and check that it is one.
+
+        Args:
+            reference: The reference state that the modes belong to.
+            natural: The crystals and the interface plane.
+            modes: m modes. They all count towards ``case``, but those of zero density get no array.
+            eta: (m, 3) the line density of each, per angstrom.
+            cost: The cost of a line.
+
+        Raises:
+            ArithmeticError: If the arrays do not carry the content.
+        """
+        vectors = mode_vectors(modes)
         normal = natural.normal
         eta = eta - np.outer(eta @ normal, normal)
         densities = np.sqrt((eta * eta).sum(axis=1))
-        present = np.flatnonzero(densities * np.sqrt((vectors * vectors).sum(axis=1)) > ZERO_CONTENT)
+        carried = densities * np.sqrt((vectors * vectors).sum(axis=1))
+        present = np.flatnonzero(carried > ZERO_CONTENT)
+        # The line direction is eta x n / |eta|.
         lines = eta[present] @ cross_matrix(normal) / densities[present, None]
         arrays = tuple(LineArray(modes[i], eta[i], line) for i, line in zip(present.tolist(), lines, strict=True))
         case = classify(vectors, natural.content)
-        status = "unique" if case in UNIQUE_CASES else "selected"
-        network = cls(reference, natural, arrays, status, case, cost.of_arrays(vectors[present], eta[present]))
+        network = cls(
+            reference,
+            natural,
+            arrays,
+            status="unique" if case in UNIQUE_CASES else "selected",
+            case=case,
+            cost=cost.of_arrays(vectors[present], eta[present]),
+        )
         if not network.residual <= 2 * MAX_RESIDUAL:
             raise ArithmeticError(f"a network left {network.residual:.1e} of the content uncarried")
         return network
 
     def in_one_sense(self) -> "Network":
-        """The same network, with parallel arrays written to run the same way."""
-        if (signs := shared_sense(self.eta)).min(initial=1) > 0:
+        """Return the same network, with parallel arrays written to run the same way.
+
+        Reversing b, h and eta together changes nothing, but parallel arrays only compare at a glance in one sense.
+        """
+        signs = _signs_for_one_sense(self.eta)
+        if signs.min(initial=1) > 0:
             return self
-        return replace(self, arrays=tuple(a if sign > 0 else -a for a, sign in zip(self.arrays, signs, strict=True)))
+        arrays = [array if sign > 0 else -array for array, sign in zip(self.arrays, signs, strict=True)]
+        return replace(self, arrays=tuple(arrays))
 
     def turned(self, rotation: Array) -> "Network":
-        """With both natural crystals turned together, which changes no length or spacing."""
-        minus, plus, normal = (rotation @ own for own in (self.F_minus, self.F_plus, self.normal))
-        arrays = tuple(replace(array, eta=rotation @ array.eta, line=rotation @ array.line) for array in self.arrays)
-        return replace(self, natural=replace(self.natural, F_minus=minus, F_plus=plus, normal=normal), arrays=arrays)
+        """Return the network with both natural crystals turned by a (3, 3) rotation, which changes no spacing."""
+        natural = replace(
+            self.natural, F_minus=rotation @ self.F_minus, F_plus=rotation @ self.F_plus, normal=rotation @ self.normal
+        )
+        arrays = [replace(array, eta=rotation @ array.eta, line=rotation @ array.line) for array in self.arrays]
+        return replace(self, natural=natural, arrays=tuple(arrays))
 
     @property
     def interface_energy(self) -> float | None:
-        """In J/m^2 under the job's potential, with the terrace's own energy; None without one."""
+        """The energy in J/m^2 under the job's potential, with the terrace's own energy; None without a potential."""
         return None if self.energy_model is None else self.energy_model.energy
 
     @property
@@ -190,7 +231,7 @@ class Network(Saved):
     @cached_property
     def vectors(self) -> Array:
         """(m, 4): (b1, b2, b3, h) of each array."""
-        return np.array([array.mode.vector for array in self.arrays]).reshape(-1, 4)
+        return mode_vectors([array.mode for array in self.arrays])
 
     @cached_property
     def eta(self) -> Array:
@@ -209,14 +250,17 @@ class Network(Saved):
 
     @cached_property
     def inclination(self) -> float:
-        """Degrees between the interface and the terrace."""
-        return float(angle_between(self.normal, np.array([0.0, 0.0, 1.0])))
+        """The degrees between the interface and the terrace."""
+        return float(angle_between(self.normal, TERRACE_NORMAL))
 
     @property
     def rotation(self) -> Array:
-        """The turn of plus against minus, away from the stated relationship, as a matrix."""
-        minus, plus = self.reference.deformations
-        return minus @ np.linalg.solve(self.F_minus, self.F_plus) @ np.linalg.inv(plus)
+        """The turn of plus against minus, away from the stated relationship, as a matrix.
+
+        It is the turn that plus would have made if minus had been held still.
+        """
+        stated_minus, stated_plus = self.reference.deformations
+        return stated_minus @ np.linalg.solve(self.F_minus, self.F_plus) @ np.linalg.inv(stated_plus)
 
     @cached_property
     def misorientation(self) -> float:
@@ -225,7 +269,7 @@ class Network(Saved):
 
     @property
     def cells(self) -> tuple[Array, Array]:
-        """The cells that indices of (minus, plus) refer to, in the natural state."""
+        """The cells that indices of (minus, plus) refer to, as rows in the natural state."""
         return self.reference.minus.cell @ self.F_minus.T, self.reference.plus.cell @ self.F_plus.T
 
     @property
@@ -254,57 +298,57 @@ class Network(Saved):
         The array with the shortest b for its overlap step may cross it: that array only converts one
         lattice into the other, and so defines the correspondence under which the line is invariant.
         """
+        converting = converting_array(self.arrays)
         arrays = list(self.arrays)
-        stepped = [array for array in arrays if abs(array.mode.overlap_step) > ZERO_LENGTH]
-        if stepped and not _all_parallel(arrays):
-            arrays.remove(min(stepped, key=lambda a: a.mode.burgers_length / abs(a.mode.overlap_step)))
+        if converting is not None and not _all_parallel(arrays):
+            arrays.remove(converting)
         return arrays[0].line if arrays and _all_parallel(arrays) else None
 
     @property
     def pair_angles(self) -> tuple[float, float, float]:
-        """Degrees between the relationship's parallel planes, its parallel directions, and their third axes."""
-        axes = []
+        """The degrees between the relationship's parallel planes, its parallel directions, and their third axes."""
+        triads = []
         for i, (side, orientation) in enumerate(zip(self.reference.sides, self.orientations, strict=True)):
             normal = orientation @ (self.reference.planes[i] @ side.crystal.reciprocal)
             direction = orientation @ (self.reference.directions[i] @ side.crystal.cell)
-            axes.append(np.array([normal, direction, np.cross(normal, direction)]))
-        planes, directions, third = angle_between(*axes).tolist()
-        return planes, directions, third
+            triads.append(np.array([normal, direction, np.cross(normal, direction)]))
+        between_planes, between_directions, between_third_axes = angle_between(*triads).tolist()
+        return between_planes, between_directions, between_third_axes
 
     def describe_plane(self) -> dict[str, Any]:
-        """The interface plane in each crystal, with the nearest low-index plane and the angle to it."""
-        described: dict[str, Any] = {}
-        planes = self.plane_minus, self.plane_plus
-        for name, side, plane in zip(_SIDES, self.reference.sides, planes, strict=True):
+        """Return JSON entries for the interface plane in each crystal, with the nearest low-index plane."""
+        entries: dict[str, Any] = {}
+        planes = (self.plane_minus, self.plane_plus)
+        for name, side, plane in zip(SIDE_NAMES, self.reference.sides, planes, strict=True):
             nearest, angle = nearest_plane(plane, side.crystal, max_index=LOW_PLANE_INDEX)
-            described[f"plane_{name}"] = plane.tolist()
-            described[f"plane_{name}_indices"] = format_plane(plane, side.crystal)
-            described[f"plane_{name}_nearest"] = {
-                "indices": format_plane(nearest, side.crystal),
-                "angle": angle,
-            }
-        return described
+            entries[f"plane_{name}"] = plane.tolist()
+            entries[f"plane_{name}_indices"] = format_plane(plane, side.crystal)
+            entries[f"plane_{name}_nearest"] = {"indices": format_plane(nearest, side.crystal), "angle": angle}
+        return entries
 
     def describe_direction(self, key: str, direction: Array) -> dict[str, Any]:
-        """A direction of the natural state in each crystal, with the nearest low-index direction."""
-        described: dict[str, Any] = {key: direction.tolist()}
-        for name, side, cell in zip(_SIDES, self.reference.sides, self.cells, strict=True):
+        """Return JSON entries for a direction in each crystal, with the nearest low-index direction.
+
+        Args:
+            key: The name of the first entry, with which the others begin.
+            direction: (3,) in the frame, in the natural state.
+        """
+        entries: dict[str, Any] = {key: direction.tolist()}
+        for name, side, cell in zip(SIDE_NAMES, self.reference.sides, self.cells, strict=True):
             indices = direction @ np.linalg.inv(cell)
             nearest, angle = nearest_direction(indices, side.crystal, max_index=LOW_DIRECTION_INDEX)
-            described[f"{key}_{name}"] = format_direction(indices, side.crystal)
-            described[f"{key}_{name}_nearest"] = {
-                "indices": format_direction(nearest, side.crystal),
-                "angle": angle,
-            }
-        return described
+            entries[f"{key}_{name}"] = format_direction(indices, side.crystal)
+            entries[f"{key}_{name}_nearest"] = {"indices": format_direction(nearest, side.crystal), "angle": angle}
+        return entries
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain JSON, with the reference state and its crystals."""
+        """Return plain JSON, with the reference state and its crystals."""
         return {**self._head("result"), **self.entries(), "reference": self.reference.as_dict()}
 
     def entries(self) -> dict[str, Any]:
-        """As ``as_dict``, for use within a saved form that holds the reference state."""
+        """Return the entries of ``as_dict`` for use within a saved form that holds the reference state."""
         line = self.invariant_line
+        line_entries = {"invariant_line": None} if line is None else self.describe_direction("invariant_line", line)
         return {
             "status": self.status,
             "case": self.case,
@@ -319,7 +363,7 @@ class Network(Saved):
             "misorientation": self.misorientation,
             "rotation_vector": np.degrees(rotation_vector(self.rotation)).tolist(),
             "pair_angles": list(self.pair_angles),
-            **({"invariant_line": None} if line is None else self.describe_direction("invariant_line", line)),
+            **line_entries,
             "Q": self.Q,
             "cost": self.cost,
             "misfit_cost": self.misfit_cost,
@@ -327,58 +371,76 @@ class Network(Saved):
             "elastic_offsets": None if self.elastic_offsets is None else list(self.elastic_offsets),
             "total_energy": self.total_energy,
             "interface_energy": self.interface_energy,
-            "energy_model": self.energy_model and self.energy_model.entries(),
+            "energy_model": None if self.energy_model is None else self.energy_model.entries(),
             "residual": self.residual,
             "straight": self.straight,
-            "arrays": [
-                {
-                    **array.mode.entries(self.reference),
-                    "eta": array.eta.tolist(),
-                    **self.describe_direction("line", array.line),
-                    "spacing": array.spacing,
-                    "character": array.character,
-                }
-                for array in self.arrays
-            ],
+            "arrays": [self._array_entries(array) for array in self.arrays],
+        }
+
+    def _array_entries(self, array: LineArray) -> dict[str, Any]:
+        return {
+            **array.mode.entries(self.reference),
+            "eta": array.eta.tolist(),
+            **self.describe_direction("line", array.line),
+            "spacing": array.spacing,
+            "character": array.character,
         }
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any], reference: ReferenceState | None = None) -> "Network":
-        minus, plus, normal = (np.array(saved[key], dtype=float) for key in ("F_minus", "F_plus", "normal"))
+        """Restore a network from ``as_dict``, or from ``entries`` if its reference state is given."""
+        natural = NaturalState(
+            F_minus=np.array(saved["F_minus"], dtype=float),
+            F_plus=np.array(saved["F_plus"], dtype=float),
+            normal=np.array(saved["normal"], dtype=float),
+            step_equation=saved["step_equation"],
+        )
         return cls(
-            reference or ReferenceState.from_dict(saved["reference"]),
-            NaturalState(minus, plus, normal, saved["step_equation"]),
-            tuple(map(LineArray.from_dict, saved["arrays"])),
-            **{key: saved[key] for key in ("status", "case", "cost", "dimension", "elastic_energy", "total_energy")},
+            reference=reference or ReferenceState.from_dict(saved["reference"]),
+            natural=natural,
+            arrays=tuple(LineArray.from_dict(array) for array in saved["arrays"]),
+            status=saved["status"],
+            case=saved["case"],
+            cost=saved["cost"],
+            dimension=saved["dimension"],
+            elastic_energy=saved["elastic_energy"],
             elastic_offsets=None if saved["elastic_offsets"] is None else tuple(saved["elastic_offsets"]),
-            # Networks were saved without this key when all lines were straight.
+            total_energy=saved["total_energy"],
+            # A saved network that lacks this key has straight lines.
             straight=saved.get("straight", True),
             misfit_cost=saved.get("misfit_cost"),
             energy_model=EnergyModel.from_dict(saved["energy_model"]) if saved.get("energy_model") else None,
         )
 
 
+def _fingerprint(network: Network) -> Array:
+    """Return the lengths, spacings and angles of a network, in an order that no symmetry operation changes."""
+    per_array = [
+        [array.mode.burgers_length, abs(array.step_height), 100 * np.log(array.spacing), array.character or 0]
+        for array in network.arrays
+    ]
+    sorted_columns = np.sort(np.array(per_array).reshape(-1, 4), axis=0)
+    return np.concatenate([sorted_columns.ravel(), [network.inclination, network.misorientation]])
+
+
 def distinct(networks: Sequence[Network]) -> list[Network]:
-    """The first of each group that differs only by symmetry: in no length, spacing or angle."""
-
-    def signature(network: Network) -> Array:
-        arrays = np.array(
-            [
-                [a.mode.burgers_length, abs(a.step_height), 100 * np.log(a.spacing), a.character or 0]
-                for a in network.arrays
-            ]
-        ).reshape(-1, 4)
-        angles = [network.inclination, network.misorientation]
-        return np.concatenate([np.sort(arrays, axis=0).ravel(), angles])
-
-    kept: list[tuple[Network, Array]] = []
+    """Return the first of each group of networks that differ only by symmetry: in no length, spacing or angle."""
+    kept = []
+    seen: list[Array] = []
     for network in networks:
-        own = signature(network)
-        if not any(len(own) == len(other) and np.abs(own - other).max() < 2e-3 for _, other in kept):
-            kept.append((network, own))
-    return [network for network, _ in kept]
+        fingerprint = _fingerprint(network)
+        comparable = (other for other in seen if len(other) == len(fingerprint))
+        if not any(np.abs(fingerprint - other).max() < SAME_NETWORK for other in comparable):
+            kept.append(network)
+            seen.append(fingerprint)
+    return kept
 
 
 def ranked(networks: Sequence[Network]) -> list[Network]:
-    """By cost, then by fewer arrays, without symmetric copies."""
-    return distinct(sorted(networks, key=lambda network: (float(f"{network.cost:.6e}"), len(network.arrays))))
+    """Return the networks by cost and then by fewer arrays, without symmetric copies."""
+
+    def rank(network: Network) -> tuple[float, int]:
+        cost_to_seven_digits = float(f"{network.cost:.6e}")
+        return cost_to_seven_digits, len(network.arrays)
+
+    return distinct(sorted(networks, key=rank))

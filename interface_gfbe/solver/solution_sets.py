@@ -1,7 +1,7 @@
-"""The solution set of given modes under a free misorientation or inclination, as data."""
+"""The solution set of given modes under a free misorientation or inclination, and its best networks."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,8 @@ from interface_gfbe.solver.equation import ZERO_CONTENT
 from interface_gfbe.solver.networks import Network
 from interface_gfbe.solver.optimum import best_first, optimum
 
-SEEDS = 240
+# The starting points from which the solutions of given modes are sought. More take longer, and miss fewer branches.
+SEED_COUNT = 240
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +29,9 @@ class Curve:
     Attributes:
         rotation: (n, 3) rotation vectors of plus, in degrees, from the stated relationship.
         normal: (n, 3) interface normals. Each is on the side of e3, so it flips where it crosses the terrace.
-        spacings: (n, m) for the modes in their order; infinite where an array vanishes.
-        Q, cost: (n,).
+        spacings: (n, m) in angstrom, for the modes in their order; infinite where an array vanishes.
+        Q: (n,) the paper's ``(sum |b| / spacing)^2``.
+        cost: (n,) the cost of the network, in angstrom.
     """
 
     rotation: Array
@@ -39,33 +41,50 @@ class Curve:
     cost: Array
 
     @classmethod
-    def from_points(cls, modes: ModeSet, points: Array) -> "Curve":
-        counts = modes.line_counts(points)
+    def from_points(cls, mode_set: ModeSet, points: Array) -> "Curve":
+        """Describe the networks of a set of modes at the (n, 2, 3, 3) samples of a curve."""
+        densities = mode_set.lines_per_length(points)
         return cls(
-            np.degrees(rotation_vector(points[:, 0])),
-            modes.normals(points),
-            np.divide(1, counts, out=np.full_like(counts, np.inf), where=counts > ZERO_CONTENT),
-            criteria.least_q(modes, points),
-            criteria.least_line_cost(modes, points),
+            rotation=np.degrees(rotation_vector(points[:, 0])),
+            normal=mode_set.normals(points),
+            spacings=np.divide(1, densities, out=np.full_like(densities, np.inf), where=densities > ZERO_CONTENT),
+            Q=criteria.least_q(mode_set, points),
+            cost=criteria.least_line_cost(mode_set, points),
         )
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain JSON, in which an infinite spacing is null."""
-        saved = {field.name: getattr(self, field.name).tolist() for field in fields(self)}
-        return saved | {"spacings": np.where(np.isinf(self.spacings), None, self.spacings).tolist()}  # type: ignore[call-overload]
+        """Return plain JSON, in which an infinite spacing is null."""
+        spacings = self.spacings.astype(object)
+        spacings[np.isinf(self.spacings)] = None
+        return {
+            "rotation": self.rotation.tolist(),
+            "normal": self.normal.tolist(),
+            "spacings": spacings.tolist(),
+            "Q": self.Q.tolist(),
+            "cost": self.cost.tolist(),
+        }
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "Curve":
-        arrays = {field.name: np.array(saved[field.name], dtype=float) for field in fields(cls)}
-        return cls(**arrays | {"spacings": np.where(np.isnan(arrays["spacings"]), np.inf, arrays["spacings"])})
+        # As a float, null becomes NaN.
+        spacings = np.array(saved["spacings"], dtype=float)
+        return cls(
+            rotation=np.array(saved["rotation"], dtype=float),
+            normal=np.array(saved["normal"], dtype=float),
+            spacings=np.where(np.isnan(spacings), np.inf, spacings),
+            Q=np.array(saved["Q"], dtype=float),
+            cost=np.array(saved["cost"], dtype=float),
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class SolutionSet:
-    """All geometries within the bound on the turn at which some modes carry the content.
+    """All geometries within the bound on the rotation at which some modes carry the content.
 
     Attributes:
+        modes: Those modes.
         dimension: 0 for isolated solutions, 1 for curves, and so on; the largest where they are mixed.
+        curves: The parts of the set that are curves.
         optima: The best network by each criterion, under names such as "min-Q" and "max-spacing-2".
     """
 
@@ -85,64 +104,99 @@ class SolutionSet:
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any], reference: ReferenceState) -> "SolutionSet":
         return cls(
-            tuple(Mode.from_dict(mode) for mode in saved["modes"]),
-            saved["dimension"],
-            tuple(Curve.from_dict(curve) for curve in saved["curves"]),
-            {name: Network.from_dict(network, reference) for name, network in saved["optima"].items()},
+            modes=tuple(Mode.from_dict(mode) for mode in saved["modes"]),
+            dimension=saved["dimension"],
+            curves=tuple(Curve.from_dict(curve) for curve in saved["curves"]),
+            optima={name: Network.from_dict(network, reference) for name, network in saved["optima"].items()},
         )
 
 
-def components_of(modes: ModeSet, seeds: int = SEEDS) -> list[Component]:
-    points, errors = modes.system.project(modes.freedom.seeds(seeds))
-    return find_components(modes.system, points[errors < CONVERGED])
+def components_of(mode_set: ModeSet, seed_count: int = SEED_COUNT) -> list[Component]:
+    """Return the components of the solution set that this many starting points lead to; none if there are none."""
+    points, errors = mode_set.system.project(mode_set.freedom.seeds(seed_count))
+    return find_components(mode_set.system, points[errors < CONVERGED])
 
 
-def _region_optima(modes: ModeSet, criterion: Criterion, region: Component, subsets: bool) -> list[Array]:
-    """A descent stalls at kinks, so the parts of a large set on which they lie are solved in their own right."""
-    if criterion is criteria.least_rotation and modes.freedom.misorientation:
-        unturned = replace(modes, freedom=replace(modes.freedom, misorientation=False))
-        if parts := components_of(unturned, SEEDS // 4):
-            return [_best_point(unturned, criteria.least_line_cost, part, subsets) for part in parts]
-    found = [optimum(modes, criterion, region)]
-    if subsets and criterion is not criteria.least_rotation and 1 < len(modes.modes) <= 4:
-        count = len(modes.modes)
-        for mask in range(1, 2**count - 1):
-            fewer = modes.only(mask >> np.arange(count) & 1)
-            for part in components_of(fewer, SEEDS // 8):
-                found.append(optimum(fewer, lambda _, points: criterion(modes, points), part))
-    return found
+def _optima_with_fewer_modes(mode_set: ModeSet, criterion: Criterion) -> list[Array]:
+    """Return the best points of the solution sets of every proper subset of the modes, where some arrays vanish."""
+
+    def criterion_of_whole_set(_: ModeSet, points: Array) -> Array:
+        return criterion(mode_set, points)
+
+    mode_count = len(mode_set.modes)
+    optima = []
+    # Bit i of the number says whether mode i is kept.
+    for subset_number in range(1, 2**mode_count - 1):
+        subset = mode_set.only((subset_number >> np.arange(mode_count)) & 1)
+        for component in components_of(subset, SEED_COUNT // 8):
+            optima.append(optimum(subset, criterion_of_whole_set, component))
+    return optima
 
 
-def _best_point(modes: ModeSet, criterion: Criterion, component: Component, subsets: bool) -> Array:
+def _region_candidates(mode_set: ModeSet, criterion: Criterion, region: Component, subsets: bool) -> list[Array]:
+    """Return candidates for the best point of a set of two or more dimensions.
+
+    A descent stalls at kinks, so the parts of the set on which they lie are solved in their own right. The rotation
+    has its kink where it is zero, and other criteria have theirs where an array vanishes.
+    """
+    minimises_rotation = criterion is criteria.least_rotation
+    if minimises_rotation and mode_set.freedom.misorientation:
+        unturned = replace(mode_set, freedom=replace(mode_set.freedom, misorientation=False))
+        components = components_of(unturned, SEED_COUNT // 4)
+        if components:
+            return [_best_point(unturned, criteria.least_line_cost, component, subsets) for component in components]
+    candidates = [optimum(mode_set, criterion, region)]
+    if subsets and not minimises_rotation and 1 < len(mode_set.modes) <= 4:
+        candidates += _optima_with_fewer_modes(mode_set, criterion)
+    return candidates
+
+
+def _best_point(mode_set: ModeSet, criterion: Criterion, component: Component, subsets: bool) -> Array:
     if component.dimension < 2:
-        return optimum(modes, criterion, component)
-    points = np.array(_region_optima(modes, criterion, component, subsets))
-    return points[best_first(modes, criterion, points)[0]]
+        return optimum(mode_set, criterion, component)
+    candidates = np.array(_region_candidates(mode_set, criterion, component, subsets))
+    return candidates[best_first(mode_set, criterion, candidates)[0]]
 
 
 def best_networks(
-    modes: ModeSet, criterion: Criterion, components: list[Component], *, subsets: bool = True
+    mode_set: ModeSet, criterion: Criterion, components: list[Component], *, subsets: bool = True
 ) -> list[Network]:
-    """The best network of each component, best first. A caller that tries every subset itself can spare them."""
-    points = np.array([_best_point(modes, criterion, component, subsets) for component in components])
-    order = best_first(modes, criterion, points)
-    places = modes.freedom.coordinates(points[order])
-    repeated = np.tril(np.linalg.norm(places[:, None] - places, axis=2) < SAME_POINT, -1).any(axis=1)
-    order = order[~repeated]
-    networks = modes.networks(points[order])
-    return [replace(n, dimension=components[i].dimension) for i, n in zip(order, networks, strict=True)]
+    """Return the best network of each component of a solution set, best first and without repeats.
+
+    Args:
+        mode_set: The modes.
+        criterion: What is minimised.
+        components: At least one component of the solution set.
+        subsets: Whether to search a large set also where some arrays vanish. A caller that tries every subset of the
+            modes itself can spare that.
+    """
+    points = np.array([_best_point(mode_set, criterion, component, subsets) for component in components])
+    order = best_first(mode_set, criterion, points)
+    coordinates = mode_set.freedom.coordinates(points[order])
+    coincide = np.linalg.norm(coordinates[:, None] - coordinates, axis=2) < SAME_POINT
+    repeats_earlier = np.tril(coincide, -1).any(axis=1)
+    order = order[~repeats_earlier]
+    networks = mode_set.networks(points[order])
+    return [replace(network, dimension=components[i].dimension) for i, network in zip(order, networks, strict=True)]
 
 
-def describe_set(modes: ModeSet, components: list[Component], known: Mapping[str, Network]) -> SolutionSet:
-    """The curves, and the optimum by every built-in criterion beside those that are known already."""
+def describe_set(mode_set: ModeSet, components: list[Component], known: Mapping[str, Network]) -> SolutionSet:
+    """Return a solution set as data: its curves, and its optimum by every built-in criterion.
+
+    Args:
+        mode_set: The modes.
+        components: At least one component of the solution set.
+        known: Optima that were found already, by name. A set of two or more dimensions gets no others.
+    """
     dimension = max(component.dimension for component in components)
-    named: dict[str, Criterion] = {}
+    built_in: dict[str, Criterion] = {}
     if dimension < 2:
-        named = {"min-rotation": criteria.least_rotation, "min-Q": criteria.least_q}
-        named |= {f"max-spacing-{i + 1}": criteria.widest_spacing(i + 1) for i in range(len(modes.modes))}
-    optima = {
-        name: known[name] if name in known else best_networks(modes, criterion, components)[0]
-        for name, criterion in named.items()
-    }
-    curves = tuple(Curve.from_points(modes, part.points) for part in components if part.dimension == 1)
-    return SolutionSet(tuple(modes.modes), dimension, curves, optima | dict(known))
+        built_in = {"min-rotation": criteria.least_rotation, "min-Q": criteria.least_q}
+        for number in range(1, len(mode_set.modes) + 1):
+            built_in[f"max-spacing-{number}"] = criteria.widest_spacing(number)
+    optima = {}
+    for name, criterion in built_in.items():
+        optima[name] = known[name] if name in known else best_networks(mode_set, criterion, components)[0]
+    optima.update(known)
+    curves = [Curve.from_points(mode_set, component.points) for component in components if component.dimension == 1]
+    return SolutionSet(tuple(mode_set.modes), dimension, tuple(curves), optima)
