@@ -1,30 +1,46 @@
-"""Gliding modes: those with a step and with b in the terrace, which move the interface as they shear it."""
+"""Gliding modes: those with a step and with b in the terrace, which move the interface as they shear it.
+
+An interface advances by loops of these lines. Under a given driving pressure, the energy of the critical loop goes as
+the square of the line energy over h. A line costs more by (h / l) u^2 for its shuffles u, where l is the atomic size:
+its riser is h / l atoms high, and each of those is on its way between two sites. So modes are ranked by::
+
+    barrier = (line cost + (h / l) u^2)^2 / h
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from interface_gfbe._arrays import Array
+from interface_gfbe._saved import fields_from_dict
 from interface_gfbe.lattice.rational import as_fractions
 from interface_gfbe.reference.mode_lattice import ModeLattice
 from interface_gfbe.reference.modes import ZERO_LENGTH, Mode
-from interface_gfbe.reference.operations import SAME_PLACE, SharedSymmetry
+from interface_gfbe.reference.operations import SAME_POSITION, SharedSymmetry
 from interface_gfbe.reference.partials import Coset, is_translation, sublattice_cosets
+from interface_gfbe.reference.rounding import ROUNDING_MARGIN, SORT_DECIMALS
 from interface_gfbe.reference.shuffles import MAX_SHUFFLED_ATOMS, Shuffles
 from interface_gfbe.reference.state import ReferenceState
 from interface_gfbe.reference.twinning import Twin, twin_of
 
+# The most gliding modes that are listed.
 LISTED_GLIDING_MODES = 5
 # A rate falls exponentially with its barrier, so a mode past this many times the lowest is not listed.
 HIGHEST_BARRIER = 5.0
 # Steps are sought up to this many times the larger of the atomic size and the spacing of lattice planes.
 HIGHEST_STEP = 12
-# The most heights that are tried, and the most modes that are weighed.
-MAX_HEIGHTS, MAX_WEIGHED = 20_000, 40
+# The most heights of step that are tried.
+MAX_HEIGHTS = 20_000
+# The most modes whose shuffles are worked out.
+MAX_WEIGHED = 40
 # The mean square distance to the nearest point of a cubic grid of unit spacing: the shuffle of unrelated sites.
 UNRELATED_SHUFFLE = 0.25
+# The most passages of a partial mode that can be needed to add up to a translation mode.
+MAX_PASSAGES = 12
+# Two layer spacings are matched already if their ratio is a fraction with a denominator up to this.
+MAX_LAYER_DENOMINATOR = 100
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,130 +62,234 @@ class GlidingMode(Mode):
     twin: Twin | None = None
 
     def entries(self, reference: ReferenceState | None = None) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in ("kind", "shuffle", "barrier", "copies")}
-        return super().entries(reference) | own | {"twin": self.twin and self.twin.entries()}
+        return {
+            **super().entries(reference),
+            "kind": self.kind,
+            "shuffle": self.shuffle,
+            "barrier": self.barrier,
+            "copies": self.copies,
+            "twin": None if self.twin is None else self.twin.entries(),
+        }
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "GlidingMode":
-        own = {name: saved[name] for name in ("kind", "shuffle", "barrier", "copies")}
-        return cls(**vars(Mode.from_dict(saved)), **own, twin=saved["twin"] and Twin.from_dict(saved["twin"]))
+        return fields_from_dict(cls, saved, **vars(Mode.from_dict(saved)))
 
 
-def _level_modes(symmetry: SharedSymmetry, parts: Array, highest: float) -> Array:
-    """(n, 4) the short modes of one coset whose steps are equal in both crystals, pure steps included."""
+class _GlideCandidates(NamedTuple):
+    """The n gliding modes that are worth ranking.
+
+    Attributes:
+        vectors: (n, 4) rows (b1, b2, 0, h).
+        cosets: The coset of each; None for a translation mode.
+        restores_terrace: (n,) whether it restores the whole terrace, and not only one element's sublattice.
+    """
+
+    vectors: Array
+    cosets: list[Coset | None]
+    restores_terrace: Array
+
+
+class _WeighedMode(NamedTuple):
+    """A mode with its barrier, and the (3,) mean shear b / h that its repeated passages make."""
+
+    mode: GlidingMode
+    shear: Array
+
+
+def _modes_with_equal_steps(symmetry: SharedSymmetry, translations: Array, max_step: float) -> Array:
+    """Return (n, 4) the short modes of one coset that have h- = h+ > 0, pure steps included.
+
+    Args:
+        symmetry: That of the reference state.
+        translations: (2, 3) w- and w+ of the coset; zero for the translation modes.
+        max_step: The highest step to try, in angstrom.
+    """
     minus, plus = symmetry.reference.sides
-    layers = np.arange(min(int(highest / minus.layer_spacing) + 1, MAX_HEIGHTS))
-    lower = parts[0] + layers[:, None] * minus.lattice[2]
-    upper = parts[1] + np.rint((lower[:, 2:] - parts[1, 2]) / plus.layer_spacing) * plus.lattice[2]
-    level = (np.abs(upper[:, 2] - lower[:, 2]) < ZERO_LENGTH) & (lower[:, 2] > ZERO_LENGTH)
-    burgers = symmetry.around((upper - lower)[level, :2])
+    layers_minus = np.arange(min(int(max_step / minus.layer_spacing) + 1, MAX_HEIGHTS))
+    w_minus = translations[0] + layers_minus[:, None] * minus.lattice[2]
+    layers_plus = np.rint((w_minus[:, 2:] - translations[1, 2]) / plus.layer_spacing)
+    w_plus = translations[1] + layers_plus * plus.lattice[2]
+    equal_steps = (np.abs(w_plus[:, 2] - w_minus[:, 2]) < ZERO_LENGTH) & (w_minus[:, 2] > ZERO_LENGTH)
+
+    burgers = symmetry.short_equivalents((w_plus - w_minus)[equal_steps, :2])
     vectors = np.zeros((*burgers.shape[:2], 4))
-    vectors[..., :2], vectors[..., 3] = np.where(np.abs(burgers) < ZERO_LENGTH, 0.0, burgers), lower[level, 2:]
+    vectors[..., :2] = np.where(np.abs(burgers) < ZERO_LENGTH, 0.0, burgers)
+    vectors[..., 3] = w_minus[equal_steps, 2:]
     return vectors.reshape(-1, 4)
 
 
-def _distinct(symmetry: SharedSymmetry, vectors: Array, keys: Array, restoring: Array) -> Iterator[tuple[int, int]]:
-    """By ascending key, each mode that is no copy or multiple of an earlier one, with the number of its copies.
+def _glide_candidates(symmetry: SharedSymmetry, cosets: list[Coset], max_step: float) -> _GlideCandidates:
+    """Return the gliding modes of the translations and of some cosets, up to the height of the lowest pure step."""
+    blocks = []
+    coset_of_mode: list[Coset | None] = []
+    for coset in [None, *cosets]:
+        translations = np.zeros((2, 3)) if coset is None else coset.translations
+        block = _modes_with_equal_steps(symmetry, translations, max_step)
+        blocks.append(block)
+        coset_of_mode += [coset] * len(block)
+    vectors = np.vstack(blocks)
+    restores_terrace = np.array([coset is None or coset.kind != "sublattice" for coset in coset_of_mode], dtype=bool)
 
-    A mode ``restoring`` the whole terrace is kept beside a part of it that restores only a sublattice.
+    # A step higher than a pure one is a lower step of the same b, with that pure step beside it.
+    is_pure_step = ~vectors[:, :2].any(axis=1)
+    lowest_pure_step = vectors[is_pure_step & restores_terrace, 3].min(initial=np.inf)
+    kept = np.flatnonzero(~is_pure_step & (vectors[:, 3] < lowest_pure_step + ZERO_LENGTH))
+    return _GlideCandidates(vectors[kept], [coset_of_mode[i] for i in kept], restores_terrace[kept])
+
+
+def _distinct_shears(symmetry: SharedSymmetry, candidates: _GlideCandidates, keys: Array) -> Iterator[tuple[int, int]]:
+    """Yield each mode that is no copy or multiple of an earlier one, by ascending key.
+
+    A mode that restores the whole terrace is kept beside a part of it that restores only a sublattice.
+
+    Yields:
+        The mode's position among the candidates, and the number of its copies.
     """
-    known, hides = np.zeros((0, 2)), np.zeros(0, dtype=bool)
-    for i in np.lexsort(np.round([-vectors[:, 1], -vectors[:, 0], vectors[:, 3], keys], 7)).tolist():
-        shear, tolerance = vectors[i, :2] / vectors[i, 3], SAME_PLACE / vectors[i, 3]
-        if not ((np.abs(known - shear).max(axis=1) < tolerance) & (hides | ~restoring[i])).any():
-            copies = symmetry.copying @ shear
-            known, hides = np.vstack([known, copies]), np.append(hides, [restoring[i]] * len(copies))
-            yield i, len(copies) // int((np.abs(copies - shear).max(axis=1) < tolerance).sum())
+    vectors = candidates.vectors
+    seen_shears = np.zeros((0, 2))
+    seen_restoring = np.zeros(0, dtype=bool)
+    order = np.lexsort(np.round([-vectors[:, 1], -vectors[:, 0], vectors[:, 3], keys], SORT_DECIMALS))
+    for i in order.tolist():
+        shear = vectors[i, :2] / vectors[i, 3]
+        tolerance = SAME_POSITION / vectors[i, 3]
+        is_repeat = np.abs(seen_shears - shear).max(axis=1) < tolerance
+        if candidates.restores_terrace[i]:
+            is_repeat &= seen_restoring
+        if is_repeat.any():
+            continue
+        images = symmetry.burgers_maps @ shear
+        seen_shears = np.vstack([seen_shears, images])
+        seen_restoring = np.append(seen_restoring, [candidates.restores_terrace[i]] * len(images))
+        # The size of an orbit is that of the group over that of the stabiliser.
+        stabiliser_size = int((np.abs(images - shear).max(axis=1) < tolerance).sum())
+        yield i, len(images) // stabiliser_size
 
 
-def _repeated(symmetry: SharedSymmetry, coset: Coset | None, vector: Array) -> Array:
-    """The first translation mode that successive passages add up to, each turned by W from the one before."""
+def _summed_to_translation(symmetry: SharedSymmetry, coset: Coset | None, vector: Array) -> Array:
+    """Return the first translation mode that passages of a mode add up to, each turned by W from the one before."""
     if coset is None:
         return vector
-    moves = np.linalg.norm(coset.turns @ vector[:3] - vector[:3], axis=1)
-    turn, total = coset.turns[moves.round(7).argmin()], vector
-    for _ in range(12):
+    # Of the operations that give this mode, that which turns b least is taken.
+    changes = np.linalg.norm(coset.rotations @ vector[:3] - vector[:3], axis=1)
+    rotation = coset.rotations[changes.round(SORT_DECIMALS).argmin()]
+    total = vector
+    for _ in range(MAX_PASSAGES):
         if is_translation(symmetry, total):
             return total
-        total = vector + np.append(turn @ total[:3], total[3])
+        total = vector + np.append(rotation @ total[:3], total[3])
     raise ArithmeticError("a partial mode never added up to a translation")
 
 
-def _limit(weighed: list[tuple[GlidingMode, Array]]) -> float:
-    """The highest barrier that is listed, given these modes in order."""
-    barriers = [mode.barrier for mode, _ in weighed] + [np.inf] * LISTED_GLIDING_MODES
-    return min(HIGHEST_BARRIER * barriers[0], barriers[LISTED_GLIDING_MODES - 1]) * (1 + 1e-9)
+def _highest_listed_barrier(weighed: list[_WeighedMode]) -> float:
+    """Return the highest barrier that would still be listed, beside these modes in order of their barriers."""
+    if not weighed:
+        return np.inf
+    limit = HIGHEST_BARRIER * weighed[0].mode.barrier
+    if len(weighed) >= LISTED_GLIDING_MODES:
+        limit = min(limit, weighed[LISTED_GLIDING_MODES - 1].mode.barrier)
+    return limit * (1 + ROUNDING_MARGIN)
 
 
-def _described(mode: GlidingMode, shear: Array, lattice: ModeLattice) -> GlidingMode:
+def _weigh_modes(
+    symmetry: SharedSymmetry, shuffles: Shuffles, candidates: _GlideCandidates, line_costs: Array
+) -> tuple[list[_WeighedMode], bool]:
+    """Work out the barriers of the candidates, by branch and bound on the barrier that their lines alone give.
+
+    Returns:
+        The distinct modes in order of their barriers, and whether that is every mode that could be listed.
+    """
+    size = shuffles.atomic_size
+    lower_bounds = line_costs**2 / candidates.vectors[:, 3]
+    weighed: list[_WeighedMode] = []
+    for i, copies in _distinct_shears(symmetry, candidates, lower_bounds):
+        # Shuffles only add to a cost, so no later mode can enter the list.
+        if lower_bounds[i] > _highest_listed_barrier(weighed):
+            break
+        if len(weighed) == MAX_WEIGHED:
+            return weighed, False
+        vector = candidates.vectors[i]
+        height = vector[3]
+        coset = candidates.cosets[i]
+        translation = _summed_to_translation(symmetry, coset, vector)
+        shuffle = shuffles.root_mean_square(translation[:3], translation[3])
+        mean_square_shuffle = UNRELATED_SHUFFLE * size**2 if shuffle is None else shuffle**2
+        mode = GlidingMode(
+            burgers=vector[:3],
+            step_height=float(height),
+            kind="translation" if coset is None else coset.kind,
+            shuffle=shuffle,
+            barrier=float((line_costs[i] + height / size * mean_square_shuffle) ** 2 / height),
+            copies=copies,
+        )
+        weighed.append(_WeighedMode(mode, shear=translation[:3] / translation[3]))
+        weighed.sort(key=lambda entry: round(entry.mode.barrier, SORT_DECIMALS))
+    return weighed, True
+
+
+def _with_translations_and_twin(weighed: _WeighedMode, lattice: ModeLattice) -> GlidingMode:
+    mode = weighed.mode
     if mode.kind == "translation":
-        found = lattice.nearest(mode.vector)
-        mode = replace(mode, t_minus=found.t_minus, t_plus=found.t_plus)
-    return replace(mode, twin=twin_of(lattice.reference, shear))
+        in_lattice = lattice.nearest(mode.vector)
+        mode = replace(mode, t_minus=in_lattice.t_minus, t_plus=in_lattice.t_plus)
+    return replace(mode, twin=twin_of(lattice.reference, weighed.shear))
 
 
-def _why_none(reference: ReferenceState) -> str:
-    minus, plus = (side.layer_spacing for side in reference.sides)
-    remedy = "" if as_fractions(np.array([[minus / plus]]), 100) else " To match them, give reference.layers."
+def _why_none_glides(reference: ReferenceState) -> str:
+    """Return the note for a state whose layer spacings give no gliding mode."""
+    spacing_minus = reference.minus.layer_spacing
+    spacing_plus = reference.plus.layer_spacing
+    are_matched = as_fractions(np.array([[spacing_minus / spacing_plus]]), MAX_LAYER_DENOMINATOR) is not None
+    remedy = "" if are_matched else " To match them, give reference.layers."
     return (
-        f"No mode glides: the lattice planes are {minus:.4f} and {plus:.4f} angstrom apart, so every low step has a "
-        f"Burgers vector out of the terrace.{remedy}"
+        f"No mode glides: the lattice planes are {spacing_minus:.4f} and {spacing_plus:.4f} angstrom apart, so every "
+        f"low step has a Burgers vector out of the terrace.{remedy}"
     )
 
 
-def gliding_modes(
-    symmetry: SharedSymmetry, cosets: list[Coset], line_cost: Callable[[Array], Array]
-) -> tuple[tuple[GlidingMode, ...], tuple[str, ...]]:
-    """The likeliest few, and notes on what could not be worked out. ``line_cost`` takes rows (b, h).
-
-    An interface advances by loops of these lines. Under a given driving pressure, the energy of the critical loop
-    goes as the square of the line energy over h. A line costs more by (h / l) u^2 for its shuffles u, where l is the
-    atomic size: its riser is h / l atoms high, and each of those is on its way between two sites.
-    """
-    reference = symmetry.reference
-    shuffles = Shuffles(reference)
-    size = shuffles.atomic_size
-    highest = HIGHEST_STEP * max(size, *(side.layer_spacing for side in reference.sides))
-    if shuffles.conserves_elements and 1 < len(reference.minus.crystal.positions) <= MAX_SHUFFLED_ATOMS:
-        cosets = cosets + sublattice_cosets(symmetry, cosets)
-    sources, kinds = [None, *cosets], ["translation", *(coset.kind for coset in cosets)]
-    found = [_level_modes(symmetry, np.zeros((2, 3)) if c is None else c.parts, highest) for c in sources]
-    vectors, owner = np.vstack(found), np.repeat(np.arange(len(found)), [len(own) for own in found])
-    pure, restoring = ~vectors[:, :2].any(axis=1), np.array(kinds)[owner] != "sublattice"
-    # A step higher than a pure one is a lower step of the same b, with that pure step beside it.
-    keep = ~pure & (vectors[:, 3] < vectors[pure & restoring, 3].min(initial=np.inf) + ZERO_LENGTH)
-    vectors, owner, restoring = vectors[keep], owner[keep], restoring[keep]
-    if not len(vectors):
-        return (), (_why_none(reference),)
-    costs, notes = line_cost(vectors), []
-    least = costs**2 / vectors[:, 3]
-    weighed: list[tuple[GlidingMode, Array]] = []
-    for i, copies in _distinct(symmetry, vectors, least, restoring):
-        # Shuffles only add to a cost, so no later mode can enter the list.
-        if least[i] > _limit(weighed):
-            break
-        if len(weighed) == MAX_WEIGHED:
-            notes.append(
-                f"Only the {MAX_WEIGHED} gliding modes with the cheapest lines were weighed by their shuffles."
-            )
-            break
-        whole = _repeated(symmetry, sources[owner[i]], vectors[i])
-        shuffle = shuffles.of(whole[:3], whole[3])
-        square = UNRELATED_SHUFFLE * size**2 if shuffle is None else shuffle**2
-        barrier = float((costs[i] + vectors[i, 3] / size * square) ** 2 / vectors[i, 3])
-        mode = GlidingMode(
-            vectors[i, :3], float(vectors[i, 3]), kind=kinds[owner[i]], shuffle=shuffle, barrier=barrier, copies=copies
-        )
-        weighed.append((mode, whole[:3] / whole[3]))
-        weighed.sort(key=lambda pair: round(pair[0].barrier, 7))
-    lattice, limit = ModeLattice(reference), _limit(weighed)
-    modes = tuple(_described(*pair, lattice) for pair in weighed[:LISTED_GLIDING_MODES] if pair[0].barrier <= limit)
+def _shuffle_notes(shuffles: Shuffles, modes: list[GlidingMode]) -> list[str]:
+    """Return notes on steps that need diffusion, and on shuffles that are unknown."""
+    notes = []
     if not shuffles.conserves_elements:
-        what = "composition" if shuffles.conserves_sites else "their number of sites in a volume"
-        notes.append(f"The crystals differ in {what}, so a step moves only as fast as atoms diffuse.")
+        difference = "composition" if shuffles.conserves_sites else "their number of sites in a volume"
+        notes.append(f"The crystals differ in {difference}, so a step moves only as fast as atoms diffuse.")
     if shuffles.conserves_sites and any(mode.shuffle is None for mode in modes):
         notes.append(
             f"Shuffles are not worked out for a step that moves over {MAX_SHUFFLED_ATOMS} atoms in a terrace cell. "
             "Such a mode is ranked as if its sites were unrelated."
         )
-    return modes, tuple(notes)
+    return notes
+
+
+def gliding_modes(
+    symmetry: SharedSymmetry, cosets: list[Coset], line_cost: Callable[[Array], Array]
+) -> tuple[tuple[GlidingMode, ...], tuple[str, ...]]:
+    """Find the gliding modes with the lowest barriers.
+
+    Args:
+        symmetry: That of the reference state.
+        cosets: Its partial modes, which may glide too.
+        line_cost: Gives the cost of a line of each of (n, 4) rows (b, h), in square angstrom.
+
+    Returns:
+        The likeliest few modes in order, and notes on what could not be worked out.
+    """
+    reference = symmetry.reference
+    shuffles = Shuffles(reference)
+    if shuffles.conserves_elements and 1 < len(reference.minus.crystal.positions) <= MAX_SHUFFLED_ATOMS:
+        cosets = cosets + sublattice_cosets(symmetry, cosets)
+    max_step = HIGHEST_STEP * max(shuffles.atomic_size, reference.minus.layer_spacing, reference.plus.layer_spacing)
+    candidates = _glide_candidates(symmetry, cosets, max_step)
+    if not len(candidates.vectors):
+        return (), (_why_none_glides(reference),)
+
+    weighed, complete = _weigh_modes(symmetry, shuffles, candidates, line_cost(candidates.vectors))
+    limit = _highest_listed_barrier(weighed)
+    listed = [entry for entry in weighed[:LISTED_GLIDING_MODES] if entry.mode.barrier <= limit]
+    lattice = ModeLattice(reference)
+    modes = [_with_translations_and_twin(entry, lattice) for entry in listed]
+    notes = []
+    if not complete:
+        notes.append(f"Only the {MAX_WEIGHED} gliding modes with the cheapest lines were weighed by their shuffles.")
+    notes += _shuffle_notes(shuffles, modes)
+    return tuple(modes), tuple(notes)

@@ -1,4 +1,7 @@
-"""Modes that are not differences of lattice translations."""
+"""Modes that are not differences of lattice translations.
+
+They come from pairs of operations (W, w) that `operations` finds in the two crystals.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,13 +11,25 @@ from typing import Any
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.lattice.short_vectors import TooManyPointsError, leading_sign, points_near
-from interface_gfbe.reference.mode_lattice import burgers_step
+from interface_gfbe.lattice.short_vectors import TooManyPointsError, points_near
+from interface_gfbe.reference.mode_lattice import (
+    ELLIPSOID_RADIUS,
+    ENUMERATION_ALLOWANCE,
+    burgers_step,
+    enclosing_ellipsoid,
+    listing_keys,
+    listing_signs,
+    within_bounds,
+)
 from interface_gfbe.reference.modes import ZERO_LENGTH, Mode
-from interface_gfbe.reference.operations import SAME_PLACE, SharedSymmetry, joint_kinds, sublattice_translations
+from interface_gfbe.reference.operations import SAME_POSITION, SharedSymmetry, joint_kinds, sublattice_translations
 from interface_gfbe.reference.state import ReferenceState
 
+# The most partial modes that are listed.
 MAX_PARTIAL_MODES = 1000
+# Where there are far more, the bounds on |b| and on |h| are divided by these until the modes can be enumerated.
+BURGERS_BOUND_CUT = 2
+STEP_BOUND_CUT = 1.1
 # The most times that a sublattice may repeat within a crystal's primitive cell, for its translations to count.
 MAX_SUBLATTICE_INDEX = 4
 
@@ -44,88 +59,130 @@ class Coset:
     """The modes that differ from that of one pair of operations by a translation mode.
 
     Attributes:
-        parts: (2, 3) w- and w+ of that pair.
-        turns: (k, 3, 3) every W that gives these modes.
-        kind: That of its modes.
+        translations: (2, 3) w- and w+ of that pair.
+        rotations: (k, 3, 3) every W that gives these modes.
+        kind: That of its modes, as in `PartialMode`.
     """
 
-    parts: Array
-    turns: Array
+    translations: Array
+    rotations: Array
     kind: str
 
     @property
     def vector(self) -> Array:
-        return burgers_step(self.parts[None])[0]
+        """(b1, b2, b3, h) of the pair's own mode."""
+        return burgers_step(self.translations[None])[0]
 
 
-def _basis(symmetry: SharedSymmetry) -> Array:
-    """(4, 4) rows (b, h) that span the translation modes."""
+def _translation_basis(symmetry: SharedSymmetry) -> Array:
+    """Return (4, 4) rows (b, h) that generate the translation modes: two with no step, and a layer of each crystal."""
+    minus, plus = symmetry.reference.sides
     pairs = np.zeros((4, 2, 3))
-    pairs[:2, 1, :2] = symmetry.flat
-    pairs[2, 0], pairs[3, 1] = (side.lattice[2] for side in symmetry.reference.sides)
+    pairs[:2, 1, :2] = symmetry.stepless_lattice
+    pairs[2, 0] = minus.lattice[2]
+    pairs[3, 1] = plus.lattice[2]
     return burgers_step(pairs)
 
 
 def is_translation(symmetry: SharedSymmetry, vectors: Array) -> Array:
-    """For each of (..., 4) rows (b, h), whether it is a translation mode or zero."""
-    basis = _basis(symmetry)
-    return np.abs(vectors - np.rint(vectors @ np.linalg.inv(basis)) @ basis).max(axis=-1) < SAME_PLACE
+    """Return, for each of (..., 4) rows (b, h), whether it is a translation mode or zero."""
+    basis = _translation_basis(symmetry)
+    rounded = np.rint(vectors @ np.linalg.inv(basis)) @ basis
+    return np.abs(vectors - rounded).max(axis=-1) < SAME_POSITION
 
 
 def partial_cosets(symmetry: SharedSymmetry) -> list[Coset]:
-    """The distinct sets of modes that shared glide planes and screw axes add to the translations."""
-    if not len(symmetry.turns):
+    """Return the distinct sets of modes that shared glide planes and screw axes add to the translations."""
+    if not len(symmetry.rotations):
         return []
-    vectors, mirrors = burgers_step(symmetry.parts), np.linalg.det(symmetry.turns) < 0
-    first = is_translation(symmetry, vectors[:, None] - vectors).argmax(axis=1)
-    new = sorted(set(first[~is_translation(symmetry, vectors)].tolist()))
-    return [Coset(symmetry.parts[i], symmetry.turns[first == i], "glide" if mirrors[i] else "screw") for i in new]
-
-
-def sublattice_cosets(symmetry: SharedSymmetry, known: list[Coset]) -> list[Coset]:
-    """The further sets of modes that are translations for the atoms of one element, in both crystals."""
-    sides, kinds = symmetry.reference.sides, joint_kinds(symmetry.reference)
-    cosets, vectors = [], [np.zeros(4), *(coset.vector for coset in known)]
-    for kind in sorted(set(kinds[0].tolist()) & set(kinds[1].tolist())):
-        own = [sublattice_translations(side, sites == kind) for side, sites in zip(sides, kinds, strict=True)]
-        if max(map(len, own)) > MAX_SUBLATTICE_INDEX:
-            continue
-        for parts in product(*own):
-            coset = Coset(np.array(parts), np.eye(3)[None], "sublattice")
-            if not is_translation(symmetry, coset.vector - np.array(vectors)).any():
-                cosets.append(coset)
-                vectors.append(coset.vector)
+    vectors = burgers_step(symmetry.translations)
+    is_mirror = np.linalg.det(symmetry.rotations) < 0
+    # Each operation is represented by the first whose mode differs from its own by a translation mode.
+    representatives = is_translation(symmetry, vectors[:, None] - vectors).argmax(axis=1)
+    is_partial = ~is_translation(symmetry, vectors)
+    cosets = []
+    for i in sorted(set(representatives[is_partial].tolist())):
+        kind = "glide" if is_mirror[i] else "screw"
+        cosets.append(Coset(symmetry.translations[i], symmetry.rotations[representatives == i], kind))
     return cosets
 
 
-def _within(basis: Array, offsets: Array, max_burgers: float, max_step: float) -> tuple[Array, Array]:
-    reach = np.maximum([max_burgers] * 3 + [max_step], 1e-6 * max(max_burgers, max_step, 1e-2))
-    axes = reach * np.sqrt([4 / 3] * 3 + [4])
-    owner, found = points_near(basis / axes, -offsets / axes, np.array([1 + 1e-6]), limit=20 * MAX_PARTIAL_MODES)
-    vectors = offsets[owner] + found @ basis
+def sublattice_cosets(symmetry: SharedSymmetry, known: list[Coset]) -> list[Coset]:
+    """Return the sets of modes, beyond the known, that are translations for one element's atoms in both crystals."""
+    minus, plus = symmetry.reference.sides
+    kinds_minus, kinds_plus = joint_kinds(symmetry.reference)
+    seen = [np.zeros(4), *(coset.vector for coset in known)]
+    cosets = []
+    for kind in sorted(set(kinds_minus.tolist()) & set(kinds_plus.tolist())):
+        of_minus = sublattice_translations(minus, kinds_minus == kind)
+        of_plus = sublattice_translations(plus, kinds_plus == kind)
+        if max(len(of_minus), len(of_plus)) > MAX_SUBLATTICE_INDEX:
+            continue
+        for pair in product(of_minus, of_plus):
+            coset = Coset(translations=np.array(pair), rotations=np.eye(3)[None], kind="sublattice")
+            if not is_translation(symmetry, coset.vector - np.array(seen)).any():
+                cosets.append(coset)
+                seen.append(coset.vector)
+    return cosets
+
+
+def _coset_members(basis: Array, offsets: Array, max_burgers: float, max_step: float) -> tuple[Array, Array]:
+    """Enumerate the modes of some cosets that are within bounds, or raise `TooManyPointsError`.
+
+    Args:
+        basis: (4, 4) rows that generate the translation modes.
+        offsets: (k, 4) one mode of each coset.
+        max_burgers: The bound on |b|, in angstrom.
+        max_step: The bound on |h|, in angstrom.
+
+    Returns:
+        The (n,) coset of each mode, and the (n, 4) modes.
+    """
+    semi_axes = enclosing_ellipsoid(max_burgers, max_step)
+    coset_numbers, coefficients = points_near(
+        basis / semi_axes,
+        -offsets / semi_axes,
+        np.array([ELLIPSOID_RADIUS]),
+        limit=ENUMERATION_ALLOWANCE * MAX_PARTIAL_MODES,
+    )
+    vectors = offsets[coset_numbers] + coefficients @ basis
     vectors[np.abs(vectors) < ZERO_LENGTH] = 0.0
-    inside = np.linalg.norm(vectors[:, :3], axis=1) <= max_burgers + ZERO_LENGTH
-    inside &= np.abs(vectors[:, 3]) <= max_step + ZERO_LENGTH
-    return owner[inside], vectors[inside]
+    inside = within_bounds(vectors, max_burgers, max_step)
+    return coset_numbers[inside], vectors[inside]
 
 
 def partials_within(
     symmetry: SharedSymmetry, cosets: list[Coset], max_burgers: float, max_step: float
 ) -> tuple[tuple[PartialMode, ...], bool]:
-    """Those within the bounds, one of each +- pair, by ascending |b| and then |h|; and whether that is all of them."""
+    """List the partial modes within bounds.
+
+    Args:
+        symmetry: Gives the translation modes.
+        cosets: The sets of partial modes.
+        max_burgers: The bound on |b|, in angstrom.
+        max_step: The bound on |h|, in angstrom.
+
+    Returns:
+        The modes, one of each +- pair, by ascending |b| and then |h|; and whether that is all of them.
+    """
     if not cosets:
         return (), True
-    basis, offsets, whole = _basis(symmetry), np.array([coset.vector for coset in cosets]), True
+    basis = _translation_basis(symmetry)
+    offsets = np.array([coset.vector for coset in cosets])
+    complete = True
     while True:
         try:
-            owner, vectors = _within(basis, offsets, max_burgers, max_step)
+            coset_numbers, vectors = _coset_members(basis, offsets, max_burgers, max_step)
             break
         except TooManyPointsError:
-            max_burgers, max_step, whole = max_burgers / 2, max_step / 1.1, False
-    vectors = vectors * leading_sign(vectors[:, [3, 0, 1, 2]], ZERO_LENGTH)[:, None] + 0.0
-    keys = np.column_stack([np.linalg.norm(vectors[:, :3], axis=1), vectors[:, 3], -vectors[:, :3]])
-    order = np.unique(np.round(keys + np.pi * 1e-9, 7), axis=0, return_index=True)[1]
-    modes = (
-        PartialMode(vectors[i, :3], float(vectors[i, 3]), kind=cosets[owner[i]].kind) for i in order[:MAX_PARTIAL_MODES]
-    )
-    return tuple(modes), whole and len(order) <= MAX_PARTIAL_MODES
+            max_burgers /= BURGERS_BOUND_CUT
+            max_step /= STEP_BOUND_CUT
+            complete = False
+    # Adding zero turns -0.0 into 0.0.
+    vectors = vectors * listing_signs(vectors) + 0.0
+    _, order = np.unique(listing_keys(vectors), axis=0, return_index=True)
+    modes = [
+        PartialMode(vectors[i, :3], float(vectors[i, 3]), kind=cosets[coset_numbers[i]].kind)
+        for i in order[:MAX_PARTIAL_MODES]
+    ]
+    return tuple(modes), complete and len(order) <= MAX_PARTIAL_MODES

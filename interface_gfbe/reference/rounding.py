@@ -17,3 +17,5 @@ ROUNDING_OFFSET = np.pi * 1e-9
 TINY = 1e-150
 # The same for a squared length, or for a number whose logarithm is taken.
 TINY_SQUARED = 1e-300
+# Two rotations, or other dimensionless maps, are the same if no entry differs by more than this.
+SAME_MATRIX = 1e-7

@@ -82,6 +82,11 @@ class Side:
         return np.rint(np.linalg.inv(self.layering)) @ self.lattice
 
     @property
+    def plane_lattice(self) -> Array:
+        """(2, 2) the two translations in the terrace, as rows in e1 and e2."""
+        return self.lattice[:2, :2]
+
+    @property
     def layer_spacing(self) -> float:
         """The distance between the lattice planes that are parallel to the terrace, in angstrom."""
         return float(self.lattice[2, 2])

@@ -1,37 +1,38 @@
 """The classical elements of the twin that a gliding mode grows."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe._saved import Saved
+from interface_gfbe._saved import SavedFields, fields_to_dict
+from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.indices import format_direction, format_plane
 from interface_gfbe.lattice.rational import nearest_integers
 from interface_gfbe.lattice.rotations import rotation_angle, unit
 from interface_gfbe.lattice.short_vectors import leading_sign
-from interface_gfbe.reference.operations import SAME_ROTATION
-from interface_gfbe.reference.state import ReferenceState
+from interface_gfbe.reference.operations import SAME_POSITION
+from interface_gfbe.reference.rounding import SAME_MATRIX, SORT_DECIMALS
+from interface_gfbe.reference.state import TERRACE_NORMAL, ReferenceState
 
-# Degrees. A relationship this near to that of a twin is taken to stand for it, as on a facet of the twin.
-TWIN_REACH = 5.0
-# A simple shear keeps the volume, and one principal length, to within this share.
+# A relationship this near to that of a twin, in degrees, is taken to stand for it, as on a facet of the twin.
+MAX_TWIN_DEPARTURE = 5.0
+# A simple shear keeps the volume, and one principal length, to within this fraction.
 UNSTRETCHED = 1e-8
 
 
 @dataclass(frozen=True)
-class Twin(Saved):
+class Twin(SavedFields):
     """The simple shear that turns the lattice of minus into that of plus. Indices are those of minus.
 
     Attributes:
         K1, eta1: The plane that stays in place, and the direction in which its side towards plus is sheared.
         K2, eta2: The other plane that is not distorted, and its trace in the plane of shear.
+        shear: The size of the shear, as the displacement over the distance from K1.
         type: "I" if the lattices are related by a half turn about the normal of K1, "II" if about eta1, and
             "compound" if both.
         departure: Degrees between the stated relationship and this twin's.
-        shear: The size of the shear, as the displacement over the distance from K1.
     """
 
     K1: str
@@ -43,66 +44,106 @@ class Twin(Saved):
     departure: float
 
     def entries(self) -> dict[str, Any]:
-        """As ``as_dict``, for use within another saved form."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
-    def as_dict(self) -> dict[str, Any]:
-        return self._head() | self.entries()
-
-    @classmethod
-    def from_dict(cls, saved: Mapping[str, Any]) -> "Twin":
-        return cls(**{field.name: saved[field.name] for field in fields(cls)})
+        """Return the entries of ``as_dict`` for use within another saved form."""
+        return fields_to_dict(self)
 
 
-def _simple_shears(deformation: Array) -> list[tuple[Array, Array]]:
-    """The two pairs (a, n), with n of unit length, for which a rotation makes the deformation I + a (x) n."""
-    _, (longest, middle, shortest), (stretched, _, squeezed) = np.linalg.svd(deformation)
+class _SimpleShear(NamedTuple):
+    """The deformation ``I + displacement (x) normal``, with a unit normal at right angles to the displacement."""
+
+    displacement: Array
+    normal: Array
+
+    @property
+    def deformation(self) -> Array:
+        return np.eye(3) + np.outer(self.displacement, self.normal)
+
+
+def _conjugate_shears(deformation: Array) -> list[_SimpleShear]:
+    """Return the two simple shears that differ from a deformation by a rotation alone, or none.
+
+    They exist if its principal stretches are s, 1 and 1 / s. The size of both is then s - 1 / s.
+    """
+    _, stretches, axes = np.linalg.svd(deformation)
+    longest, middle, shortest = stretches
     if abs(middle - 1) > UNSTRETCHED or abs(longest * shortest - 1) > UNSTRETCHED or longest - 1 < UNSTRETCHED:
         return []
-    return [
-        (
-            (longest - shortest) * unit(stretched - sign * longest * squeezed),
-            unit(longest * stretched + sign * squeezed),
-        )
-        for sign in (1, -1)
-    ]
+    stretched_axis, _, squeezed_axis = axes
+    shears = []
+    for sign in (1, -1):
+        direction = unit(stretched_axis - sign * longest * squeezed_axis)
+        normal = unit(longest * stretched_axis + sign * squeezed_axis)
+        shears.append(_SimpleShear((longest - shortest) * direction, normal))
+    return shears
+
+
+def _is_half_turn_about(axis: Array, orientation: Array, crystal: Crystal) -> bool:
+    """Return whether an orientation is a half turn about a unit vector, up to the symmetry of the crystal's lattice."""
+    half_turn = 2 * np.outer(axis, axis) - np.eye(3)
+    laue_group = np.concatenate([crystal.rotations, -crystal.rotations])
+    return bool(np.abs(orientation @ laue_group - half_turn).max(axis=(1, 2)).min() < SAME_MATRIX)
+
+
+def _twin_type(normal: Array, direction: Array, orientation: Array, crystal: Crystal) -> str | None:
+    """Return `Twin.type` for the unit normal of K1 and the unit eta1, or None if the orientation is no twin's."""
+    about_normal = _is_half_turn_about(normal, orientation, crystal)
+    about_direction = _is_half_turn_about(direction, orientation, crystal)
+    if about_normal and about_direction:
+        return "compound"
+    if about_normal:
+        return "I"
+    return "II" if about_direction else None
 
 
 def twin_of(reference: ReferenceState, shear: Array) -> Twin | None:
-    """The twin that grows by a shear b / h along the terrace; None if that is no twinning shear.
+    """Return the twin that grows by a shear along the terrace, or None if that is no twinning shear.
 
     The shear is taken between the unstrained crystals. So the terrace need not be K1, which for type II is irrational.
+
+    Args:
+        reference: The reference state.
+        shear: (3,) b / h of a gliding mode, in the frame.
     """
     minus, plus = reference.sides
     crystal = minus.crystal
-    if plus.crystal.bravais != crystal.bravais or not np.allclose(plus.crystal.cell, crystal.cell, rtol=0, atol=1e-6):
+    if plus.crystal.bravais != crystal.bravais:
+        return None
+    if not np.allclose(plus.crystal.cell, crystal.cell, rtol=0, atol=SAME_POSITION):
         return None
     # From here on, vectors are in the Cartesian axes of minus.
-    axes = minus.orientation
-    relationship = axes.T @ reference.tilt @ plus.orientation
-    if nearest_integers(crystal.primitive @ relationship.T @ np.linalg.inv(crystal.primitive)) is not None:
+    to_frame = minus.orientation
+    relationship = to_frame.T @ reference.tilt @ plus.orientation
+    lattice_of_plus = crystal.primitive @ relationship.T @ np.linalg.inv(crystal.primitive)
+    if nearest_integers(lattice_of_plus) is not None:
         return None
-    lower, upper = reference.deformations
-    deformation = axes.T @ upper @ (np.eye(3) + np.outer(shear, [0, 0, 1])) @ np.linalg.inv(lower) @ axes
-    shears = _simple_shears(deformation)
-    turns = [(np.eye(3) + np.outer(*pair)) @ np.linalg.inv(deformation) for pair in shears]
-    angles = [float(np.degrees(rotation_angle(turn))) for turn in turns]
-    if min(angles, default=np.inf) > TWIN_REACH:
+
+    F_minus, F_plus = reference.deformations
+    shear_in_reference = np.eye(3) + np.outer(shear, TERRACE_NORMAL)
+    deformation = to_frame.T @ F_plus @ shear_in_reference @ np.linalg.inv(F_minus) @ to_frame
+    shears = _conjugate_shears(deformation)
+    # Each of these turns plus from the stated relationship to that of the twin.
+    corrections = [simple.deformation @ np.linalg.inv(deformation) for simple in shears]
+    departures = [float(np.degrees(rotation_angle(correction))) for correction in corrections]
+    if min(departures, default=np.inf) > MAX_TWIN_DEPARTURE:
         return None
-    nearer = int(np.argmin(np.round(angles, 7)))
-    sense = leading_sign((axes @ shears[nearer][1])[None, ::-1], SAME_ROTATION)[0]
-    along, normal = (sense * vector for vector in shears[nearer])
-    size, along = float(np.linalg.norm(along)), unit(along)
-    laue = np.concatenate([crystal.rotations, -crystal.rotations])
-    first, second = (
-        np.abs(turns[nearer] @ relationship @ laue - (2 * np.outer(axis, axis) - np.eye(3))).max(axis=(1, 2)).min()
-        < SAME_ROTATION
-        for axis in (normal, along)
+    nearer = int(np.argmin(np.round(departures, SORT_DECIMALS)))
+
+    # The normal of K1 is made to point into plus.
+    normal_in_frame = to_frame @ shears[nearer].normal
+    sign = leading_sign(normal_in_frame[None, ::-1], SAME_MATRIX)[0]
+    normal = sign * shears[nearer].normal
+    displacement = sign * shears[nearer].displacement
+    size = float(np.linalg.norm(displacement))
+    direction = unit(displacement)
+    twin_type = _twin_type(normal, direction, corrections[nearer] @ relationship, crystal)
+    if twin_type is None:
+        return None
+    return Twin(
+        K1=format_plane(crystal.cell @ normal, crystal),
+        eta1=format_direction(crystal.reciprocal @ direction, crystal),
+        K2=format_plane(crystal.cell @ (direction + size / 2 * normal), crystal),
+        eta2=format_direction(crystal.reciprocal @ (normal - size / 2 * direction), crystal),
+        shear=size,
+        type=twin_type,
+        departure=round(departures[nearer], 9),
     )
-    if not (first or second):
-        return None
-    planes = (format_plane(crystal.cell @ v, crystal) for v in (normal, along + size / 2 * normal))
-    directions = (format_direction(crystal.reciprocal @ v, crystal) for v in (along, normal - size / 2 * along))
-    (k1, k2), (eta1, eta2) = planes, directions
-    kind = "compound" if first and second else "I" if first else "II"
-    return Twin(k1, eta1, k2, eta2, size, kind, round(angles[nearer], 9))

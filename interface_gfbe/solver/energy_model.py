@@ -46,10 +46,6 @@ class SlipLines:
     grid: tuple[int, ...]
     grid_change: float
 
-    @classmethod
-    def from_dict(cls, saved: Mapping[str, Any]) -> "SlipLines":
-        return fields_from_dict(cls, saved)
-
 
 @dataclass(frozen=True)
 class EnergyModel:
