@@ -17,8 +17,8 @@ from interface_gfbe.reference.lattice_planes import (
     MAX_TERRACE_INDEX,
     area_per_point,
     densest_direction,
-    lattice_plane,
     leaves_plane,
+    shortest_reciprocal_vector,
 )
 from interface_gfbe.reference.rounding import ROUNDING_MARGIN
 from interface_gfbe.reference.state import is_cubic
@@ -101,10 +101,6 @@ class FacingPlane:
     area: float
 
 
-def _shortest_reciprocal_vector(hkl: Array, crystal: Crystal) -> Array:
-    return lattice_plane(hkl, crystal) @ np.linalg.inv(crystal.primitive).T
-
-
 def _is_defining_plane(variant: Variant, terrace: Array, minus: Crystal) -> bool:
     """Return whether a terrace of minus is the plane by which the variant is defined."""
     return bool(acute_angle(variant.planes[0] @ minus.reciprocal, terrace @ minus.reciprocal) < EXACT_ANGLE)
@@ -151,7 +147,7 @@ def facing_plane(minus: Crystal, plus: Crystal, variant: Variant, terrace: Array
     Returns:
         None if no such plane is dense enough.
     """
-    normal = _shortest_reciprocal_vector(terrace, minus)
+    normal = shortest_reciprocal_vector(terrace, minus)
     plus_to_minus = variant.rotation if variant.mapping is None else variant.mapping
     normal_in_plus = normal @ plus_to_minus
     max_area = MAX_AREA_RATIO * area_per_point(normal, minus)
@@ -248,7 +244,7 @@ def best_variant(minus: Crystal, plus: Crystal, variants: list[Variant], terrace
             return True, True, np.inf, np.inf
         area_rank = facing.area
         if variant.mapping is not None:
-            terrace_area = area_per_point(_shortest_reciprocal_vector(terrace, minus), minus)
+            terrace_area = area_per_point(shortest_reciprocal_vector(terrace, minus), minus)
             area_rank = round(abs(np.log2(facing.area / terrace_area)), 1)
         is_tilted = facing.tilt > 0
         is_other_plane = not _is_defining_plane(variant, terrace, minus)

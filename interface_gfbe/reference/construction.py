@@ -317,7 +317,7 @@ def _default_layers(spacings: Array, max_strain: float, share: float) -> tuple[i
 
 
 def _has_natural_layer_ratio(pair: UnstrainedPair, share: float) -> bool:
-    """Return whether the crystals are at an exact or a near-coincidence, whose ratio of layers a stretch would spoil."""
+    """Return whether the crystals coincide exactly or nearly, so that a stretch would spoil their layer ratio."""
     if pair.alignment.variant.mapping is not None:
         return True
     cell_minus, cell_plus = pair.cells

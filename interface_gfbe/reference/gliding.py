@@ -228,6 +228,7 @@ def _weigh_modes(
 
 
 def _with_translations_and_twin(weighed: _WeighedMode, lattice: ModeLattice) -> GlidingMode:
+    """Return a mode with its t- and t+, if it has any, and with the twin that it grows."""
     mode = weighed.mode
     if mode.kind == "translation":
         in_lattice = lattice.nearest(mode.vector)

@@ -42,6 +42,11 @@ def densest_direction(hkl: Array, crystal: Crystal) -> Array:
     return directions[order[-1]]
 
 
+def shortest_reciprocal_vector(hkl: Array, crystal: Crystal) -> Array:
+    """Return the Cartesian normal of a lattice plane, with the length 1 / spacing."""
+    return lattice_plane(hkl, crystal) @ np.linalg.inv(crystal.primitive).T
+
+
 def area_per_point(reciprocal_vector: Array, crystal: Crystal) -> float:
     """Return the area per lattice point, in square angstrom, of the plane with this shortest reciprocal vector."""
     return float(np.linalg.norm(reciprocal_vector) * np.linalg.det(crystal.primitive))

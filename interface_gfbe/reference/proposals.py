@@ -180,7 +180,7 @@ def _wave_overlap(lengths: Sequence[Array], amplitudes: Sequence[Array], dots: A
 
 
 def _best_cell_term(coarse: Array, fine: Array, unit_area: float) -> Array:
-    """Return (n,) the best cell term among the small cells of n coarse meshes and their nearest cells of n fine ones."""
+    """Return (n,) the best cell term over the small cells of n coarse meshes and the nearest cells of n fine ones."""
     coefficients = reduce_pairs(sublattices(np.arange(1, MAX_CELL_POINTS + 1)), coarse[0])
     cells = coefficients @ coarse[:, None]
     # The axes of the partners are the corners, the twist and the cell.

@@ -181,6 +181,7 @@ def _worth_refining(solved_sets: list[SolvedSet], criterion: Criterion, weigh: W
     """Return the sets that cost least at the sample that the criterion likes best."""
 
     def rough_cost(solved: SolvedSet) -> float:
+        """Return the cost at the best of a few samples of the solution set."""
         mode_set = solved.mode_set
         samples = []
         for component in solved.components:

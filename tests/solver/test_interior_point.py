@@ -19,7 +19,7 @@ def test_an_optimum_that_is_a_whole_face_has_the_cost_of_the_closed_form(copies)
     sums = sums[sums.any(axis=1)]
     turns, targets = np.linalg.qr(random.normal(size=(len(sums), 3, 3)))[0], np.zeros((len(sums), 2, 3))
     targets[:, :1] = sums[:, None] @ turns
-    duals, shares = interior_points((np.tile(vectors, (copies, 1)) @ turns).transpose(0, 2, 1), targets)
+    duals, multipliers = interior_points((np.tile(vectors, (copies, 1)) @ turns).transpose(0, 2, 1), targets)
     costs = np.maximum(np.abs(sums).max(axis=1), np.abs(sums).sum(axis=1) / 2)
     assert (duals * targets).sum(axis=(1, 2)) == pytest.approx(costs, rel=1e-9)
-    assert shares.sum(axis=1) == pytest.approx(costs, rel=1e-6)
+    assert multipliers.sum(axis=1) == pytest.approx(costs, rel=1e-6)
