@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from interface_gfbe._files import read_json, refuse_overwrite, staged
-from interface_gfbe.cli.job_options import ForceFlag, option, takes_job
+from interface_gfbe.cli.options import ForceFlag, option, takes_job
 from interface_gfbe.cli.output import NO_SOLUTION, tell, warn
 from interface_gfbe.errors import InputError
 

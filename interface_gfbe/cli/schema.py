@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Annotated
 
-from interface_gfbe.cli.job_options import ForceFlag, option
+from interface_gfbe.cli.options import ForceFlag, option
 from interface_gfbe.cli.output import tell
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from interface_gfbe.cli.job_options import ForceFlag, JsonFlag, SetFlag, keys_of, option, pairs_of
+from interface_gfbe.cli.options import ForceFlag, JsonFlag, SetFlag, job_keys, option, parse_assignments
 from interface_gfbe.cli.output import Progress, tell
 from interface_gfbe.errors import InputError
 
@@ -69,7 +69,7 @@ def screen(
 
     if report is not None:
         _check_report(report, table, output, force)
-    phases = pairs_of(phase, "--phase needs a name and a value, as in --phase 1=Ti-alpha")
+    phases = parse_assignments(phase, "--phase needs a name and a value, as in --phase 1=Ti-alpha")
     flags = {
         "measured.angles": angles,
         "measured.x_axis": x_axis,
@@ -78,7 +78,7 @@ def screen(
         "measured.orientation_error": orientation_error,
         "measured.plane_error": plane_error,
     }
-    keys = keys_of(assignments, flags)
+    keys = job_keys(assignments, flags)
     try:
         with closing(Progress("rows")) as progress:
             screening = run_screen(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from interface_gfbe.cli.job_options import ForceFlag, JsonFlag, SetFlag, at_most_two, keys_of, option
+from interface_gfbe.cli.options import ForceFlag, JsonFlag, SetFlag, at_most_two, job_keys, option
 from interface_gfbe.cli.output import NO_SOLUTION, show, tell
 from interface_gfbe.errors import InputError
 
@@ -66,7 +66,7 @@ def search(
 ) -> None:
     """Reference states: the coherent matches of two crystals, or those near a job's measured boundary."""
     from interface_gfbe._files import refuse_overwrite
-    from interface_gfbe.report.tables.search import tables_of
+    from interface_gfbe.report.tables.search import search_tables
     from interface_gfbe.workflow.search import crystals_job
 
     # Given one plane, --planes takes the next flag for its second.
@@ -80,12 +80,12 @@ def search(
         refuse_overwrite(path.parent, [path.name])
 
     plus = inputs[1] if len(inputs) == 2 else None
-    job = crystals_job(inputs[0], plus, keys_of(assignments, {"reference.strained": strained}))
+    job = crystals_job(inputs[0], plus, job_keys(assignments, {"reference.strained": strained}))
     limits = {"planes": planes, "max_area": max_area, "max_strain": max_strain, "max_index": max_index}
     found = _find_references(job, limits)
     if save is not None and found.references:
         _save_reference(found, save, path)
-    show(found, as_json, tables_of, everything=everything)
+    show(found, as_json, search_tables, everything=everything)
     if found.reason is not None:
         tell(found.reason)
         raise typer.Exit(NO_SOLUTION)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from interface_gfbe.cli.job_options import JsonFlag, option
+from interface_gfbe.cli.options import JsonFlag, option
 from interface_gfbe.cli.output import warn
 from interface_gfbe.report.tables.table import printable
 

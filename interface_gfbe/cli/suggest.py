@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from interface_gfbe.cli.job_options import JsonFlag, SetFlag, at_most_two, keys_of, option
+from interface_gfbe.cli.options import JsonFlag, SetFlag, at_most_two, job_keys, option
 from interface_gfbe.cli.output import NO_SOLUTION, show, tell
 
 
@@ -28,7 +28,7 @@ def suggest(
     at_most_two(inputs)
     if count is None:
         count = DEFAULT_COUNT
-    keys = keys_of(assignments, {})
+    keys = job_keys(assignments, {})
     suggestions = find_suggestions(*inputs, plane=plane, plus_plane=plus_plane, count=count, **keys)
     show(suggestions, as_json, suggestion_tables)
     if suggestions.reason is not None:

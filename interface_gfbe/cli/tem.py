@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from interface_gfbe._files import refuse_overwrite
-from interface_gfbe.cli.job_options import ForceFlag, JsonFlag, option, takes_job
-from interface_gfbe.cli.output import show, tell
-from interface_gfbe.cli.solve import show_result
+from interface_gfbe.cli.options import ForceFlag, JsonFlag, option, takes_job
+from interface_gfbe.cli.output import show, show_result, tell
 from interface_gfbe.errors import InputError
 
 if TYPE_CHECKING:

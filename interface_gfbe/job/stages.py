@@ -33,7 +33,7 @@ from interface_gfbe.job.job import Job, blame, settings_of
 from interface_gfbe.job.schema.modes import GivenMode
 from interface_gfbe.job.schema.reference import ReferenceKeys
 from interface_gfbe.job.schema.settings import Settings
-from interface_gfbe.lattice.rotations import rotation_matrix, rotation_vector, turn, unit
+from interface_gfbe.lattice.rotations import rotation_about, rotation_matrix, rotation_vector, unit
 from interface_gfbe.lattice.short_vectors import shortest_length
 from interface_gfbe.reference.alignment import (
     Alignment,
@@ -271,9 +271,9 @@ def _given_misorientation(job: Job, reference: ReferenceState) -> Array:
     if keys.rotation is not None:
         with blame(job, "natural", "rotation", "axis"):
             axis_in_crystal = parse_direction(keys.rotation.axis, job.minus) @ job.minus.cell
-        rotation = turn(reference.minus.orientation @ axis_in_crystal, keys.rotation.degrees)
-    tilt = turn(_tilt_axis(job, reference), keys.tilt)
-    twist = turn(_E3, keys.twist)
+        rotation = rotation_about(reference.minus.orientation @ axis_in_crystal, keys.rotation.degrees)
+    tilt = rotation_about(_tilt_axis(job, reference), keys.tilt)
+    twist = rotation_about(_E3, keys.twist)
     return rotation_vector(tilt @ twist @ rotation)
 
 
@@ -287,7 +287,7 @@ def _interface_normal(job: Job, reference: ReferenceState, F_minus: Array) -> Ar
     """
     plane = _plane_in_minus(job, "natural", "plane")
     if plane is None:
-        return turn(_tilt_axis(job, reference), settings_of(job).natural.inclination) @ _E3
+        return rotation_about(_tilt_axis(job, reference), settings_of(job).natural.inclination) @ _E3
     natural_cell = reference.minus.cell @ F_minus.T
     normal = unit(np.linalg.solve(natural_cell, plane))
     # (hkl) and its opposite are one plane, and the normal points into plus.

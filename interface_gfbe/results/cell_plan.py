@@ -10,7 +10,7 @@ from interface_gfbe.atoms.cell.choice import Budget
 from interface_gfbe.atoms.cell.motif import Motif
 from interface_gfbe.atoms.cell.registry import Registry
 from interface_gfbe.job.job import SIDES
-from interface_gfbe.network.cell_search import Limits
+from interface_gfbe.network.cell_search import FitLimits
 from interface_gfbe.network.periodic_cell import PeriodicCell
 from interface_gfbe.results.result import Result
 from interface_gfbe.results.saved_build import cell_entries, pairing_entries, result_entries, termination_entries
@@ -32,7 +32,7 @@ class CellPlan(Shown, Saved):
 
     result: Result
     cells: tuple[PeriodicCell, ...]
-    limits: Limits
+    limits: FitLimits
     thickness: tuple[float, float]
     budget: Budget
     registry: Registry

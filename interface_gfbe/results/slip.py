@@ -90,12 +90,12 @@ class Slip(Shown, Saved):
         if self._field is not None or not self.result.networks:
             return self._field
         from interface_gfbe.energy.interface_energy import slip_model
-        from interface_gfbe.energy.slip import MOST_DRAWN_POINTS, relax_slip
+        from interface_gfbe.energy.slip import MAX_FIELD_GRID_POINTS, relax_slip
 
         elasticity = elasticity_of(self.result.job)
         assert elasticity is not None
         model = slip_model(self.result.best, self.gamma, elasticity.stiffness)
-        return relax_slip(model, MOST_DRAWN_POINTS)
+        return relax_slip(model, MAX_FIELD_GRID_POINTS)
 
     def as_dict(self) -> dict[str, Any]:
         """Return plain JSON, which is what ``gfbe gamma --json`` and ``gfbe slip --json`` print."""

@@ -8,12 +8,13 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.energy.elasticity import Elasticity
-from interface_gfbe.energy.splitting import critical_fault_energy, line_widths, opened, pattern_energy
+from interface_gfbe.energy.splitting import critical_fault_energy, least_energy_split, line_widths, pattern_energy
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.elasticity import elasticity_of
 from interface_gfbe.job.job import Job, blame, settings_of
 from interface_gfbe.job.stages import line_cost
-from interface_gfbe.network.opening import Net, Ribbons, cheapest_opening
+from interface_gfbe.network.fault_net import FaultNet
+from interface_gfbe.network.opening import Ribbons, cheapest_opening
 from interface_gfbe.network.split import SplitPattern
 from interface_gfbe.reference.registries import Registries, registries_of
 from interface_gfbe.reference.state import ReferenceState
@@ -129,7 +130,7 @@ class Splits:
             notes.append("Steps cross the faults. The energy of the jogs that they leave in them is not counted.")
         return split.noted(*notes, *self.registries.notes)
 
-    def _with_energies(self, opening: Net | Ribbons, fully_open: SplitPattern) -> SplitPattern:
+    def _with_energies(self, opening: FaultNet | Ribbons, fully_open: SplitPattern) -> SplitPattern:
         """Return the split pattern with what elasticity can say of it.
 
         That is its elastic energy, and the critical fault energy below which it beats the compact pattern. If the job
@@ -160,7 +161,7 @@ class Splits:
         if critical <= 0:
             notes += ("Fully open, it saves no elastic energy over the compact pattern.",)
         if fault_energies is not None:
-            split = opened(elasticity, opening, fault_energies, self._openings)
+            split = least_energy_split(elasticity, opening, fault_energies, self._openings)
             notes = split.notes or notes
         return replace(split, critical_fault_energy=critical, remarks=notes)
 

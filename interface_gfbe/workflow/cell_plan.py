@@ -22,7 +22,7 @@ from interface_gfbe.crystal.indices import parse_direction
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import SIDES, Job, JobLike, StructureLike, blame, settings_of
 from interface_gfbe.lattice.rotations import unit
-from interface_gfbe.network.cell_search import EXACT, Shape
+from interface_gfbe.network.cell_search import EXACT_FIT_TOLERANCE, CellShape
 from interface_gfbe.reference.construction import SHARES
 from interface_gfbe.reference.state import ReferenceState
 from interface_gfbe.results.cell_plan import CellPlan
@@ -114,7 +114,7 @@ def _sheet_thicknesses(job: Job, solids: Sequence[Solid], network: Network) -> l
     return thicknesses
 
 
-def _cell_shape(job: Job, network: Network) -> Shape:
+def _cell_shape(job: Job, network: Network) -> CellShape:
     """Return the shape that the keys ``orthogonal`` and ``zone_axis`` ask of the cell.
 
     A zone axis makes the cell orthogonal. It must be the interface normal, or else lie in the interface, where it
@@ -122,12 +122,12 @@ def _cell_shape(job: Job, network: Network) -> Shape:
     """
     keys = settings_of(job).atoms
     if keys.zone_axis is None:
-        return Shape(keys.orthogonal)
+        return CellShape(keys.orthogonal)
     minus = network.reference.minus
     axis = unit(parse_direction(keys.zone_axis, minus.crystal) @ minus.cell)
     sine_to_interface = abs(unit(network.F_minus @ axis) @ network.normal)
-    if sine_to_interface > 1 - EXACT:
-        return Shape(True)
+    if sine_to_interface > 1 - EXACT_FIT_TOLERANCE:
+        return CellShape(True)
 
     # The axis may miss the interface by as much, in radians, as the cell may change the arrays, as a fraction.
     max_sine = keys.max_spacing_change or DEFAULT_LIMITS[1].change
@@ -139,11 +139,11 @@ def _cell_shape(job: Job, network: Network) -> Shape:
             f"This direction is {degrees:.3g} degrees out of the interface, so no edge of the cell "
             f"lies along it. Give its normal, or a direction of minus within it, such as {example}."
         )
-    return Shape(True, tuple(axis.tolist()))
+    return CellShape(True, tuple(axis.tolist()))
 
 
 def _budget(
-    job: Job, network: Network, solids: Sequence[Solid], thickness: tuple[float, float], shape: Shape
+    job: Job, network: Network, solids: Sequence[Solid], thickness: tuple[float, float], shape: CellShape
 ) -> Budget:
     """Return the limits that the keys of [atoms] put on a cell.
 

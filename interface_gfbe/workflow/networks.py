@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from interface_gfbe.energy.ranking import PRICED, Ranker, Score
+from interface_gfbe.energy.ranking import POTENTIAL_CANDIDATES, Ranker, Score
 from interface_gfbe.errors import InputError
 from interface_gfbe.job import stages
 from interface_gfbe.job.job import Job, blame, crystal_notes, settings_of
@@ -230,8 +230,8 @@ def _free_with_best_modes(
     runners_up = settings_of(result.job).modes.runners_up
     if ranker.price is not None:
         # Each interface energy may need cells of atoms, so only the leading networks and facets get one.
-        leading = networks[: max(PRICED, 1 + (runners_up or 0))]
-        candidates = dict.fromkeys([*leading, *result.facets[:PRICED]])
+        leading = networks[: max(POTENTIAL_CANDIDATES, 1 + (runners_up or 0))]
+        candidates = dict.fromkeys([*leading, *result.facets[:POTENTIAL_CANDIDATES]])
         networks = ranker.by_interface_energy(list(candidates))
         if result.facets:
             result = replace(result, facets=local_optima(networks))
