@@ -89,6 +89,3 @@ def search(
     if found.reason is not None:
         tell(found.reason)
         raise typer.Exit(NO_SOLUTION)
-
-
-from interface_gfbe.cli.screen import screen as screen  # noqa: F401, E402, I001  # TEMP-ALIAS

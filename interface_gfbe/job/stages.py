@@ -17,15 +17,9 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.crystal import Crystal
+from interface_gfbe.crystal.cube_on_cube import pseudo_cubic_variants
 from interface_gfbe.crystal.indices import format_direction, parse_direction, parse_plane
-from interface_gfbe.crystal.relationships import (
-    CUBE_ON_CUBE,
-    GRAIN_BOUNDARY,
-    NAMES,
-    TWIN,
-    Variant,
-    pseudo_cubic_variants,
-)
+from interface_gfbe.crystal.relationships import CUBE_ON_CUBE, GRAIN_BOUNDARY, NAMES, TWIN, Variant
 from interface_gfbe.energy.ranking import Ranker
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.elasticity import elasticity_of

@@ -1,9 +1,9 @@
 """The periodic cells and the terminations that a job could be built with, and their saved form."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from interface_gfbe._rebuilt import Rebuilt
 from interface_gfbe._saved import Saved
 from interface_gfbe._shown import Shown
 from interface_gfbe.atoms.cell.choice import Budget
@@ -17,7 +17,7 @@ from interface_gfbe.results.saved_build import cell_entries, pairing_entries, re
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CellPlan(Shown, Saved):
+class CellPlan(Rebuilt, Shown, Saved):
     """The choices for a build. It prints as tables.
 
     Attributes:
@@ -75,11 +75,3 @@ class CellPlan(Shown, Saved):
     def as_dict(self) -> dict[str, Any]:
         """Return plain JSON, which is what ``gfbe build --list --json`` prints."""
         return {**self._head("build"), **self.entries(), **result_entries(self.result)}
-
-    @classmethod
-    def from_dict(cls, saved: Mapping[str, Any]) -> "CellPlan":
-        """List the cells of the saved network again."""
-        # A saved plan holds too little to be restored, so it is worked out again. That takes a call to the layer above.
-        from interface_gfbe.workflow.cell_plan import restored_plan
-
-        return restored_plan(saved)

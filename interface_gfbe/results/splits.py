@@ -8,13 +8,20 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.energy.elasticity import Elasticity
-from interface_gfbe.energy.splitting import critical_fault_energy, least_energy_split, line_widths, pattern_energy
+from interface_gfbe.energy.splitting import (
+    NetOpenings,
+    critical_fault_energy,
+    least_energy_split,
+    line_widths,
+    pattern_energy,
+)
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.elasticity import elasticity_of
 from interface_gfbe.job.job import Job, blame, settings_of
 from interface_gfbe.job.stages import line_cost
 from interface_gfbe.network.fault_net import FaultNet
-from interface_gfbe.network.opening import Ribbons, cheapest_opening
+from interface_gfbe.network.opening import cheapest_opening
+from interface_gfbe.network.ribbons import Ribbons
 from interface_gfbe.network.split import SplitPattern
 from interface_gfbe.reference.registries import Registries, registries_of
 from interface_gfbe.reference.state import ReferenceState
@@ -45,7 +52,7 @@ class Splits:
     _outcomes: dict[Network, SplitPattern | str] = field(default_factory=dict)
     # Rival networks often open into one pattern. These keep its elastic energy when fully open, and how far it opens.
     _open_energies: dict[bytes, float] = field(default_factory=dict)
-    _openings: dict[bytes, tuple[Array, bool]] = field(default_factory=dict)
+    _openings: dict[bytes, NetOpenings] = field(default_factory=dict)
 
     @cached_property
     def registries(self) -> Registries:

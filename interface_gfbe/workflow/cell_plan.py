@@ -1,6 +1,6 @@
 """What a job could be built as: its periodic cells and its terminations. No atom is made here."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -28,7 +28,7 @@ from interface_gfbe.reference.state import ReferenceState
 from interface_gfbe.results.cell_plan import CellPlan
 from interface_gfbe.results.result import Result
 from interface_gfbe.solver.networks import Network
-from interface_gfbe.workflow.exact_result import restored_result, solve_for_atoms
+from interface_gfbe.workflow.exact_result import solve_for_atoms
 
 # A step, or a component of a Burgers vector out of the terrace, of less than this many angstrom counts as none.
 FLAT_LINE_TOLERANCE = 1e-6
@@ -122,12 +122,12 @@ def _cell_shape(job: Job, network: Network) -> CellShape:
     """
     keys = settings_of(job).atoms
     if keys.zone_axis is None:
-        return CellShape(keys.orthogonal)
+        return CellShape(square=keys.orthogonal)
     minus = network.reference.minus
     axis = unit(parse_direction(keys.zone_axis, minus.crystal) @ minus.cell)
     sine_to_interface = abs(unit(network.F_minus @ axis) @ network.normal)
     if sine_to_interface > 1 - EXACT_FIT_TOLERANCE:
-        return CellShape(True)
+        return CellShape(square=True)
 
     # The axis may miss the interface by as much, in radians, as the cell may change the arrays, as a fraction.
     max_sine = keys.max_spacing_change or DEFAULT_LIMITS[1].change
@@ -139,7 +139,7 @@ def _cell_shape(job: Job, network: Network) -> CellShape:
             f"This direction is {degrees:.3g} degrees out of the interface, so no edge of the cell "
             f"lies along it. Give its normal, or a direction of minus within it, such as {example}."
         )
-    return CellShape(True, tuple(axis.tolist()))
+    return CellShape(square=True, axis=tuple(axis.tolist()))
 
 
 def _budget(
@@ -164,15 +164,15 @@ def _budget(
         network.reference.plus.layer_spacing / _plane_spacing(solids[1]),
     )
     return Budget(
-        keys.max_strain,
-        keys.max_spacing_change,
-        max_atoms,
-        SHARES[keys.strained],
-        thickness,
-        keys.repeat,
-        densification,
-        shape,
-        keys.small,
+        strain=keys.max_strain,
+        change=keys.max_spacing_change,
+        atoms=max_atoms,
+        share=SHARES[keys.strained],
+        thickness=thickness,
+        repeat=keys.repeat,
+        packing=densification,
+        shape=shape,
+        small=keys.small,
     )
 
 
@@ -216,11 +216,6 @@ def plan_for(result: Result) -> CellPlan:
         registry=registry,
         counted=(of_sheets[0] is not None, of_sheets[1] is not None),
     )
-
-
-def restored_plan(saved: Mapping[str, Any]) -> CellPlan:
-    """Return the plan for the network of a saved plan or build."""
-    return plan_for(restored_result(saved))
 
 
 def list_cells(job: "JobLike | Result", plus: "StructureLike | None" = None, /, **keys: Any) -> CellPlan:

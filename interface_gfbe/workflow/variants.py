@@ -6,7 +6,7 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.indices import format_direction, format_plane
-from interface_gfbe.crystal.relationships import Variant, proper_rotations
+from interface_gfbe.crystal.variants import Variant, proper_rotations
 from interface_gfbe.job import stages
 from interface_gfbe.job.job import Job, JobLike, StructureLike, as_job, blame
 from interface_gfbe.lattice.rotations import rotation_angle, rotation_vector, unit
