@@ -2,32 +2,40 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.atoms.cell.motif import Motif, occupy
-from interface_gfbe.atoms.model.engine import Engine, Relaxed
-from interface_gfbe.atoms.periodic import Layers, least_tilted, upright_vector, wrapped
+from interface_gfbe.atoms.model.engine import Relaxed
+from interface_gfbe.atoms.model.limits import CRYSTAL_ITERATIONS
+from interface_gfbe.atoms.model.model import Model
+from interface_gfbe.atoms.periodic import Layers, least_tilted, upright_vector
+from interface_gfbe.atoms.slabs import cut_slab
 from interface_gfbe.atoms.snapshot import Snapshot
+from interface_gfbe.atoms.units import EV_PER_AREA
 from interface_gfbe.crystal.crystal import Crystal
+from interface_gfbe.lattice.neighbours import wrapped_into_box
 
-# eV per square angstrom, in J/m^2.
-EV_PER_AREA = 16.02176634
-# Angstrom: atoms this near to a free surface are left out of the energy, up to half of a crystal.
-SURFACE_DEPTH = 10.0
+# Angstrom: about the least height of the periodic box in which a perfect crystal relaxes.
+CRYSTAL_BOX_HEIGHT = 4.0
 # A crystal with partly occupied sites is sampled with about this many.
 RANDOM_SITES = 2000
-# Perfect crystals need few iterations; this only bounds the time that an unstable one takes.
-CRYSTAL_ITERATIONS = 300
-
-
-# The outer part of what is counted of each crystal is this share of it, or this many angstrom if that is more.
-OUTER_SHARE, OUTER_DEPTH = 0.3, 3.0
-# An energy has converged in thickness if the outer parts hold less than this share of it, plus this many J/m^2.
-CONVERGED, NEGLIGIBLE = 0.015, 5e-4
+# Angstrom: atoms this near to a free surface are left out of the energy, up to half of a crystal.
+SURFACE_DEPTH = 10.0
 # Angstrom: the count fades out over whole lattice planes and at least this far, so that it splits no plane of atoms.
-FADE = 1.5
+MIN_FADE_WIDTH = 1.5
+# The outer part of what is counted of each crystal is this fraction of it,
+OUTER_FRACTION = 0.3
+# or this many angstrom if that is more.
+MIN_OUTER_DEPTH = 3.0
+# An energy has converged in thickness if the outer parts hold less than this fraction of it,
+CONVERGENCE_TOLERANCE = 0.015
+# plus this many J/m^2,
+NEGLIGIBLE_ENERGY = 5e-4
+# plus this many standard deviations of the noise from randomly filled sites.
+NOISE_ALLOWANCE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +43,8 @@ class Bulk:
     """A perfect crystal at the cell's strain.
 
     Attributes:
-        energies: Each species' mean, NaN if absent.
-        scatter: The root mean square by which the atoms' energies miss those means.
+        energies: (species,), the mean energy in eV of an atom of each; NaN for one that the crystal lacks.
+        scatter: In eV, the root mean square by which the atoms' energies miss those means.
         period: The spacing of its lattice planes parallel to the interface; 0 if its sites are filled at random.
     """
 
@@ -47,7 +55,13 @@ class Bulk:
 
 @dataclass(frozen=True)
 class Excess:
-    """An interface's ``energy`` in J/m^2, how much of it lies in the ``outer`` parts, and the ``noise`` of that."""
+    """The energy of an interface, and what tells whether its crystals were thick enough. All are in J/m^2.
+
+    Attributes:
+        energy: The excess over the perfect crystals.
+        outer: How much of it, without sign, lies in the outer parts of the crystals.
+        noise: The standard deviation of ``outer`` that randomly filled sites cause.
+    """
 
     energy: float
     outer: float
@@ -55,60 +69,140 @@ class Excess:
 
     @property
     def is_converged(self) -> bool:
-        return self.outer <= CONVERGED * abs(self.energy) + NEGLIGIBLE + 3 * self.noise
+        return self.outer <= CONVERGENCE_TOLERANCE * abs(self.energy) + NEGLIGIBLE_ENERGY + NOISE_ALLOWANCE * self.noise
 
 
-def _perfect(motif: Motif, box: Array, species: Sequence[str]) -> Snapshot:
+def _perfect_crystal(motif: Motif, box: Array, species: Sequence[str]) -> Snapshot:
+    """Return the atoms of a crystal in a periodic box whose edges are lattice vectors."""
     layers = Layers(motif.lattice, box[:2])
-    count = round(box[2, 2] / layers.spacing)
-    found = [layers.points(site, site[2], site[2] + (count - 0.5) * layers.spacing) for site in motif.positions]
-    sites = np.repeat(np.arange(len(found)), len(found[0]))
-    positions, types = occupy(np.vstack(found), sites, [motif], species, 0)
-    return Snapshot(box, wrapped(positions[types >= 0], box, 3), types[types >= 0], tuple(species), True)
+    plane_count = round(box[2, 2] / layers.spacing)
+    heights = motif.positions[:, 2]
+    places, sites = cut_slab(layers, motif.positions, heights, heights + (plane_count - 0.5) * layers.spacing)
+    positions, types = occupy(places, sites, [motif], species, 0)
+    is_occupied = types >= 0
+    positions = wrapped_into_box(positions[is_occupied], box, 3)
+    return Snapshot(box, positions, types[is_occupied], tuple(species), periodic=True)
 
 
 def unstrained(crystal: Crystal, species: Sequence[str]) -> tuple[Snapshot, int]:
-    """The crystal in a multiple of the cell that its indices refer to, and that multiple."""
+    """Return a crystal's atoms in a multiple of the cell that its indices refer to.
+
+    Args:
+        crystal: The crystal.
+        species: The elements, which the atoms' types index.
+
+    Returns:
+        The atoms, and the copies of the cell along each edge. That is 1 unless sites are filled at random.
+    """
     motif = Motif.from_crystal(crystal)
-    sites = motif.site_density * np.linalg.det(crystal.cell)
-    repeat = 1 if motif.is_ordered else int(np.ceil(np.cbrt(RANDOM_SITES / sites)))
-    return _perfect(motif, np.tril(crystal.cell) * repeat, species), repeat
+    repeat = 1
+    if not motif.is_ordered:
+        sites_per_cell = motif.site_density * np.linalg.det(crystal.cell)
+        repeat = int(np.ceil(np.cbrt(RANDOM_SITES / sites_per_cell)))
+    return _perfect_crystal(motif, np.tril(crystal.cell) * repeat, species), repeat
 
 
-def bulk_properties(motif: Motif, edges: Array, species: Sequence[str], engine: Engine) -> Bulk:
-    """``motif`` is the crystal as it lies in the cell with these edges."""
-    height = 4.0 if motif.is_ordered else max(4.0, RANDOM_SITES / motif.site_density / edges[0, 0] / edges[1, 1])
-    atoms = _perfect(motif, least_tilted(np.vstack([edges, upright_vector(motif.lattice, height)])), species)
-    energies = engine.relax(atoms, CRYSTAL_ITERATIONS, box="c").energies
-    own = [energies[atoms.types == i] for i in range(len(species))]
-    means = np.array([values.mean() if len(values) else np.nan for values in own])
+def bulk_properties(motif: Motif, edges: Array, species: Sequence[str], model: Model) -> Bulk:
+    """Return the energies of a perfect crystal that has relaxed at fixed in-plane edges.
+
+    Args:
+        motif: The crystal as it lies in the cell.
+        edges: (2, 3), the in-plane edges of that cell.
+        species: The elements, in the order of the model's types.
+        model: Gives the energies.
+    """
+    height = CRYSTAL_BOX_HEIGHT
+    if not motif.is_ordered:
+        height = max(height, RANDOM_SITES / motif.site_density / edges[0, 0] / edges[1, 1])
+    box = least_tilted(np.vstack([edges, upright_vector(motif.lattice, height)]))
+    atoms = _perfect_crystal(motif, box, species)
+    energies = model.relax(atoms, CRYSTAL_ITERATIONS, box="c").energies
+
+    means = np.full(len(species), np.nan)
+    for kind in np.unique(atoms.types):
+        means[kind] = energies[atoms.types == kind].mean()
+    scatter = float((energies - means[atoms.types]).std())
     period = Layers(motif.lattice, edges).spacing if motif.is_ordered else 0.0
-    return Bulk(means, float((energies - means[atoms.types]).std()), period)
+    return Bulk(means, scatter, period)
+
+
+class _Depths(NamedTuple):
+    """Where the atoms lie with respect to the interfaces.
+
+    Attributes:
+        sides: (n,), 0 for an atom in minus, and 1 for one in plus.
+        depths: (n,), each atom's distance from the nearest interface.
+        limits: (2,), the depth up to which each crystal is counted.
+    """
+
+    sides: Array
+    depths: Array
+    limits: Array
+
+
+def _depths(atoms: Snapshot, heights: Sequence[float]) -> _Depths:
+    """Return the atoms' sides and depths, in a slab with one interface or in a periodic cell with two."""
+    z = atoms.positions[:, 2]
+    if atoms.periodic:
+        period = atoms.box[2, 2]
+        plus_thickness = heights[1] - heights[0]
+        above_first = (z - heights[0]) % period
+        return _Depths(
+            sides=np.where(above_first < plus_thickness, 1, 0),
+            depths=np.min([above_first, np.abs(above_first - plus_thickness), period - above_first], axis=0),
+            limits=np.array([period - plus_thickness, plus_thickness]) / 2,
+        )
+    thicknesses = np.array([heights[0] - z.min(), z.max() - heights[0]])
+    return _Depths(
+        sides=np.where(z > heights[0], 1, 0),
+        depths=np.abs(z - heights[0]),
+        limits=np.maximum(thicknesses - SURFACE_DEPTH, thicknesses / 2),
+    )
+
+
+def _reference_energies(minus: Bulk, plus: Bulk) -> Array:
+    """Return (2, species): an atom's energy on each side. One that is foreign there has that of the other crystal."""
+    in_minus = np.where(np.isnan(minus.energies), plus.energies, minus.energies)
+    in_plus = np.where(np.isnan(plus.energies), minus.energies, plus.energies)
+    return np.nan_to_num([in_minus, in_plus])
+
+
+def _fading_weights(depths: Array, limit: float, bulk: Bulk) -> Array:
+    """Return 1 for depths well within the limit, falling linearly to 0 over whole lattice planes about it."""
+    width = np.ceil(MIN_FADE_WIDTH / bulk.period) * bulk.period if bulk.period else MIN_FADE_WIDTH
+    return np.clip((limit - depths) / width + 0.5, 0, 1)
 
 
 def interface_excess(relaxed: Relaxed, bulks: Sequence[Bulk], heights: Sequence[float]) -> Excess:
-    """Minus lies below the first of the interfaces' ``heights``. With two interfaces the energy is their mean."""
+    """Return the energy of an interface: the sum of its atoms' energies over those in the crystals, per unit area.
+
+    Args:
+        relaxed: The atoms, with the energy of each.
+        bulks: Minus and plus.
+        heights: Of the interfaces, with minus below the first. A periodic cell has two, and gives their mean.
+    """
     atoms = relaxed.atoms
-    z, minus, plus = atoms.positions[:, 2], bulks[0].energies, bulks[1].energies
-    table = np.nan_to_num([np.where(np.isnan(minus), plus, minus), np.where(np.isnan(plus), minus, plus)])
-    if atoms.periodic:
-        top, length = heights[1] - heights[0], atoms.box[2, 2]
-        z = (z - heights[0]) % length
-        sides, depths = z < top, np.min([z, np.abs(z - top), length - z], axis=0)
-        reaches = np.array([length - top, top]) / 2
-    else:
-        sides, depths = z > heights[0], np.abs(z - heights[0])
-        reaches = np.array([heights[0] - z.min(), z.max() - heights[0]])
-        reaches = np.maximum(reaches - SURFACE_DEPTH, reaches / 2)
-    excess = relaxed.energies - table[sides.astype(int), atoms.types]
-    energy = outer = variance = 0.0
-    for side, (bulk, reach) in enumerate(zip(bulks, reaches, strict=True)):
-        own, fade = sides == side, np.ceil(FADE / bulk.period) * bulk.period if bulk.period else FADE
-        limits = np.array([[reach], [reach - max(OUTER_SHARE * reach, OUTER_DEPTH)]])
-        counted, inner = np.clip((limits - depths[own]) / fade + 0.5, 0, 1)
-        counted = np.ones_like(counted) if atoms.periodic else counted
-        energy += counted @ excess[own]
-        outer += abs((counted - inner) @ excess[own])
-        variance += 0 if bulk.period else bulk.scatter**2 * ((counted - inner) ** 2).sum()
-    unit = EV_PER_AREA / (atoms.box[0, 0] * atoms.box[1, 1]) / (1 + atoms.periodic)
-    return Excess(float(energy * unit), float(outer * unit), float(np.sqrt(variance) * unit))
+    sides, depths, limits = _depths(atoms, heights)
+    atom_excess = relaxed.energies - _reference_energies(bulks[0], bulks[1])[sides, atoms.types]
+
+    energy = 0.0
+    outer_energy = 0.0
+    outer_variance = 0.0
+    for side, (bulk, limit) in enumerate(zip(bulks, limits, strict=True)):
+        in_crystal = sides == side
+        excess = atom_excess[in_crystal]
+        # A periodic cell has no surface, so all its atoms count.
+        weights = np.ones(len(excess)) if atoms.periodic else _fading_weights(depths[in_crystal], limit, bulk)
+        inner_limit = limit - max(OUTER_FRACTION * limit, MIN_OUTER_DEPTH)
+        outer_weights = weights - _fading_weights(depths[in_crystal], inner_limit, bulk)
+        energy += weights @ excess
+        outer_energy += abs(outer_weights @ excess)
+        if not bulk.period:
+            outer_variance += bulk.scatter**2 * (outer_weights**2).sum()
+
+    interface_count = 2 if atoms.periodic else 1
+    unit = EV_PER_AREA / atoms.area / interface_count
+    return Excess(float(energy * unit), float(outer_energy * unit), float(np.sqrt(outer_variance) * unit))
+
+
+CONVERGED = CONVERGENCE_TOLERANCE  # TEMP-ALIAS
