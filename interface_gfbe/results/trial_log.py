@@ -1,7 +1,7 @@
 """The finished trials of a search that is under way, from which it resumes.
 
-The first line names the search. Each other line is a trial, as JSON after its checksum, so a line that a kill cut short
-is known and left out.
+Each line of the file is the CRC-32 of its text in eight hexadecimal digits, a space, and a JSON object. So a line that
+a kill cut short is known, and left out. The first line is the search's identity, and each other line is a trial.
 """
 
 import base64
@@ -11,124 +11,220 @@ import sys
 import time
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import replace
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.atoms.search.halves import Halves
-from interface_gfbe.atoms.search.slab import Slab
+from interface_gfbe.atoms.search.crystal_pair import CrystalPair
+from interface_gfbe.atoms.search.slab import ClampedSlab
 from interface_gfbe.atoms.search.trial import Outcome
 from interface_gfbe.errors import InputError
 
-LOG = "trials.part"
-# Seconds between writes through to the disk.
+LOG_NAME = "trials.part"
+# Seconds between writes through to the disk. A power cut can lose this much, and each write costs time.
 SYNC_INTERVAL = 5.0
+# The numpy types in which a slab's arrays are saved. Positions keep every bit, so that a resumed search is the same.
+POSITION_DTYPE = "<f8"
+TYPE_DTYPE = "u1"
 
 
-def _packed(values: Array, kind: str) -> str:
-    return base64.b64encode(np.ascontiguousarray(values, kind).tobytes()).decode()
+def _checksum(text: bytes) -> bytes:
+    return b"%08x" % zlib.crc32(text)
 
 
-def _unpacked(text: str, kind: str) -> Array:
-    return np.frombuffer(base64.b64decode(text), kind)
+def _format_line(entry: dict[str, Any]) -> bytes:
+    text = json.dumps(entry).encode() + b"\n"
+    return _checksum(text) + b" " + text
 
 
-def _entry(line: bytes) -> Any:
-    """None if the line is damaged."""
+def _parse_line(line: bytes) -> Any:
+    """Return the JSON object of a line, or None if the line is damaged or empty."""
     checksum, _, text = line.partition(b" ")
-    return json.loads(text) if checksum == b"%08x" % zlib.crc32(text) and text.endswith(b"\n") else None
+    if checksum != _checksum(text) or not text.endswith(b"\n"):
+        return None
+    return json.loads(text)
+
+
+def _to_base64(values: Array, dtype: str) -> str:
+    return base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode()
+
+
+def _from_base64(text: str, dtype: str) -> Array:
+    return np.frombuffer(base64.b64decode(text), dtype)
+
+
+def _saved_slab(slab: ClampedSlab) -> list[Any]:
+    positions = _to_base64(slab.positions, POSITION_DTYPE)
+    return [slab.tiling, positions, _to_base64(slab.types, TYPE_DTYPE), slab.origins.tolist()]
+
+
+def _restored_slab(saved: list[Any], crystals: CrystalPair) -> ClampedSlab:
+    (i, j, k), positions, types, origins = saved
+    return ClampedSlab(
+        crystals,
+        tiling=(i, j, k),
+        positions=_from_base64(positions, POSITION_DTYPE).reshape(-1, 3),
+        types=_from_base64(types, TYPE_DTYPE).astype(int),
+        origins=np.array(origins),
+    )
+
+
+def _saved_trial(number: int, outcome: Outcome) -> dict[str, Any]:
+    return {
+        "number": number,
+        "status": outcome.status,
+        "work": outcome.work,
+        "energy": outcome.energy,
+        "filling": outcome.filling,
+        "slab": None if outcome.slab is None else _saved_slab(outcome.slab),
+        "marks": outcome.fingerprint,
+        "walked": outcome.walked,
+        "note": outcome.note,
+    }
+
+
+def _restored_outcome(entry: dict[str, Any], crystals: CrystalPair) -> Outcome:
+    return Outcome(
+        status=entry["status"],
+        work=entry["work"],
+        energy=entry["energy"],
+        filling=entry["filling"],
+        slab=None if entry["slab"] is None else _restored_slab(entry["slab"], crystals),
+        fingerprint=tuple(entry["marks"]),
+        walked=entry["walked"],
+        note=entry["note"],
+    )
+
+
+def _obstacle(logged: dict[str, str] | None, identity: dict[str, str]) -> str:
+    """Return in words why a log with this first line is not that of the search with this identity."""
+    changed = [name for name, digest in identity.items() if logged and logged.get(name) != digest]
+    if not changed:
+        return "it is damaged"
+    return f"the {' and the '.join(changed)} changed since it began"
 
 
 class TrialLog:
-    """Without a stream it keeps nothing."""
+    """Saves the outcomes of trials, and gives back those that an earlier run saved.
 
-    def __init__(self, stream: IO[bytes] | None, halves: Halves) -> None:
-        self._stream, self._halves, self._synced = stream, halves, time.monotonic()
-        self._places: dict[int, int] = {}
+    Args:
+        stream: The file, open for reading and appending. With None, nothing is kept.
+        crystals: Those of the search, which a restored slab needs.
+    """
+
+    def __init__(self, stream: IO[bytes] | None, crystals: CrystalPair) -> None:
+        self._stream = stream
+        self._crystals = crystals
+        self._last_sync = time.monotonic()
+        # For each trial of an earlier run, where its line begins in the file.
+        self._offsets: dict[int, int] = {}
 
     def __len__(self) -> int:
-        """How many trials an earlier run left."""
-        return len(self._places)
+        """Return how many trials an earlier run left."""
+        return len(self._offsets)
 
     def _write(self, entry: dict[str, Any]) -> None:
-        if self._stream is not None:
-            text = json.dumps(entry).encode() + b"\n"
-            self._stream.write(b"%08x " % zlib.crc32(text) + text)
-            self._stream.flush()
-            if time.monotonic() - self._synced > SYNC_INTERVAL:
-                os.fsync(self._stream.fileno())
-                self._synced = time.monotonic()
+        """Append a line, so that it survives a kill at once, and a power cut after ``SYNC_INTERVAL``."""
+        if self._stream is None:
+            return
+        self._stream.write(_format_line(entry))
+        self._stream.flush()
+        if time.monotonic() - self._last_sync > SYNC_INTERVAL:
+            os.fsync(self._stream.fileno())
+            self._last_sync = time.monotonic()
+
+    def _index_trials(self, stream: IO[bytes]) -> int:
+        """Note where each trial's line begins, up to the first damaged line. Return where the sound lines end."""
+        while True:
+            offset = stream.tell()
+            entry = _parse_line(stream.readline())
+            if not entry:
+                return offset
+            self._offsets[entry["number"]] = offset
 
     def begin(self, identity: dict[str, str], force: bool) -> str:
-        """Take up what an earlier run of this search left. Returns why that cannot be done; empty if it is."""
-        assert (stream := self._stream) is not None
+        """Take up what an earlier run of this search left, or else start a new log.
+
+        Args:
+            identity: A digest of each thing that the trials depend on.
+            force: Whether the trials of another search may be thrown away.
+
+        Returns:
+            Why neither can be done, or empty text.
+        """
+        stream = self._stream
+        assert stream is not None
         stream.seek(0)
-        head, end = _entry(first := stream.readline()), 0
-        if head == identity:
-            end = stream.tell()
-            while entry := _entry(stream.readline()):
-                self._places[entry["number"]], end = end, stream.tell()
-        elif first and stream.readline() and not force:
-            changed = [name for name, digest in identity.items() if head and head.get(name) != digest]
-            return f"the {' and the '.join(changed)} changed since it began" if changed else "it is damaged"
-        stream.truncate(end)
-        if not end:
-            self._write(identity)
+        logged = _parse_line(stream.readline())
+        if logged == identity:
+            stream.truncate(self._index_trials(stream))
+            return ""
+        has_trials = bool(stream.readline())
+        if has_trials and not force:
+            return _obstacle(logged, identity)
+        stream.truncate(0)
+        self._write(identity)
         return ""
 
     def add(self, number: int, outcome: Outcome) -> None:
-        own = outcome.slab
-        slab = own and [own.tiling, _packed(own.positions, "<f8"), _packed(own.types, "u1"), own.origins.tolist()]
-        self._write({"number": number, **vars(replace(outcome, slab=None)), "slab": slab})
+        """Save the outcome of the trial with this number."""
+        self._write(_saved_trial(number, outcome))
 
     def get(self, number: int) -> Outcome | None:
-        if self._stream is None or number not in self._places:
+        """Return the outcome that an earlier run saved for this trial, or None."""
+        if self._stream is None or number not in self._offsets:
             return None
-        self._stream.seek(self._places[number])
-        entry = _entry(self._stream.readline())
-        if entry["slab"]:
-            (i, j, k), positions, types, origins = entry["slab"]
-            atoms = _unpacked(positions, "<f8").reshape(-1, 3), _unpacked(types, "u1").astype(int)
-            entry["slab"] = Slab(self._halves, (i, j, k), *atoms, np.array(origins))
-        del entry["number"]
-        return Outcome(**entry | {"marks": tuple(entry["marks"])})
+        self._stream.seek(self._offsets[number])
+        return _restored_outcome(_parse_line(self._stream.readline()), self._crystals)
 
 
 def _lock(stream: IO[bytes], folder: Path) -> None:
-    """Held until the process ends. Windows and some network file systems have no such locks."""
-    if sys.platform != "win32":
-        import fcntl
+    """Lock the file until it is closed or the process ends. Windows and some network file systems have no such lock."""
+    if sys.platform == "win32":
+        return
+    import fcntl
 
-        try:
-            fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"Another search is writing {folder}. Wait for it, or choose another output.") from None
-        except OSError:
-            return
+    try:
+        fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(f"Another search is writing {folder}. Wait for it, or choose another output.") from None
+    except OSError:
+        return
 
 
 @contextmanager
-def trial_log(folder: Path | None, halves: Halves, identity: dict[str, str], force: bool) -> Iterator[TrialLog]:
-    """New or resumed. ``identity`` has a digest of each thing that trials depend on. The file goes if all ends well."""
+def trial_log(folder: Path | None, crystals: CrystalPair, identity: dict[str, str], force: bool) -> Iterator[TrialLog]:
+    """Open the log of a search, new or resumed. The file is removed if the block ends without an error.
+
+    Args:
+        folder: The search's output. With None, nothing is kept.
+        crystals: Those of the search.
+        identity: A digest of each thing that the trials depend on.
+        force: Whether the trials of another search may be thrown away.
+
+    Raises:
+        InputError: If the folder cannot be written, or holds a search that is running or cannot be resumed.
+    """
     if folder is None:
-        yield TrialLog(None, halves)
+        yield TrialLog(None, crystals)
         return
+    path = folder / LOG_NAME
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with (folder / LOG).open("a+b") as stream:
+        with path.open("a+b") as stream:
             _lock(stream, folder)
-            if obstacle := (log := TrialLog(stream, halves)).begin(identity, force):
+            log = TrialLog(stream, crystals)
+            obstacle = log.begin(identity, force)
+            if obstacle:
                 raise InputError(
-                    f"{folder / LOG} is an unfinished search that cannot be resumed: {obstacle}. Pass --force to start "
-                    "over, or choose another output."
+                    f"{path} is an unfinished search that cannot be resumed: {obstacle}. Pass --force to start over, "
+                    "or choose another output."
                 )
             yield log
-        with suppress(FileNotFoundError):
-            (folder / LOG).unlink()
+        path.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(
             f"Cannot write to {folder}: {error.strerror or error}. Put that right and run again: finished trials are "

@@ -2,6 +2,8 @@
 
 The upper clamp is free to shift. The energy is the total, less that of as many atoms in the crystals and of the two
 outer faces. No atom goes uncounted, so a defect has nowhere to hide, and a deeper slab can only be lower.
+
+A *side* is 0 for minus, which is below the interface, and 1 for plus.
 """
 
 from dataclasses import dataclass, replace
@@ -10,271 +12,324 @@ from functools import cached_property
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.atoms.analysis.energy import EV_PER_AREA
-from interface_gfbe.atoms.periodic import least_tilted, with_images, wrapped
-from interface_gfbe.atoms.search.halves import Halves, in_vacuum
+from interface_gfbe.atoms.search import local_order
+from interface_gfbe.atoms.search.crystal_pair import CrystalPair
+from interface_gfbe.atoms.search.layered_crystal import NEIGHBOUR_COUNT
+from interface_gfbe.atoms.search.tilings import Tiling, cell_count, copy_counts, supercell_edges, tiling_matrix
+from interface_gfbe.atoms.slabs import TypedPositions, in_vacuum, repeat_in_plane
 from interface_gfbe.atoms.snapshot import Snapshot
-from interface_gfbe.lattice.normal_forms import hermite_normal_form
+from interface_gfbe.atoms.units import EV_PER_AREA
+from interface_gfbe.lattice.neighbours import NearestPoints, PeriodicTree, slab_box
 
-# A supercell with the edges i a and j a + k b.
-Tiling = tuple[int, int, int]
-SINGLE: Tiling = 1, 0, 1
-# Shares of a bond: an atom this near to a site can be replaced by it; and how far neighbours are looked for.
-ON_SITE, REACH = 0.2, 2.0
-# Angstrom: edges that differ by less are the same.
-SAME_EDGE = 1e-3
-# Of a bond squared: a mean square miss of the neighbours below this is elastic strain, and not disorder.
-ORDERED = 1e-4
-# An atom that misses a crystal by more than this is not of it.
-RESEMBLES = 0.05
-
-
-def _matrix(tiling: Tiling) -> Array:
-    return np.array([[tiling[0], 0], tiling[1:]])
+# Bonds: an atom this near to a site of a crystal can be replaced by that site.
+ON_SITE_TOLERANCE = 0.2
+# Bonds: how far across the cell's faces neighbours are looked for.
+NEIGHBOUR_SEARCH_RADIUS = 2.0
+# eV per atom: two crystals whose energy offsets differ by less are one phase.
+SAME_PHASE_TOLERANCE = 1e-7
+# Angstrom: a clamp is moved out only if it is too near by more than this,
+MIN_GROWTH = 0.5
+# and moved in only if it is too far by more than this.
+MIN_TRIM = 1.0
 
 
-def divides(small: Tiling, large: Tiling) -> bool:
-    ratio = _matrix(large) @ np.linalg.inv(_matrix(small))
-    return bool(np.abs(ratio - np.rint(ratio)).max() < 1e-9)
+def in_plane_tree(points: Array, edges: Array, cutoff: float) -> PeriodicTree:
+    """Return a tree of (n, 3) points that repeat along the (2, 3) edges, which finds neighbours up to the cutoff."""
+    return PeriodicTree(points, slab_box(edges), periodic_axes=2, cutoff=cutoff)
 
 
-def tiling_of(edges: Array, cell: Array) -> Tiling | None:
-    """The supercell of ``cell`` that has these edges, if there is one."""
-    multiples = edges[:, :2] @ np.linalg.inv(cell[:, :2])
-    if np.abs((multiples - np.rint(multiples)) @ cell).max() > SAME_EDGE or abs(np.linalg.det(multiples)) < 0.5:
-        return None
-    (k, j), (_, i) = hermite_normal_form(np.rint(multiples[:, ::-1]).astype(int).tolist())
-    return i, j, k
-
-
-def edges_of(halves: Halves, tiling: Tiling) -> Array:
-    return least_tilted(np.vstack([_matrix(tiling) @ halves.edges, [0, 0, 1]]))[:2]
-
-
-def copied(positions: Array, types: Array, edges: Array, counts: tuple[int, int]) -> tuple[Array, Array]:
-    """So many copies of some atoms along each edge."""
-    shifts = np.indices(counts).reshape(2, -1).T @ edges
-    return (positions[:, None] + shifts).reshape(-1, 3), np.repeat(types, len(shifts))
-
-
-class Nearby:
-    """Finds the atoms near to points, across the faces of a cell with these edges."""
-
-    def __init__(self, positions: Array, edges: Array, reach: float) -> None:
-        from scipy.spatial import cKDTree
-
-        self._box = np.vstack([edges, [0, 0, 1]])
-        self._images, self._owners = with_images(wrapped(positions, self._box, 2), self._box, 2, reach)
-        self._tree = cKDTree(self._images, balanced_tree=False)
-
-    def to(self, points: Array, count: int = 1) -> tuple[Array, Array, Array]:
-        """For each point, its nearest atoms: their distances, their numbers, and the vectors to them."""
-        points = wrapped(points, self._box, 2)
-        distances, found = self._tree.query(points, list(range(1, min(count, self._tree.n) + 1)))
-        return distances, self._owners[found], self._images[found] - points[:, None]
+def first_neighbours(found: NearestPoints) -> NearestPoints:
+    """Return only the nearest point to each place, so that the arrays have the shapes (q,), (q,) and (q, 3)."""
+    return NearestPoints(found.distances[:, 0], found.indices[:, 0], found.vectors[:, 0])
 
 
 @dataclass(frozen=True, eq=False)
-class Slab:
-    """``origins`` (2, 3) place the innermost layer of the lower and of the upper clamp."""
+class ClampedSlab:
+    """The atoms that a trial moves, and the places of the two clamps.
 
-    halves: Halves
+    Attributes:
+        crystals: The perfect crystals, of which the clamps are made.
+        tiling: The supercell.
+        positions: (n, 3), of the mobile atoms, in angstrom. They need not lie within the cell.
+        types: (n,), their indices in ``crystals.species``.
+        origins: (2, 3), the place of the innermost layer of the lower and of the upper clamp.
+    """
+
+    crystals: CrystalPair
     tiling: Tiling
     positions: Array
     types: Array
     origins: Array
 
+    halves = property(lambda self: self.crystals)  # TEMP-ALIAS
+    whole = property(lambda self: self.all_atoms)  # TEMP-ALIAS
+
+    @classmethod
+    def empty(cls, crystals: CrystalPair, tiling: Tiling, origins: Array) -> "ClampedSlab":
+        """Return the two clamps with no atoms between them."""
+        return cls(crystals, tiling, positions=np.zeros((0, 3)), types=np.zeros(0, int), origins=origins)
+
+    # Geometry
+
     @cached_property
     def edges(self) -> Array:
-        return edges_of(self.halves, self.tiling)
+        """(2, 3): the in-plane edges of the supercell."""
+        return supercell_edges(self.crystals.edges, self.tiling)
 
     @property
     def cells(self) -> int:
-        return self.tiling[0] * self.tiling[2]
+        """The number of the job's cells in the supercell."""
+        return cell_count(self.tiling)
 
     @property
     def area(self) -> float:
-        return self.cells * self.halves.area
+        """Of the supercell, in square angstrom."""
+        return self.cells * self.crystals.area
 
     @property
     def depth(self) -> float:
         """Angstrom of mobile crystal on each side, on average."""
-        return float(np.diff(self.origins[:, 2])[0]) / 2
+        return float(self.origins[1, 2] - self.origins[0, 2]) / 2
 
-    def sites(self, side: int, first: int, end: int) -> tuple[Array, Array]:
-        """The positions and types of these layers of a crystal, counted outward from the first of its clamp."""
-        positions, types = self.halves.both[side].layers(first, end)
-        return copied(positions + self.origins[side], types, self.halves.edges, (self.tiling[0], self.tiling[2]))
+    @property
+    def middle(self) -> float:
+        """The height midway between the clamps."""
+        return self.origins[:, 2].mean()
+
+    def sites(self, side: int, first: int, end: int) -> TypedPositions:
+        """Return the sites of the layers first <= k < end of a perfect crystal, throughout the supercell.
+
+        Args:
+            side: Which crystal.
+            first: Layer 0 is the innermost of the clamp, and negative layers lie toward the interface.
+            end: The number after that of the last layer.
+        """
+        positions, types = self.crystals.both[side].layers(first, end)
+        return repeat_in_plane(positions + self.origins[side], types, self.crystals.edges, copy_counts(self.tiling))
 
     @cached_property
-    def clamps(self) -> tuple[tuple[Array, Array], ...]:
-        return tuple(self.sites(side, 0, half.clamp) for side, half in enumerate(self.halves.both))
+    def clamps(self) -> tuple[TypedPositions, TypedPositions]:
+        """The atoms of the lower and of the upper clamp."""
+        return self.sites(0, 0, self.crystals.minus.clamp_layers), self.sites(1, 0, self.crystals.plus.clamp_layers)
 
     @cached_property
-    def whole(self) -> tuple[Array, Array]:
-        """The positions and types of the mobile atoms, then of the upper clamp, then of the lower."""
-        positions, types = zip((self.positions, self.types), *self.clamps[::-1], strict=True)
-        return np.vstack(positions), np.concatenate(types)
+    def all_atoms(self) -> TypedPositions:
+        """The mobile atoms, then the upper clamp, then the lower."""
+        lower, upper = self.clamps
+        positions = np.vstack([self.positions, upper.positions, lower.positions])
+        return TypedPositions(positions, np.concatenate([self.types, upper.types, lower.types]))
 
     @property
     def atoms(self) -> Snapshot:
-        return in_vacuum(self.edges, *self.whole, self.halves.species)
+        """``all_atoms`` in a box with vacuum, for a model."""
+        return in_vacuum(self.edges, self.all_atoms.positions, self.all_atoms.types, self.crystals.species)
+
+    # Structure
 
     @cached_property
-    def nearby(self) -> Nearby:
-        return Nearby(self.whole[0], self.edges, REACH * self.halves.bond)
+    def tree(self) -> PeriodicTree:
+        """Finds the nearest of ``all_atoms`` to any points."""
+        return in_plane_tree(self.all_atoms.positions, self.edges, NEIGHBOUR_SEARCH_RADIUS * self.crystals.bond)
 
     @cached_property
-    def neighbours(self) -> tuple[Array, Array, Array]:
-        """The twelve of each mobile atom, as ``Nearby.to`` gives them."""
-        distances, numbers, vectors = self.nearby.to(self.positions, 13)
-        return distances[:, 1:], numbers[:, 1:], vectors[:, 1:]
+    def neighbours(self) -> NearestPoints:
+        """The twelve nearest neighbours of each mobile atom, with their indices in ``all_atoms``."""
+        # The nearest atom to an atom's place is that atom itself.
+        distances, indices, vectors = self.tree.nearest(self.positions, NEIGHBOUR_COUNT + 1)
+        return NearestPoints(distances[:, 1:], indices[:, 1:], vectors[:, 1:])
 
     @cached_property
-    def misses(self) -> Array:
+    def mismatches(self) -> Array:
         """(2, n): how far each atom's bonds are from those of each crystal, as a mean square in bonds squared."""
-
-        def miss(vectors: Array, star: Array) -> Array:
-            return ((vectors**2).sum(axis=2) + ((star**2).sum(axis=1) - 2 * vectors @ star.T).min(axis=2)).mean(axis=1)
-
-        found = [
-            np.min([miss(self.neighbours[2][:, :count], star) for count, star in half.stars], axis=0) / half.bond**2
-            for half in self.halves.both
-        ]
-        return np.array(found).clip(0) + (self.halves.formulas[:, self.types] == 0)
+        return local_order.bond_mismatches(self.crystals, self.neighbours.vectors, self.types)
 
     @cached_property
     def in_plus(self) -> Array:
-        """From 0 for an atom that is surely of minus to 1 for one of plus. Where they look alike, its height tells."""
-        minus, plus = (self.misses + ORDERED) ** 2
-        above = self.positions[:, 2] > self.origins[:, 2].mean()
-        return (minus + 10 * ORDERED**2 * above) / (minus + plus + 10 * ORDERED**2)
+        """(n,): from 0 for an atom that is surely of minus to 1 for one that is surely of plus."""
+        return local_order.plus_membership(self.mismatches, is_above=self.positions[:, 2] > self.middle)
 
     @property
     def height(self) -> float:
-        """Of the interface: the plane that has as many atoms above it as plus has."""
+        """The height of the interface: the plane that has as many atoms above it as plus has."""
         return float(np.quantile(self.positions[:, 2], 1 - self.in_plus.mean()))
 
     @cached_property
     def disorder(self) -> Array:
-        """How much each atom belongs to the interface, as shares of one."""
-        near = np.exp(-(((self.positions[:, 2] - self.height) / self.halves.bond) ** 2))
-        weights = self.misses.min(axis=0).clip(0, 0.1) ** 1.5 + ORDERED * near + 1e-30
-        return weights / weights.sum()
+        """(n,): how much each atom belongs to the interface, as weights that sum to 1."""
+        heights = (self.positions[:, 2] - self.height) / self.crystals.bond
+        return local_order.disorder_weights(self.mismatches, heights)
+
+    @property
+    def fingerprint(self) -> tuple[float, ...]:
+        """Numbers that tell structures apart, and hardly change with the cell, the depth or the interface's place."""
+        return local_order.interface_fingerprint(self.crystals, self.neighbours.distances, self.area)
+
+    @property
+    def filling(self) -> float:
+        """The atoms at the interface beyond whole planes, as a fraction of a plane.
+
+        For crystals of two formulas it is the sum of their two fractions, less any whole number.
+        """
+        crystals = self.crystals
+        atoms_per_plane = self.cells * crystals.atoms_per_plane
+        counts = np.bincount(self.types, minlength=len(crystals.species))
+        if crystals.is_one_formula:
+            return float(counts.sum() / np.gcd(*atoms_per_plane) % 1)
+        units = np.linalg.lstsq(crystals.formulas.T, counts, rcond=None)[0]
+        atoms_of_each = units * crystals.formulas.sum(axis=1)
+        return float(round((atoms_of_each / atoms_per_plane).sum(), 9) % 1)
+
+    # Energy
 
     @cached_property
     def mobile_energy(self) -> float:
-        """eV: of the mobile atoms if they were in the perfect crystals.
+        """The energy in eV that the mobile atoms would have in the perfect crystals.
 
         Of two phases of one formula, an atom counts as the higher only as far as it resembles it. Otherwise a twin of
         the lower phase, which resembles neither, would seem to lower the energy.
         """
-        halves = self.halves
-        energy, higher = (halves.prices[self.types] + halves.surcharges.min()).sum(), halves.surcharges.argmax()
-        if (gap := np.ptp(halves.surcharges)) > 1e-7:
-            shares = self.in_plus if higher else 1 - self.in_plus
-            energy += gap * shares @ np.exp(-((self.misses[higher] / RESEMBLES) ** 4))
+        offsets = self.crystals.energy_offsets
+        energy = (self.crystals.chemical_potentials[self.types] + offsets.min()).sum()
+        phase_difference = np.ptp(offsets)
+        if phase_difference > SAME_PHASE_TOLERANCE:
+            higher_side = offsets.argmax()
+            in_higher = self.in_plus if higher_side == 1 else 1 - self.in_plus
+            energy += phase_difference * in_higher @ local_order.resemblance(self.mismatches[higher_side])
         return float(energy)
 
     def excess(self, energy: float) -> float:
-        """J/m^2, from the total energy of ``atoms``."""
-        clamps = sum(half.face + half.clamp * len(half.layer) * half.energy for half in self.halves.both)
-        return (energy - self.mobile_energy - self.cells * clamps) * EV_PER_AREA / self.area
+        """Return the interface's energy in J/m^2, from the total energy of ``atoms`` in eV."""
+        clamps_per_cell = sum(
+            crystal.face_energy + crystal.clamp_layers * len(crystal.layer) * crystal.energy
+            for crystal in self.crystals.both
+        )
+        return (energy - self.mobile_energy - self.cells * clamps_per_cell) * EV_PER_AREA / self.area
 
-    @property
-    def filling(self) -> float:
-        """The atoms at the interface beyond whole planes, as a share of a plane."""
-        halves = self.halves
-        planes, counts = self.cells * halves.planes, np.bincount(self.types, minlength=len(halves.species))
-        if halves.is_one_formula:
-            return float(counts.sum() / np.gcd(*planes) % 1)
-        atoms = np.linalg.lstsq(halves.formulas.T, counts, rcond=None)[0] * halves.formulas.sum(axis=1)
-        return float(round((atoms / planes).sum(), 9) % 1)
+    # Changed copies
 
-    @property
-    def marks(self) -> tuple[float, ...]:
-        """Numbers that tell structures apart, and hardly change with the cell, the depth or the place of the interface.
+    def tiled(self, tiling: Tiling) -> "ClampedSlab":
+        """Return the slab repeated to fill a supercell that its own divides."""
+        counts = (tiling[0] // self.tiling[0], tiling[2] // self.tiling[2])
+        edges = tiling_matrix(self.tiling) @ self.crystals.edges
+        positions, types = repeat_in_plane(self.positions, self.types, edges, counts)
+        return ClampedSlab(self.crystals, tiling, positions, types, self.origins)
 
-        They are sums per unit area: of how far each atom's distances to its neighbours are from those in a crystal, and
-        of how far the nearest are too short.
-        """
-        bond, distances = self.halves.bond, self.neighbours[0]
-        shells = np.vstack([half.shells for half in self.halves.both])[:, None, : distances.shape[1]]
-        misses = ((distances - shells) ** 2).mean(axis=2).min(axis=0) / bond**2
-        sums = (misses**2).sum(), ((distances[:, :4] / bond - 1).clip(None, 0) ** 4).sum()
-        return tuple(float(own * bond**2 / self.area) ** 0.25 for own in sums)
+    def moved_clamp(self, side: int, shift: Array) -> "ClampedSlab":
+        """Return the slab with one clamp moved by a (3,) shift."""
+        origins = self.origins.astype(float)
+        origins[side] += shift
+        return replace(self, origins=origins)
 
-    def tiled(self, tiling: Tiling) -> "Slab":
-        """In a supercell that its own divides."""
-        counts = tiling[0] // self.tiling[0], tiling[2] // self.tiling[2]
-        positions, types = copied(self.positions, self.types, _matrix(self.tiling) @ self.halves.edges, counts)
-        return Slab(self.halves, tiling, positions, types, self.origins)
+    def grown(self, side: int, layers: int) -> "ClampedSlab":
+        """Return the slab with one clamp moved out by some layers, which become mobile atoms."""
+        added = self.sites(side, 0, layers)
+        positions = np.vstack([self.positions, added.positions])
+        slab = replace(self, positions=positions, types=np.append(self.types, added.types))
+        return slab.moved_clamp(side, layers * self.crystals.both[side].step)
 
-    def moved_clamp(self, side: int, shift: Array) -> "Slab":
-        return replace(self, origins=self.origins + np.outer(np.arange(2) == side, shift))
+    def _trimmed(self, side: int, layers: int) -> "ClampedSlab":
+        """Return the slab with one clamp moved in by up to so many layers, as far as they are perfect crystal."""
+        crystal = self.crystals.both[side]
+        sites = self.sites(side, -layers, 0)
+        _, occupants, offsets = first_neighbours(self.tree.nearest(sites.positions))
+        is_mobile = occupants < len(self.types)
+        is_right_element = self.all_atoms.types[occupants] == sites.types
+        is_on_site = np.linalg.norm(offsets, axis=1) < ON_SITE_TOLERANCE * crystal.bond
 
-    def grown(self, side: int, layers: int) -> "Slab":
-        positions, types = self.sites(side, 0, layers)
-        grown = replace(self, positions=np.vstack([self.positions, positions]), types=np.append(self.types, types))
-        return grown.moved_clamp(side, layers * self.halves.both[side].step)
-
-    def _trimmed(self, side: int, layers: int) -> "Slab":
-        """The clamp takes over up to so many layers, as far as they are perfect crystal."""
-        half, (sites, types) = self.halves.both[side], self.sites(side, -layers, 0)
-        _, found, vectors = (own[:, 0] for own in self.nearby.to(sites))
-        fits = ((found < len(self.types)) & (self.whole[1][found] == types)).reshape(layers, -1)[::-1]
-        found, vectors = found.reshape(layers, -1)[::-1], vectors.reshape(layers, -1, 3)[::-1]
-        fits &= np.linalg.norm(vectors, axis=2) < ON_SITE * half.bond
-        count = int(np.append(fits.all(axis=1), False).argmin())
-        if not count:
+        # From here on there is one row for each layer, from the clamp inward.
+        is_perfect = (is_mobile & is_right_element & is_on_site).reshape(layers, -1)[::-1].all(axis=1)
+        occupants = occupants.reshape(layers, -1)[::-1]
+        offsets = offsets.reshape(layers, -1, 3)[::-1]
+        taken = layers if is_perfect.all() else int(is_perfect.argmin())
+        if taken == 0:
             return self
-        kept = np.delete(np.arange(len(self.types)), found[:count].ravel())
+
+        kept = np.delete(np.arange(len(self.types)), occupants[:taken].ravel())
         # An atom between the sites would be left inside the clamp.
-        inside = half.sign * (self.positions[kept, 2] - self.origins[side, 2]) + count * half.spacing
-        if (inside > half.bond + np.ptp(half.layer[:, 2])).any():
+        depths_in_clamp = crystal.sign * (self.positions[kept, 2] - self.origins[side, 2]) + taken * crystal.spacing
+        if (depths_in_clamp > crystal.bond + np.ptp(crystal.layer[:, 2])).any():
             return self
-        shift = vectors[max(count - 1 - int(half.bond / half.spacing), 0) : count].mean(axis=(0, 1))
-        trimmed = replace(self, positions=self.positions[kept], types=self.types[kept])
-        return trimmed.moved_clamp(side, shift - count * half.step)
 
-    def resized(self, depth: float) -> "Slab":
-        """With each clamp this far from the interface, or farther if the crystal there is not perfect."""
-        slab, height = self, self.height
-        for side, half in enumerate(self.halves.both):
-            layers = (depth - half.sign * (self.origins[side, 2] - height)) / half.spacing
-            if layers * half.spacing > 0.5 and round(layers):
-                slab = slab.grown(side, round(layers))
-            elif layers <= -1 and layers * half.spacing < -1:
-                slab = slab._trimmed(side, int(-layers))
+        # The clamp follows the atoms that it replaces within one bond of its new face.
+        first_near_face = max(taken - 1 - int(crystal.bond / crystal.spacing), 0)
+        shift = offsets[first_near_face:taken].mean(axis=(0, 1))
+        slab = replace(self, positions=self.positions[kept], types=self.types[kept])
+        return slab.moved_clamp(side, shift - taken * crystal.step)
+
+    def resized(self, depth: float) -> "ClampedSlab":
+        """Return the slab with each clamp this far from the interface, or farther if the crystal is not perfect."""
+        slab = self
+        height = self.height
+        for side, crystal in enumerate(self.crystals.both):
+            present_depth = crystal.sign * (self.origins[side, 2] - height)
+            missing_layers = (depth - present_depth) / crystal.spacing
+            missing_depth = missing_layers * crystal.spacing
+            if missing_depth > MIN_GROWTH and round(missing_layers) > 0:
+                slab = slab.grown(side, round(missing_layers))
+            elif missing_layers <= -1 and missing_depth < -MIN_TRIM:
+                slab = slab._trimmed(side, int(-missing_layers))
         return slab
 
 
-def _origin(bare: Slab, side: int, positions: Array, types: Array) -> Array | None:
-    """Where a crystal's layers must lie to continue the outermost of these atoms; None if they are not that crystal."""
-    half = bare.halves.both[side]
-    depths = half.sign * positions[:, 2]
-    band = np.flatnonzero(depths > depths.max() - 2 * half.bond - half.spacing)
-    anchor, reach = band[depths[band].argmin()], int(np.ceil(3 * half.bond / half.spacing)) + 3
-    sites, kinds = bare.sites(side, -reach, reach)
-    crystal = Nearby(sites, bare.edges, half.bond)
-    # A layer holds every site of the motif in as many copies, one site after another.
-    for site in range(0, len(half.layer), len(half.layer) // len(half.motif.positions)):
-        origin = positions[anchor] - half.layer[site]
-        _, found, vectors = (own[:, 0] for own in crystal.to(positions[band] - origin))
-        shift = vectors.mean(axis=0)
-        if (kinds[found] == types[band]).all() and np.linalg.norm(vectors - shift, axis=1).max() < ON_SITE * half.bond:
-            return origin - shift + half.step
+def _clamp_origin(unplaced: ClampedSlab, side: int) -> Array | None:
+    """Return where a clamp must lie to continue the outermost atoms on one side; None if they are another crystal.
+
+    Args:
+        unplaced: A whole bicrystal as the mobile atoms, with both origins at zero.
+        side: Which crystal.
+    """
+    crystal = unplaced.crystals.both[side]
+    depths = crystal.sign * unplaced.positions[:, 2]
+    outer = np.flatnonzero(depths > depths.max() - 2 * crystal.bond - crystal.spacing)
+    anchor = unplaced.positions[outer[depths[outer].argmin()]]
+
+    layer_count = int(np.ceil(3 * crystal.bond / crystal.spacing)) + 3
+    sites = unplaced.sites(side, -layer_count, layer_count)
+    site_tree = in_plane_tree(sites.positions, unplaced.edges, crystal.bond)
+
+    # The innermost of the outer atoms is tried as each site of the motif, until the others fall on sites too.
+    copies_per_site = len(crystal.layer) // len(crystal.motif.positions)
+    for site in crystal.layer[::copies_per_site]:
+        origin = anchor - site
+        _, nearest_sites, offsets = first_neighbours(site_tree.nearest(unplaced.positions[outer] - origin))
+        mean_offset = offsets.mean(axis=0)
+        elements_match = (sites.types[nearest_sites] == unplaced.types[outer]).all()
+        scatter = np.linalg.norm(offsets - mean_offset, axis=1).max()
+        if elements_match and scatter < ON_SITE_TOLERANCE * crystal.bond:
+            return origin - mean_offset + crystal.step
     return None
 
 
-def clamped(halves: Halves, tiling: Tiling, positions: Array, types: Array) -> Slab | None:
-    """The slab whose clamps take the place of the outer atoms of a bicrystal; None if those are other crystals."""
-    slab = Slab(halves, tiling, positions, types, np.zeros((2, 3)))
-    origins = [_origin(slab, side, positions, types) for side in (0, 1)]
-    if origins[0] is None or origins[1] is None:
+def clamped(crystals: CrystalPair, tiling: Tiling, positions: Array, types: Array) -> ClampedSlab | None:
+    """Return the slab whose clamps take the place of the outer atoms of a bicrystal.
+
+    Args:
+        crystals: The two crystals.
+        tiling: The supercell that the atoms fill.
+        positions: (n, 3), of a bicrystal with minus below plus.
+        types: (n,), indices in ``crystals.species``.
+
+    Returns:
+        The slab; or None if the outer atoms are other crystals, or no mobile atom is left.
+    """
+    unplaced = ClampedSlab(crystals, tiling, positions, types, origins=np.zeros((2, 3)))
+    lower_origin = _clamp_origin(unplaced, 0)
+    upper_origin = _clamp_origin(unplaced, 1)
+    if lower_origin is None or upper_origin is None:
         return None
-    slab, kept = replace(slab, origins=np.array(origins)), np.ones(len(types), dtype=bool)
-    for side, half in enumerate(halves.both):
-        outer = slab.sites(side, 0, int(3 * half.bond / half.spacing) + 4)[0]
-        kept &= Nearby(outer, slab.edges, half.bond).to(positions)[0][:, 0] > 2 * ON_SITE * half.bond
-    return replace(slab, positions=positions[kept], types=types[kept]) if kept.any() else None
+    slab = replace(unplaced, origins=np.array([lower_origin, upper_origin]))
+
+    is_mobile = np.ones(len(types), dtype=bool)
+    for side, crystal in enumerate(crystals.both):
+        # These layers reach beyond the bicrystal's surface.
+        outer_sites = slab.sites(side, 0, int(3 * crystal.bond / crystal.spacing) + 4).positions
+        distances = in_plane_tree(outer_sites, slab.edges, crystal.bond).nearest(positions).distances[:, 0]
+        is_mobile &= distances > 2 * ON_SITE_TOLERANCE * crystal.bond
+    if not is_mobile.any():
+        return None
+    return replace(slab, positions=positions[is_mobile], types=types[is_mobile])
+
+
+Slab = ClampedSlab  # TEMP-ALIAS
+from interface_gfbe.atoms.search.tilings import SINGLE_CELL as SINGLE  # noqa: F401, E402, I001  # TEMP-ALIAS
+from interface_gfbe.atoms.search.tilings import tiling_of as tiling_of  # noqa: F401, E402, I001  # TEMP-ALIAS

@@ -1,79 +1,186 @@
-"""Random starts with a symmetry. Many of the lowest structures have one, and are far too rare among starts without."""
+"""Random starts with a symmetry. Many of the lowest structures have one, and are far too rare among starts without.
+
+Operations are (3, 3) matrices that act on rows. A *swap* turns z over and takes one crystal to the other.
+"""
+
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.atoms.search.halves import SAME_PLANE, Halves
-from interface_gfbe.atoms.search.moves import balanced, merged, spread
-from interface_gfbe.atoms.search.slab import Nearby, Slab, Tiling, clamped
+from interface_gfbe.atoms.search.crystal_pair import CrystalPair
+from interface_gfbe.atoms.search.layered_crystal import PLANE_TOLERANCE
+from interface_gfbe.atoms.search.moves import merge_overlaps, separate_overlaps, with_whole_units
+from interface_gfbe.atoms.search.slab import ClampedSlab, clamped, first_neighbours, in_plane_tree
+from interface_gfbe.atoms.search.tilings import EDGE_TOLERANCE, Tiling
 from interface_gfbe.lattice.reduction import reduce_basis
 
-# The share of the starts in which atoms that overlap are pushed apart; in the others they become one.
-GENTLE = 0.6
-# Of a bond: the most by which each crystal is pressed into the other, in those two kinds of start.
-PRESSED = 0.2, 0.4
-_FLIP = np.diag([1, 1, -1])
+# A matrix counts as symmetric, and as its own inverse, if no entry is off by this much.
+INVOLUTION_TOLERANCE = 1e-4
+# A turned lattice is another lattice if its indices in that one are this near to whole numbers.
+INDEX_TOLERANCE = 1e-3
+# Angstrom: how far across the cell's faces the image of a site is looked for.
+IMAGE_SEARCH_RADIUS = 1.0
+
+# Bonds: the range of the amplitude by which the top of minus is made rough.
+ROUGHNESS_RANGE = (0.01, 0.6)
+# The probability that the cut goes through a site, which gives each filling the same chance. The other cuts favour
+# whole planes.
+CUT_AT_SITE_PROBABILITY = 0.7
+# Angstrom: such a cut lies this far above its site, so that the site and its image are both kept.
+CUT_MARGIN = 1e-6
+# The probability of a gentle start, in which overlapping atoms are pushed apart. In the others they become one.
+GENTLE_PROBABILITY = 0.6
+# Bonds: the most by which each crystal is pressed into the other, in a gentle start and in the others.
+GENTLE_PRESS = 0.2
+HARD_PRESS = 0.4
+# Bonds: the largest standard deviation of the random displacements at the interface.
+MAX_DISPLACEMENT = 0.2
+
+_FLIP_Z = np.diag([1, 1, -1])
+
+
+class _SiteSymmetry(NamedTuple):
+    """A symmetry of one crystal that keeps z.
+
+    Attributes:
+        operation: (3, 3): the identity, a half turn or a mirror.
+        centre: (3,), a point on its axis or plane.
+        images: (n,), the index of the site that each site goes to.
+    """
+
+    operation: Array
+    centre: Array
+    images: Array
 
 
 def _involutions(edges: Array) -> Array:
-    """(n, 3, 3): the identity, the half turn and the mirrors that keep both the cell and the normal."""
+    """Return (m, 3, 3): the identity, the half turn and the mirrors that keep both the cell and the normal."""
     cell = reduce_basis(edges) @ edges[:, :2]
-    flat = np.linalg.inv(cell) @ (np.indices((3,) * 4).reshape(4, -1).T - 1).reshape(-1, 2, 2) @ cell
-    flat = flat[np.abs([flat @ flat - np.eye(2), flat - flat.transpose(0, 2, 1)]).max(axis=(0, 2, 3)) < 1e-4]
-    return np.pad(flat, ((0, 0), (0, 1), (0, 1))) + np.diag([0, 0, 1])
+    # A symmetry of a reduced cell has only the entries -1, 0 and 1 in that cell's basis.
+    integer_matrices = np.array(list(product((-1, 0, 1), repeat=4))).reshape(-1, 2, 2)
+    in_plane = np.linalg.inv(cell) @ integer_matrices @ cell
+    is_own_inverse = np.abs(in_plane @ in_plane - np.eye(2)).max(axis=(1, 2)) < INVOLUTION_TOLERANCE
+    is_symmetric = np.abs(in_plane - in_plane.transpose(0, 2, 1)).max(axis=(1, 2)) < INVOLUTION_TOLERANCE
+    return np.pad(in_plane[is_own_inverse & is_symmetric], ((0, 0), (0, 1), (0, 1))) + np.diag([0, 0, 1])
 
 
-def _mapping(turns: Array, first: Array, second: Array) -> Array:
-    """Those that take the first lattice to the second."""
-    indices = first @ turns @ np.linalg.inv(second)
-    return turns[np.abs(indices - np.rint(indices)).max(axis=(1, 2)) < 1e-3]
+def _that_map(operations: Array, source: Array, target: Array) -> Array:
+    """Return those of the operations that take the ``source`` lattice to the ``target`` lattice."""
+    indices = source @ operations @ np.linalg.inv(target)
+    return operations[np.abs(indices - np.rint(indices)).max(axis=(1, 2)) < INDEX_TOLERANCE]
 
 
-def swaps_of(halves: Halves, edges: Array) -> Array:
-    """The half turns, mirrors and inversion that keep the cell, and take one crystal's lattice to the other's."""
-    found = _mapping(_involutions(edges) @ _FLIP, halves.minus.motif.lattice, halves.plus.motif.lattice)
-    return found if halves.is_one_formula else found[:0]
+def swap_operations(crystals: CrystalPair, edges: Array) -> Array:
+    """Return (m, 3, 3): the half turns, mirrors and inversion that keep these edges and swap the two lattices."""
+    if not crystals.is_one_formula:
+        return np.zeros((0, 3, 3))
+    return _that_map(_involutions(edges) @ _FLIP_Z, crystals.minus.motif.lattice, crystals.plus.motif.lattice)
 
 
-def _own_symmetry(sites: Array, edges: Array, turn: Array, random: Generator) -> tuple[Array, Array, Array]:
-    """The turn, a point on its axis or plane, and the site that each goes to. If it does not fit: the identity."""
-    first = sites[random.integers(len(sites))]
-    shift = random.choice(sites[np.abs(sites[:, 2] - first[2]) < SAME_PLANE]) - first @ turn
-    distances, images, _ = (own[:, 0] for own in Nearby(sites, edges, 1.0).to(sites @ turn + shift))
-    if distances.max() > SAME_PLANE or (images[images] != np.arange(len(sites))).any():
-        return np.eye(3), np.zeros(3), np.arange(len(sites))
-    return turn, shift * [0.5, 0.5, 0], images
+def _place_symmetry(sites: Array, edges: Array, operation: Array, random: Generator) -> _SiteSymmetry:
+    """Place an operation so that it takes a random site to another at its height.
 
+    Args:
+        sites: (n, 3), of a slab of one crystal.
+        edges: (2, 3), its periods.
+        operation: (3, 3), a symmetry of its lattice.
+        random: The trial's random numbers.
 
-def symmetric(halves: Halves, tiling: Tiling, depth: float, random: Generator) -> Slab | None:
-    """Minus with a disordered top, and its image as plus; None if the crystals are no images of one another.
-
-    The top may also keep a half turn or a mirror of minus itself.
+    Returns:
+        That symmetry; or the identity, if the sites do not have it or it is not its own inverse on them.
     """
-    half, bond = halves.minus, halves.bond
-    origins = np.outer([-depth - random.random() * half.spacing, depth], [0, 0, 1])
-    slab, lattice = Slab(halves, tiling, np.zeros((0, 3)), np.zeros(0, int), origins), half.motif.lattice
-    turns = _involutions(slab.edges)
-    if not len(swaps := swaps_of(halves, slab.edges)):
+    source = sites[random.integers(len(sites))]
+    target = random.choice(sites[np.abs(sites[:, 2] - source[2]) < PLANE_TOLERANCE])
+    shift = target - source @ operation
+    site_tree = in_plane_tree(sites, edges, IMAGE_SEARCH_RADIUS)
+    distances, images, _ = first_neighbours(site_tree.nearest(sites @ operation + shift))
+    unmoved = np.arange(len(sites))
+    if distances.max() > PLANE_TOLERANCE or (images[images] != unmoved).any():
+        return _SiteSymmetry(np.eye(3), centre=np.zeros(3), images=unmoved)
+    return _SiteSymmetry(operation, centre=shift * [0.5, 0.5, 0], images=images)
+
+
+def _below_rough_cut(sites: Array, symmetry: _SiteSymmetry, crystals: CrystalPair, random: Generator) -> Array:
+    """Return (n,): whether each site lies below a rough cut near z = 0. A site and its image go together."""
+    bond = crystals.bond
+    roughness = bond * random.uniform(*ROUGHNESS_RANGE) * random.uniform(-1, 1, len(sites))
+    first_of_pair = np.minimum(symmetry.images, np.arange(len(sites)))
+    heights = sites[:, 2] + roughness[first_of_pair]
+    is_near_zero = np.abs(heights) < bond + crystals.minus.spacing / 2
+    cut = random.choice(heights[is_near_zero]) + CUT_MARGIN
+    if random.random() >= CUT_AT_SITE_PROBABILITY:
+        cut = 0
+    return heights < cut
+
+
+def _swapped(lower: Array, swaps: Array, edges: Array, operation: Array, random: Generator) -> Array:
+    """Return the image of the lower crystal under a random swap, with a random translation.
+
+    The swap must be its own inverse, and must keep the axis or plane of the lower crystal's symmetry where it is.
+
+    Args:
+        lower: (n, 3), with that axis or plane through the origin.
+        swaps: (m, 3, 3), to choose from.
+        edges: (2, 3), of the supercell.
+        operation: (3, 3), the lower crystal's symmetry.
+        random: The trial's random numbers.
+    """
+    swap = random.choice(swaps)
+    periods = np.array(list(product(range(3), range(-2, 3)))) @ edges
+    # The symmetry is kept by half a period, and by any shift that its operation leaves unchanged.
+    half_period = random.choice(periods) / 2
+    shift = half_period + random.random(2) @ edges @ (np.eye(3) + operation)
+    # Along the swap's own axis or plane, only half a period is undone by doing it twice.
+    is_unchanged = np.abs(periods @ swap - periods).max(axis=1) < EDGE_TOLERANCE
+    glide = random.choice(periods[is_unchanged]) / 2
+    return lower @ swap + glide + shift @ (np.eye(3) - swap) / 2
+
+
+def symmetric_start(crystals: CrystalPair, tiling: Tiling, depth: float, random: Generator) -> ClampedSlab | None:
+    """Return minus with a disordered top, and its image as plus. The top may also keep a half turn or a mirror.
+
+    Args:
+        crystals: The two crystals.
+        tiling: The supercell.
+        depth: Angstrom of mobile crystal on each side.
+        random: The trial's random numbers.
+
+    Returns:
+        The start, or None if the crystals are no images of one another.
+    """
+    minus = crystals.minus
+    bond = crystals.bond
+    origins = np.array([[0, 0, -depth - random.random() * minus.spacing], [0, 0, depth]])
+    empty = ClampedSlab.empty(crystals, tiling, origins)
+    swaps = swap_operations(crystals, empty.edges)
+    if not len(swaps):
         return None
-    sites, types = slab.sites(0, -int(depth / half.spacing) - 3, int(3 * bond / half.spacing) + 1)
-    turn, centre, images = _own_symmetry(sites, slab.edges, random.choice(_mapping(turns, lattice, lattice)), random)
-    roughness = bond * random.uniform(0.01, 0.6) * random.uniform(-1, 1, len(sites))
-    heights = sites[:, 2] + roughness[np.minimum(images, np.arange(len(sites)))]
-    # Most cuts go through a site, which gives each filling the same chance. The others favour whole planes.
-    cut = random.choice(heights[np.abs(heights) < bond + half.spacing / 2]) + 1e-6
-    kept = heights < (cut if random.random() < 0.7 else 0)
+
+    # Minus from above z = 0 down to three bonds within its clamp, which is enough for ``clamped`` to know it.
+    sites, types = empty.sites(0, -int(depth / minus.spacing) - 3, int(3 * bond / minus.spacing) + 1)
+    operations = _that_map(_involutions(empty.edges), minus.motif.lattice, minus.motif.lattice)
+    symmetry = _place_symmetry(sites, empty.edges, random.choice(operations), random)
+    is_kept = _below_rough_cut(sites, symmetry, crystals, random)
+
     # The swap's plane is put by where the kept atoms would end if they were spread evenly, so no gap is left.
-    level = sites[:, 2].mean() + (kept.mean() - 0.5) * len(sites) / half.motif.site_density / slab.area
-    is_gentle = random.random() < GENTLE
-    sites = sites + [0, 0, random.uniform(0, PRESSED[not is_gentle]) * bond - level]
-    moves = np.exp(-((sites[:, 2:] / bond) ** 2)) * random.normal(0, random.uniform(0, 0.2) * bond, sites.shape)
-    lower = (sites - centre + moves + moves[images] @ turn)[kept]
-    # The swap must be its own inverse, and must keep the other symmetry's axis or plane where it is.
-    swap, periods = random.choice(swaps), (np.indices((3, 5)).reshape(2, -1).T - [0, 2]) @ slab.edges
-    shift = random.choice(periods) / 2 + random.random(2) @ slab.edges @ (np.eye(3) + turn)
-    glide = random.choice(periods[np.abs(periods @ swap - periods).max(axis=1) < 1e-3]) / 2
-    upper = lower @ swap + glide + shift @ (np.eye(3) - swap) / 2
-    both = clamped(halves, tiling, np.vstack([lower, upper]), np.tile(types[kept], 2))
-    return both and balanced((spread if is_gentle else merged)(both.resized(depth), random), random)
+    top = sites[:, 2].mean() + (is_kept.mean() - 0.5) * len(sites) / minus.motif.site_density / empty.area
+    is_gentle = random.random() < GENTLE_PROBABILITY
+    press = random.uniform(0, GENTLE_PRESS if is_gentle else HARD_PRESS) * bond
+    sites = sites + [0, 0, press - top]
+
+    envelope = np.exp(-((sites[:, 2:] / bond) ** 2))
+    deviation = random.uniform(0, MAX_DISPLACEMENT) * bond
+    displacements = envelope * random.normal(0, deviation, sites.shape)
+    # Adding the image of the displacements makes them symmetric.
+    displaced = sites - symmetry.centre + displacements + displacements[symmetry.images] @ symmetry.operation
+    lower = displaced[is_kept]
+    upper = _swapped(lower, swaps, empty.edges, symmetry.operation, random)
+
+    slab = clamped(crystals, tiling, np.vstack([lower, upper]), np.tile(types[is_kept], 2))
+    if slab is None:
+        return None
+    undo_overlaps = separate_overlaps if is_gentle else merge_overlaps
+    return with_whole_units(undo_overlaps(slab.resized(depth), random), random)

@@ -1,80 +1,176 @@
-"""One trial: a start or some changes, perhaps an anneal, and a descent to the nearest minimum."""
+"""One trial: a start or some changes, perhaps an anneal, and a relaxation to the nearest minimum.
 
-import weakref
-from contextlib import ExitStack
+| Move | What the trial does |
+|---|---|
+| seed | Relaxes a network that was built |
+| random | Relaxes a random start |
+| symmetric | Relaxes a start with a symmetry, then shakes it and relaxes it again |
+| rewire | Basin hopping from a random start, by switching bonds |
+| local | Basin hopping from a known minimum |
+| anneal | Molecular dynamics from a random start or a known minimum, a relaxation, and a little basin hopping |
+| deepen | Relaxes a known minimum between clamps that are farther apart |
+| finish | Thickens a known minimum until its energy converges, and gives it free surfaces |
+"""
+
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 
-from interface_gfbe.atoms.analysis.energy import EV_PER_AREA
-from interface_gfbe.atoms.model import Calculator, Potential, running
-from interface_gfbe.atoms.model.calculator import BOLTZMANN
-from interface_gfbe.atoms.model.engine import Engine, Heat, HungError
+from interface_gfbe.atoms.model.engine import TemperatureSchedule, TimedOutError
+from interface_gfbe.atoms.model.model import Model
 from interface_gfbe.atoms.search import moves
-from interface_gfbe.atoms.search.bench import Bench
-from interface_gfbe.atoms.search.finish import DEEPER, converged, freed
-from interface_gfbe.atoms.search.halves import Halves
+from interface_gfbe.atoms.search.crystal_pair import CrystalPair
+from interface_gfbe.atoms.search.finish import DEEPENING_FACTOR, thicken_until_converged, with_free_surfaces
+from interface_gfbe.atoms.search.relaxer import Relaxer, minimisation_work
 from interface_gfbe.atoms.search.rewiring import rewired, rewiring_work
-from interface_gfbe.atoms.search.slab import Slab, Tiling
-from interface_gfbe.atoms.search.symmetric import symmetric
+from interface_gfbe.atoms.search.scope import slab_atoms
+from interface_gfbe.atoms.search.slab import ClampedSlab
+from interface_gfbe.atoms.search.symmetric import symmetric_start
+from interface_gfbe.atoms.search.tilings import Tiling, cell_count
+from interface_gfbe.atoms.units import BOLTZMANN, EV_PER_AREA
 from interface_gfbe.errors import InputError
 
 Move = Literal["seed", "random", "symmetric", "rewire", "local", "anneal", "deepen", "finish"]
 Status = Literal["relaxed", "stopped early", "blew up", "hung"]
-# Iterations that calm a start before it is heated; and the local changes after an anneal, and in a trial of their own.
-BEFORE_ANNEAL, AFTER_ANNEAL, LOCAL_MOVES = 10, 2, 6
-# An anneal ends at this share of its first temperature.
-COOLED = 0.6
-# Of a bond: relaxed atoms that are nearer have fallen into a hole of the potential.
-COLLAPSED = 0.45
-# Angstrom: an interface that ends this far from the middle gets new clamps; and one this far is said to have walked.
-OFF_CENTRE, WALKED = 1.0, 3.0
-# The temperature at which local moves are taken, as a share of the melting point.
-WARMTH = 0.7
-# Between tetrahedral crystals, the share of the local moves that switch bonds.
-REWIRED = 0.5
+
+# The iterations of the minimiser that calm a start before it is heated or rewired.
+CALMING_ITERATIONS = 10
+# An anneal ends at this fraction of its first temperature.
+FINAL_TEMPERATURE_RATIO = 0.6
+# The atoms that an anneal heats lie within a fraction of the depth that is drawn from this range,
+HEATED_DEPTH_RANGE = (0.4, 0.8)
+# or within this many bonds of the interface if that is more.
+MIN_HEATED_DEPTH = 2
+
+# The steps of basin hopping in a trial that does nothing else.
+HOPS_PER_TRIAL = 6
+# The steps after an anneal, which freezes in stray vacancies and interstitials.
+HOPS_AFTER_ANNEAL = 2
+# The temperature of basin hopping, as a fraction of the melting point.
+HOPPING_TEMPERATURE = 0.7
+# Between tetrahedral crystals, the probability that a step switches bonds.
+REWIRING_PROBABILITY = 0.5
+
+# Bonds: relaxed atoms that are nearer than this have fallen into a hole of the potential.
+COLLAPSE_DISTANCE = 0.45
+# Angstrom: an interface that ends this far from the middle of its slab gets new clamps.
+RECENTRING_DISTANCE = 1.0
+# Angstrom: one that ends this far from the middle is said to have walked.
+WALKED_DISTANCE = 3.0
+
+# What a trial is expected to cost. A relaxation takes this many calls of the forces.
+USUAL_FORCE_CALLS = 35
+# A step of basin hopping counts as this much of a relaxation.
+RELAXATIONS_PER_HOP = 0.8
+# The relaxations that each move takes apart from its basin hopping. A deeper slab counts as more than one.
+RELAXATIONS_PER_MOVE: dict[Move, float] = {
+    "seed": 1,
+    "random": 1,
+    "symmetric": 1,
+    "rewire": 0,
+    "local": 0,
+    "anneal": 1,
+    "deepen": DEEPENING_FACTOR,
+    "finish": 12,
+}
+# The fraction of a slab's atoms that take part in an anneal.
+ANNEALED_FRACTION = 0.7
+
+
+class AnnealPlan(NamedTuple):
+    """The first ``temperature`` of an anneal, in kelvin, and its ``steps`` of molecular dynamics."""
+
+    temperature: float
+    steps: int
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """``slab`` is the seed or the parent. ``heat`` is the anneal's temperature in kelvin, and its steps.
+    """What one trial is to do. With the search's seed, this decides its outcome.
 
-    Atoms come or go until the slab has this ``filling``. A descent that will end above ``bar``, in J/m^2, is stopped;
-    local moves start from that energy. ``work`` is what the trial should take.
+    Attributes:
+        number: Its place in the search, from 0. It picks the trial's random numbers.
+        move: Its kind.
+        slab: The seed or the parent that it starts from; None for a new start.
+        tiling: The supercell.
+        depth: Angstrom of mobile crystal on each side.
+        filling: Atoms come or go until the slab has this filling. None leaves their number alone.
+        anneal: Given if the move is "anneal".
+        abandon_above: In J/m^2. A relaxation that is bound to end above this is stopped.
+        parent_energy: In J/m^2: the energy from which the move "local" starts.
+        work: What ``expected_work`` gives. It orders the trials of a round, and sets their timeouts.
     """
 
     number: int
     move: Move
-    slab: Slab | None
+    slab: ClampedSlab | None
     tiling: Tiling
     depth: float
     filling: float | None = None
-    heat: tuple[float, int] | None = None
-    bar: float = np.inf
+    anneal: AnnealPlan | None = None
+    abandon_above: float = np.inf
+    parent_energy: float = np.inf
     work: float = 0.0
+
+    @property
+    def hop_count(self) -> int:
+        """The steps of basin hopping that the trial takes."""
+        if self.anneal is not None:
+            return HOPS_AFTER_ANNEAL
+        return HOPS_PER_TRIAL if self.move in ("local", "rewire") else 0
+
+    def rewiring_probability(self, crystals: CrystalPair) -> float:
+        """Return the probability that one of those steps switches bonds."""
+        if not crystals.is_tetrahedral:
+            return 0.0
+        return 1.0 if self.move == "rewire" else REWIRING_PROBABILITY
+
+    def expected_work(self, crystals: CrystalPair) -> float:
+        """Return the work that the trial should take, in forces on one atom."""
+        atom_count = slab_atoms(crystals, self.tiling, self.depth)
+        relaxations = RELAXATIONS_PER_MOVE[self.move] + RELAXATIONS_PER_HOP * self.hop_count
+        work = relaxations * minimisation_work(atom_count, USUAL_FORCE_CALLS)
+        if self.anneal is not None:
+            work += ANNEALED_FRACTION * atom_count * self.anneal.steps
+        rewirings = self.rewiring_probability(crystals) * self.hop_count
+        return work + rewirings * rewiring_work(crystals, cell_count(self.tiling))
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """``energy`` is in J/m^2. Only a trial that relaxed has a ``slab``, and with it that slab's ``marks``."""
+    """How a trial ended.
+
+    Attributes:
+        status: Only a trial that "relaxed" has a slab and a fingerprint.
+        work: What it took, in forces on one atom.
+        energy: Of the interface, in J/m^2; None if the trial blew up or hung.
+        filling: That of the slab it ended with; None likewise.
+        slab: The relaxed slab.
+        fingerprint: That slab's.
+        walked: Whether the interface moved far toward a clamp.
+        note: A warning about the energy, or the error that ended the trial.
+    """
 
     status: Status
     work: int
     energy: float | None = None
     filling: float | None = None
-    slab: Slab | None = None
-    marks: tuple[float, ...] = ()
+    slab: ClampedSlab | None = None
+    fingerprint: tuple[float, ...] = ()
     walked: bool = False
     note: str = ""
 
 
 @dataclass(frozen=True)
-class Rules:
-    """What all trials of a search share. The answer is at least ``thickness`` angstrom on each side.
+class TrialRules:
+    """What all trials of a search have in common.
 
-    A trial is dropped after ``timeout[0]`` seconds, and ``timeout[1]`` more for each unit of its work.
+    Attributes:
+        seed: Of the search's random numbers.
+        thickness: The least angstrom of each crystal in a finished structure.
+        max_atoms: The most atoms in a finished structure.
+        timeout: A trial is dropped after the first number of seconds, and the second more for each unit of its work.
     """
 
     seed: int
@@ -83,97 +179,164 @@ class Rules:
     timeout: tuple[float, float]
 
 
-def _outcome(slab: Slab, energy: float, is_done: bool, walked: bool = False) -> Outcome:
-    if slab.neighbours[0].min() < COLLAPSED * slab.halves.bond:
+def _outcome(slab: ClampedSlab, energy: float, is_relaxed: bool, walked: bool = False) -> Outcome:
+    """Return the outcome of a relaxation, with no work counted yet. Raise ``InputError`` if atoms have collapsed."""
+    if slab.neighbours.distances.min() < COLLAPSE_DISTANCE * slab.crystals.bond:
         raise InputError("Atoms collapsed onto one another.")
-    if not is_done:
-        return Outcome("stopped early", 0, energy, slab.filling)
-    return Outcome("relaxed", 0, energy, slab.filling, slab, slab.marks, walked)
-
-
-def _settled(slab: Slab, depth: float, bar: float, bench: Bench) -> Outcome:
-    slab, energy, is_done = bench.quench(slab, bar)
-    offset = abs(slab.height - slab.origins[:, 2].mean()) - max(half.spacing for half in slab.halves.both) / 2
-    if is_done and offset > OFF_CENTRE:
-        slab, energy, is_done = bench.quench(slab.resized(depth), bar)
-    return _outcome(slab, energy, is_done, bool(offset > WALKED))
-
-
-def _walk(slab: Slab, energy: float, trial: Trial, bench: Bench, random: Generator) -> list[Outcome]:
-    """Basin hopping: each local change is relaxed, and taken by the Metropolis rule."""
-    found, warmth = [], WARMTH * BOLTZMANN * slab.halves.melting * EV_PER_AREA / slab.area
-    keeps_count = bool(trial.heat) or random.random() < 0.5
-    for _ in range(AFTER_ANNEAL if trial.heat else LOCAL_MOVES):
-        if slab.halves.is_tetrahedral and (trial.move == "rewire" or random.random() < REWIRED):
-            changed = rewired(slab, random)
-            bench.work += rewiring_work(slab.halves, slab.cells)
-        else:
-            changed = moves.local_change(slab, keeps_count, random)
-        allowed = energy + random.exponential(warmth)
-        found.append(outcome := _settled(moves.shaken(changed, random), trial.depth, allowed + warmth, bench))
-        if outcome.slab and outcome.energy is not None and outcome.energy < allowed:
-            slab, energy = outcome.slab, outcome.energy
-    return found
+    if not is_relaxed:
+        return Outcome("stopped early", work=0, energy=energy, filling=slab.filling)
+    return Outcome(
+        "relaxed", work=0, energy=energy, filling=slab.filling, slab=slab, fingerprint=slab.fingerprint, walked=walked
+    )
 
 
 def _lowest(outcomes: list[Outcome]) -> Outcome:
-    return min(outcomes, key=lambda own: (own.slab is None, own.energy))
+    """Return the lowest of the outcomes that relaxed, or the lowest of all if none did."""
+    return min(outcomes, key=lambda outcome: (outcome.slab is None, outcome.energy))
 
 
-def _run(trial: Trial, halves: Halves, rules: Rules, bench: Bench) -> Outcome:
-    random = np.random.default_rng([rules.seed, 1, trial.number])
-    if trial.move == "symmetric" and (start := symmetric(halves, trial.tiling, trial.depth, random)):
-        # It keeps its symmetry until it is shaken.
-        slab, energy, is_done = bench.quench(start, trial.bar)
-        if not is_done:
-            return _outcome(slab, energy, False)
-    elif trial.slab is None:
-        slab = moves.fresh(halves, trial.tiling, trial.depth, random)
-    else:
-        slab = moves.balanced(replace(trial.slab, halves=halves), random).resized(trial.depth).tiled(trial.tiling)
-    if trial.move == "local":
-        return _lowest(_walk(slab, trial.bar, trial, bench, random))
-    slab = moves.shaken(slab if trial.filling is None else moves.filled(slab, trial.filling, random), random)
-    if trial.move == "finish":
-        slab, energy, note = converged(slab, bench, rules.max_atoms)
-        outcome, (free, warning) = _outcome(slab, energy, True), freed(slab, energy, bench, rules.thickness)
-        return replace(outcome, slab=free, note=f"{note} {warning}".strip())
-    if trial.move == "deepen":
-        slab = slab.resized(DEEPER * trial.depth)
-        return _outcome(*bench.quench(slab))
-    if trial.heat or trial.move == "rewire":
-        slab = bench.descend(slab, lambda point: point.iterations >= BEFORE_ANNEAL)[0]
-    if trial.move == "rewire":
-        return _lowest(_walk(slab, np.inf, trial, bench, random))
-    if trial.heat:
-        (kelvin, steps), seed = trial.heat, int(random.integers(2**29))
-        reach = max(random.uniform(0.4, 0.8) * trial.depth, 2 * halves.bond)
-        slab = bench.anneal(slab, Heat((kelvin, COOLED * kelvin), steps, halves.timestep, seed), reach)
-    outcome = _settled(slab, trial.depth, trial.bar, bench)
-    if trial.heat and outcome.slab and outcome.energy is not None:
-        # An anneal freezes in stray vacancies and interstitials.
-        return _lowest([outcome, *_walk(outcome.slab, outcome.energy, trial, bench, random)])
-    return outcome
+class _TrialRun:
+    """The steps of one trial, which share its random numbers and its count of work."""
+
+    def __init__(self, trial: Trial, crystals: CrystalPair, rules: TrialRules, relaxer: Relaxer) -> None:
+        self._trial = trial
+        self._crystals = crystals
+        self._rules = rules
+        self._relaxer = relaxer
+        self._random = np.random.default_rng([rules.seed, 1, trial.number])
+
+    def outcome(self) -> Outcome:
+        """Carry out the trial."""
+        trial = self._trial
+        slab = None
+        if trial.move == "symmetric":
+            slab = symmetric_start(self._crystals, trial.tiling, trial.depth, self._random)
+        if slab is None:
+            slab = self._start()
+        else:
+            # It keeps its symmetry until it is shaken.
+            slab, energy, is_relaxed = self._relaxer.quench(slab, abandon_above=trial.abandon_above)
+            if not is_relaxed:
+                return _outcome(slab, energy, is_relaxed=False)
+
+        if trial.move == "local":
+            return _lowest(self._hop_basins(slab, trial.parent_energy))
+        if trial.filling is not None:
+            slab = moves.with_filling(slab, trial.filling, self._random)
+        slab = moves.shaken(slab, self._random)
+
+        if trial.move == "finish":
+            return self._finish(slab)
+        if trial.move == "deepen":
+            slab, energy, is_relaxed = self._relaxer.quench(slab.resized(DEEPENING_FACTOR * trial.depth))
+            return _outcome(slab, energy, is_relaxed)
+        if trial.move == "rewire":
+            return _lowest(self._hop_basins(self._calmed(slab), energy=np.inf))
+        if trial.anneal is not None:
+            return self._anneal(self._calmed(slab), trial.anneal)
+        return self._relax(slab, trial.abandon_above)
+
+    def _start(self) -> ClampedSlab:
+        """Return a random start, or the trial's own slab at the trial's depth and in its supercell."""
+        trial = self._trial
+        if trial.slab is None:
+            return moves.fresh(self._crystals, trial.tiling, trial.depth, self._random)
+        slab = moves.with_whole_units(replace(trial.slab, crystals=self._crystals), self._random)
+        return slab.resized(trial.depth).tiled(trial.tiling)
+
+    def _calmed(self, slab: ClampedSlab) -> ClampedSlab:
+        calmed, _ = self._relaxer.minimise(slab, lambda iterate: iterate.iterations >= CALMING_ITERATIONS)
+        return calmed
+
+    def _relax(self, slab: ClampedSlab, abandon_above: float) -> Outcome:
+        """Relax a slab; and once more between new clamps, if its interface ends off the middle."""
+        slab, energy, is_relaxed = self._relaxer.quench(slab, abandon_above=abandon_above)
+        # Clamps move by whole layers, so an offset of half a layer cannot be helped.
+        offset = abs(slab.height - slab.middle) - slab.crystals.largest_spacing / 2
+        if is_relaxed and offset > RECENTRING_DISTANCE:
+            recentred = slab.resized(self._trial.depth)
+            slab, energy, is_relaxed = self._relaxer.quench(recentred, abandon_above=abandon_above)
+        return _outcome(slab, energy, is_relaxed, walked=bool(offset > WALKED_DISTANCE))
+
+    def _changed(self, slab: ClampedSlab, keeps_filling: bool) -> ClampedSlab:
+        """Return the slab after the random change of one step of basin hopping."""
+        probability = self._trial.rewiring_probability(self._crystals)
+        # No random number is drawn where the choice is certain.
+        if probability == 1 or (probability > 0 and self._random.random() < probability):
+            changed = rewired(slab, self._random)
+            self._relaxer.work += rewiring_work(self._crystals, slab.cells)
+            return changed
+        return moves.local_change(slab, keeps_filling, self._random)
+
+    def _hop_basins(self, slab: ClampedSlab, energy: float) -> list[Outcome]:
+        """Basin hopping: each change is relaxed, and accepted by the Metropolis rule.
+
+        Args:
+            slab: Where it starts.
+            energy: Of that slab, in J/m^2. If it is infinite, the first change that relaxes is accepted.
+
+        Returns:
+            The outcome of every step, accepted or not.
+        """
+        kt_per_area = HOPPING_TEMPERATURE * BOLTZMANN * self._crystals.melting * EV_PER_AREA / slab.area
+        keeps_filling = self._trial.anneal is not None or self._random.random() < 0.5
+        outcomes = []
+        for _ in range(self._trial.hop_count):
+            changed = self._changed(slab, keeps_filling)
+            # The Metropolis threshold is drawn first, so that a relaxation which will miss it can be stopped early.
+            threshold = energy + self._random.exponential(kt_per_area)
+            outcome = self._relax(moves.shaken(changed, self._random), abandon_above=threshold + kt_per_area)
+            outcomes.append(outcome)
+            if outcome.slab is not None and outcome.energy is not None and outcome.energy < threshold:
+                slab = outcome.slab
+                energy = outcome.energy
+        return outcomes
+
+    def _anneal(self, slab: ClampedSlab, plan: AnnealPlan) -> Outcome:
+        """Heat the atoms near the interface, cool and relax them, and then try a few local changes."""
+        dynamics_seed = int(self._random.integers(2**29))
+        heated_depth = self._random.uniform(*HEATED_DEPTH_RANGE) * self._trial.depth
+        heated_depth = max(heated_depth, MIN_HEATED_DEPTH * self._crystals.bond)
+        temperatures = (plan.temperature, FINAL_TEMPERATURE_RATIO * plan.temperature)
+        schedule = TemperatureSchedule(temperatures, plan.steps, self._crystals.timestep, dynamics_seed)
+        outcome = self._relax(self._relaxer.anneal(slab, schedule, heated_depth), self._trial.abandon_above)
+        if outcome.slab is None or outcome.energy is None:
+            return outcome
+        return _lowest([outcome, *self._hop_basins(outcome.slab, outcome.energy)])
+
+    def _finish(self, slab: ClampedSlab) -> Outcome:
+        """Return the converged energy and the fingerprint of the clamped slab, with the atoms between free surfaces."""
+        slab, energy, depth_warning = thicken_until_converged(slab, self._relaxer, self._rules.max_atoms)
+        outcome = _outcome(slab, energy, is_relaxed=True)
+        free_slab, surface_warning = with_free_surfaces(slab, energy, self._relaxer, self._rules.thickness)
+        return replace(outcome, slab=free_slab, note=f"{depth_warning} {surface_warning}".strip())
 
 
-class Runner:
-    """Runs trials. The same trial gives the same outcome, whatever came before. A copy starts an engine of its own."""
+@dataclass(frozen=True, eq=False)
+class TrialRunner:
+    """Runs trials. The same trial gives the same outcome, whatever came before. It can be sent to other processes."""
 
-    def __init__(self, source: Potential | Calculator, halves: Halves, rules: Rules, engine: Engine | None) -> None:
-        self._source, self._halves, self._rules, self._engine = source, halves, rules, engine
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return Runner, (self._source, self._halves, self._rules, None)
+    model: Model
+    crystals: CrystalPair
+    rules: TrialRules
 
     def __call__(self, trial: Trial) -> Outcome:
-        if self._engine is None:
-            self._engine = (stack := ExitStack()).enter_context(running(self._source))
-            weakref.finalize(self, stack.close)
-        bench, (least, rate) = Bench(self._engine), self._rules.timeout
+        """Return the trial's outcome. One that blows up or hangs is reported, and raises nothing."""
+        relaxer = Relaxer(self.model)
+        least_seconds, seconds_per_work = self.rules.timeout
         try:
-            with self._engine.within(least + rate * trial.work), np.errstate(all="ignore"):
-                outcome = _run(trial, self._halves, self._rules, bench)
+            with self.model.within(least_seconds + seconds_per_work * trial.work), np.errstate(all="ignore"):
+                outcome = _TrialRun(trial, self.crystals, self.rules, relaxer).outcome()
+        except TimedOutError as error:
+            return Outcome("hung", relaxer.work, note=str(error))
         except InputError as error:
-            return Outcome("hung" if isinstance(error, HungError) else "blew up", bench.work, note=str(error))
-        # The copy leaves behind the slab's lists of neighbours.
-        return replace(outcome, work=bench.work, slab=outcome.slab and replace(outcome.slab))
+            return Outcome("blew up", relaxer.work, note=str(error))
+        # A copy of the slab leaves behind its cached lists of neighbours.
+        slab = None if outcome.slab is None else replace(outcome.slab)
+        return replace(outcome, work=relaxer.work, slab=slab)
+
+
+Rules = TrialRules  # TEMP-ALIAS
+Runner = TrialRunner  # TEMP-ALIAS
+BEFORE_ANNEAL = CALMING_ITERATIONS  # TEMP-ALIAS
+COOLED = FINAL_TEMPERATURE_RATIO  # TEMP-ALIAS
