@@ -2,6 +2,7 @@
 
 Each line of the file is the CRC-32 of its text in eight hexadecimal digits, a space, and a JSON object. So a line that
 a kill cut short is known, and left out. The first line is the search's identity, and each other line is a trial.
+A later line for a trial replaces an earlier one, and a line {"discard_from": n} cancels the trials from n on before it.
 """
 
 import base64
@@ -143,14 +144,20 @@ class TrialLog:
             entry = _parse_line(stream.readline())
             if not entry:
                 return offset
-            self._offsets[entry["number"]] = offset
+            if "discard_from" in entry:
+                self._forget_from(entry["discard_from"])
+            else:
+                self._offsets[entry["number"]] = offset
+
+    def _forget_from(self, first_number: int) -> None:
+        self._offsets = {number: offset for number, offset in self._offsets.items() if number < first_number}
 
     def begin(self, identity: dict[str, str], force: bool) -> str:
         """Take up what an earlier run of this search left, or else start a new log.
 
         Args:
             identity: A digest of each thing that the trials depend on.
-            force: Whether the trials of another search may be thrown away.
+            force: Whether to start over, whatever an earlier run left.
 
         Returns:
             Why neither can be done, or empty text.
@@ -159,7 +166,7 @@ class TrialLog:
         assert stream is not None
         stream.seek(0)
         logged = _parse_line(stream.readline())
-        if logged == identity:
+        if logged == identity and not force:
             stream.truncate(self._index_trials(stream))
             return ""
         has_trials = bool(stream.readline())
@@ -173,12 +180,26 @@ class TrialLog:
         """Save the outcome of the trial with this number."""
         self._write(_saved_trial(number, outcome))
 
+    def discard_from(self, number: int) -> None:
+        """Forget every saved trial with this number or a higher one, for this run and for later ones."""
+        self._forget_from(number)
+        self._write({"discard_from": number})
+
     def get(self, number: int) -> Outcome | None:
         """Return the outcome that an earlier run saved for this trial, or None."""
         if self._stream is None or number not in self._offsets:
             return None
         self._stream.seek(self._offsets[number])
         return _restored_outcome(_parse_line(self._stream.readline()), self._crystals)
+
+
+def logged_identity(folder: Path) -> dict[str, str] | None:
+    """Return the identity of the unfinished search in a folder, or None if there is no readable one."""
+    try:
+        with (folder / LOG_NAME).open("rb") as stream:
+            return _parse_line(stream.readline())
+    except OSError:
+        return None
 
 
 def _lock(stream: IO[bytes], folder: Path) -> None:
@@ -203,7 +224,7 @@ def trial_log(folder: Path | None, crystals: CrystalPair, identity: dict[str, st
         folder: The search's output. With None, nothing is kept.
         crystals: Those of the search.
         identity: A digest of each thing that the trials depend on.
-        force: Whether the trials of another search may be thrown away.
+        force: Whether to start over, whatever an earlier run left.
 
     Raises:
         InputError: If the folder cannot be written, or holds a search that is running or cannot be resumed.

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from interface_gfbe.atoms.model.model import Model
 from interface_gfbe.atoms.search.relaxer import Relaxer
 from interface_gfbe.atoms.units import EV_PER_AREA
 
 from interface_gfbe import InputError, build
 from interface_gfbe.atoms.cell.motif import Motif
-from interface_gfbe.atoms.model.model import Model
 from interface_gfbe.atoms.model.potentials import load_potential, locate
 from interface_gfbe.atoms.search import moves, relaxer
 from interface_gfbe.atoms.search.crystal_pair import CrystalPair
