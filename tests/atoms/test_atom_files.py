@@ -15,7 +15,7 @@ from pymatgen.io.lammps.data import LammpsData
 
 from interface_gfbe import Build, InputError, NetworkGeometry, build
 from interface_gfbe.atoms.io.readers import read_atoms
-from interface_gfbe.atoms.model.potentials import locate
+from interface_gfbe.atoms.model.potential_files import locate
 
 LMP = Path(sys.executable).with_name("lmp")
 KEYS = CUBE | {"terrace": "111", "twist": 6, "thickness": 7, "max_spacing_change": 0.1, "boundary": "periodic"}

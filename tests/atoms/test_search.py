@@ -4,20 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from interface_gfbe.atoms.model.model import Model
-from interface_gfbe.atoms.search.relaxer import Relaxer
-from interface_gfbe.atoms.units import EV_PER_AREA
 
 from interface_gfbe import InputError, build
 from interface_gfbe.atoms.cell.motif import Motif
-from interface_gfbe.atoms.model.potentials import load_potential, locate
+from interface_gfbe.atoms.model.model import Model
+from interface_gfbe.atoms.model.potential_files import load_potential, locate
 from interface_gfbe.atoms.search import moves, relaxer
 from interface_gfbe.atoms.search.crystal_pair import CrystalPair
 from interface_gfbe.atoms.search.finish import thicken_until_converged, with_free_surfaces
+from interface_gfbe.atoms.search.relaxer import Relaxer
 from interface_gfbe.atoms.search.scope import supercells
 from interface_gfbe.atoms.search.slab import clamped
 from interface_gfbe.atoms.search.symmetric import symmetric_start
 from interface_gfbe.atoms.search.tilings import SINGLE_CELL, divides, supercell_edges, tiling_of
+from interface_gfbe.atoms.units import EV_PER_AREA
 from interface_gfbe.lattice.neighbours import wrapped_into_box
 
 # The lattice parameter that Cu_mishin1 gives.

@@ -21,11 +21,11 @@ from interface_gfbe.atoms.cell.staircase import Staircase
 from interface_gfbe.atoms.model.engine import NoEnergyError
 from interface_gfbe.atoms.model.limits import SHAKE_AMPLITUDE
 from interface_gfbe.atoms.model.model import Model
-from interface_gfbe.energy.cores import Line
+from interface_gfbe.energy.cores import CoreLine
 from interface_gfbe.lattice.neighbours import close_pairs, wrapped_into_box
 from interface_gfbe.lattice.short_vectors import leading_sign, points_near
 from interface_gfbe.network.pattern import Pattern
-from interface_gfbe.network.periodic_cell import UP, PeriodicCell
+from interface_gfbe.network.periodic_cell import CELL_NORMAL, PeriodicCell
 from interface_gfbe.reference.modes import Mode
 from interface_gfbe.reference.state import ReferenceState
 from interface_gfbe.solver.equation import NaturalState
@@ -80,7 +80,7 @@ CORE_STARTS = (
 )
 
 
-def _image_of(line: Line, operation: TerraceOperation, column: Column) -> Line:
+def _image_of(line: CoreLine, operation: TerraceOperation, column: Column) -> CoreLine:
     """Return the line that a symmetry operation makes of this one, in the sense whose first index is positive."""
     reference = column.reference
     cell = reference.terrace_cell[:, :2]
@@ -101,10 +101,10 @@ def _image_of(line: Line, operation: TerraceOperation, column: Column) -> Line:
         rise = reference.minus.lattice[2] * layers
         t_minus = t_minus - rise
         t_plus = t_plus - rise
-    return Line(Mode.from_translations(t_minus, t_plus), sense * along)
+    return CoreLine(Mode.from_translations(t_minus, t_plus), sense * along)
 
 
-def canonical_line(line: Line, column: Column, best_shift: Array) -> Line:
+def canonical_line(line: CoreLine, column: Column, best_shift: Array) -> CoreLine:
     """Return the one line that stands for all those which symmetry makes equal to this, so that it is relaxed once.
 
     Args:
@@ -121,12 +121,12 @@ def canonical_line(line: Line, column: Column, best_shift: Array) -> Line:
     return max(images, key=lambda image: (*image.along, *image.mode.vector.round(5)))
 
 
-def line_cell(reference: ReferenceState, line: Line) -> PeriodicCell:
+def line_cell(reference: ReferenceState, line: CoreLine) -> PeriodicCell:
     """Return a cell that is one period long along a line, and holds one line of a widely spaced array."""
     terrace_cell = reference.terrace_cell
     mode = line.mode
     along = line.along @ terrace_cell / np.linalg.norm(line.along @ terrace_cell)
-    across = np.cross(UP, along)
+    across = np.cross(CELL_NORMAL, along)
     spacing = max(
         SPACING_IN_BURGERS_VECTORS * mode.burgers_length, SPACING_IN_STEPS * abs(mode.step_height), MIN_LINE_SPACING
     )
@@ -143,7 +143,7 @@ def line_cell(reference: ReferenceState, line: Line) -> PeriodicCell:
     periods = np.array([[0, *line.along], [1, *terrace_vector]])
 
     # Only the mode and the crystals matter here: the cell works out its own spacing and plane.
-    natural = NaturalState(*reference.deformations, UP)
+    natural = NaturalState(*reference.deformations, CELL_NORMAL)
     network = Network(reference, natural, (LineArray(mode, across / spacing, along),), "unique", 5, 0.0)
     return PeriodicCell(Pattern(network), periods, 0.5, 0.0, 0.0)
 

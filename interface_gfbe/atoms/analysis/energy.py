@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.atoms.cell.motif import Motif, occupy
+from interface_gfbe.atoms.cell.motif import Motif
+from interface_gfbe.atoms.cell.occupation import occupy
 from interface_gfbe.atoms.model.engine import Relaxed
 from interface_gfbe.atoms.model.limits import CRYSTAL_ITERATIONS
 from interface_gfbe.atoms.model.model import Model

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.atoms.cell.motif import FULL, Motif
+from interface_gfbe.atoms.cell.motif import FULL_OCCUPANCY, Motif
 from interface_gfbe.atoms.snapshot import Snapshot
 from interface_gfbe.lattice.neighbours import PeriodicTree, wrapped_into_box
 from interface_gfbe.lattice.reduction import reduce_basis
@@ -122,7 +122,9 @@ class _IdealBonds(NamedTuple):
 
 def _site_templates(motif: Motif) -> list[_SiteTemplate]:
     """Return a template for each fully occupied site. A site that may be empty cannot be required."""
-    full_sites = [site for site, kind in enumerate(motif.kinds) if sum(occupancy for _, occupancy in kind) >= FULL]
+    full_sites = [
+        site for site, kind in enumerate(motif.kinds) if sum(occupancy for _, occupancy in kind) >= FULL_OCCUPANCY
+    ]
     if not full_sites:
         raise UntraceableError("every site of a crystal may be vacant, so there is no pattern to look for")
     density = motif.site_density * len(full_sites) / len(motif.kinds)
