@@ -1,48 +1,70 @@
 """A job's measured boundary as orientations, and a boundary as the job that states it."""
 
-from dataclasses import fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.indices import parse_plane
 from interface_gfbe.energy.ranking import Ranker
 from interface_gfbe.errors import InputError
 from interface_gfbe.job import stages
 from interface_gfbe.job.job import SIDES, Job, blame, settings_of
-from interface_gfbe.job.schema.measured import MAP_KEYS, MeasuredKeys
+from interface_gfbe.job.schema.measured import MAP_KEYS, MeasuredKeys, OrientationKeys
 from interface_gfbe.job.schema.settings import Settings
-from interface_gfbe.measured.orientations import ANGLES, FULL_TURN, NO_DIRECTION, faults, orientation_matrices
-from interface_gfbe.measured.survey import Boundaries, Survey, SurveyLimits, Trial
+from interface_gfbe.measured.limits import SurveyLimits
+from interface_gfbe.measured.orientations import (
+    ANGLE_POSITIONS,
+    FULL_TURN,
+    MIN_VECTOR_LENGTH,
+    orientation_matrices,
+    rotation_faults,
+)
+from interface_gfbe.measured.survey import Survey
+from interface_gfbe.measured.trials import MeasuredBoundaries, StateTrial
 from interface_gfbe.reference.construction import SHARES
 
-# Radians. A turn or an inclination below this is rounding noise, and is left out of a stated job.
-ZERO_ANGLE = 1e-13
+# Radians. A rotation or an inclination below this is rounding noise, and is left out of a stated job.
+NEGLIGIBLE_ANGLE = 1e-13
 
 NEEDS_CONVENTION = (
     "A matrix, a quaternion or an axis and angle can map either way. Set measured.convention (--convention for a "
     'table) to "sample-to-crystal", as Bunge and DREAM.3D do, or to "crystal-to-sample", as MTEX does.'
 )
 
-# The keys of other sections that say how to solve, and not where the boundary lies.
-_ALLOWED = {"reference": {"strained"}, "natural": {"step_equation"}}
+
+class MeasuredJob(NamedTuple):
+    """What a job's ``[measured]`` gives: the search for its crystals, its one boundary, and warnings on the input."""
+
+    survey: Survey
+    boundary: MeasuredBoundaries
+    warnings: tuple[str, ...]
 
 
 def refuse_stated_keys(job: Job) -> None:
-    """A measurement fixes the natural state and leaves the reference state to the search."""
+    """Refuse the keys that state where the boundary lies or which modes it has.
+
+    A measurement fixes the natural state and leaves the reference state to the search. Of those two sections, only
+    the keys that say how to solve are allowed.
+    """
     keys = job.keys
-    stated = [(table, key) for table, allowed in _ALLOWED.items() for key in keys.get(table, {}) if key not in allowed]
-    for table, key in stated + [("modes", key) for key in ("use", "carry") if key in keys.get("modes", {})]:
-        hint = " The search has its own limit, measured.max_strain." * (key == "max_strain")
-        with blame(job, table, key):
-            raise InputError(
-                "A measured boundary takes its reference state from the search, and its natural state from the "
-                f"measurement. Leave this key out, or leave out [measured].{hint}"
-            )
+    stated = [("reference", key) for key in keys.get("reference", {}) if key != "strained"]
+    stated += [("natural", key) for key in keys.get("natural", {}) if key != "step_equation"]
+    stated += [("modes", key) for key in ("use", "carry") if key in keys.get("modes", {})]
+    if not stated:
+        return
+    section, key = stated[0]
+    hint = " The search has its own limit, measured.max_strain." if key == "max_strain" else ""
+    with blame(job, section, key):
+        raise InputError(
+            "A measured boundary takes its reference state from the search, and its natural state from the "
+            f"measurement. Leave this key out, or leave out [measured].{hint}"
+        )
 
 
 def refuse_map_keys(job: Job) -> None:
+    """Refuse the keys that only an orientation map can follow."""
     for key in MAP_KEYS:
         if key in job.keys.get("measured", {}):
             with blame(job, "measured", key):
@@ -50,70 +72,117 @@ def refuse_map_keys(job: Job) -> None:
 
 
 def survey_of(minus: Crystal, plus: Crystal, settings: Settings, *, traced: bool) -> Survey:
-    """The search for the reference states near measured boundaries of these crystals."""
+    """Return the search for the reference states near measured boundaries of these crystals.
+
+    Args:
+        minus, plus: The crystals.
+        settings: The job's checked keys.
+        traced: Whether the boundaries have traces in place of normals.
+    """
     keys = settings.measured or MeasuredKeys()
+    limits = SurveyLimits(
+        max_score=keys.max_score,
+        max_strain=keys.max_strain,
+        max_misorientation=keys.max_misorientation,
+        max_inclination=keys.max_inclination,
+        max_edge=keys.max_edge,
+    )
     return Survey(
         minus,
         plus,
-        SurveyLimits(**{limit.name: getattr(keys, limit.name) for limit in fields(SurveyLimits)}),
+        limits,
         Ranker(stages.line_cost(settings, minus, plus)),
         x_axes=keys.x_axis or (None, None),
-        share=SHARES.get(settings.reference.strained, SHARES["both"]),
-        bounds=(settings.modes.max_burgers, settings.modes.max_step),
+        strain_partition=SHARES.get(settings.reference.strained, SHARES["both"]),
+        mode_bounds=(settings.modes.max_burgers, settings.modes.max_step),
         step_equation=settings.natural.step_equation,
         traced=traced,
     )
 
 
-def measurement_of(job: Job) -> tuple[Survey, Boundaries, tuple[str, ...]]:
+def read_measurement(job: Job) -> MeasuredJob:
+    """Check a job's ``[measured]``, and return its boundary with the search for it."""
     settings = settings_of(job)
-    keys, matrices, angles = settings.measured, [], []
+    keys = settings.measured
     if keys is None:
         raise InputError("The job has no [measured] section. Add one, or give two structures to search their planes.")
     refuse_stated_keys(job)
     refuse_map_keys(job)
+    orientations = []
     for side in SIDES:
         with blame(job, "measured", side):
-            if getattr(keys, side) is None:
-                raise InputError("is missing. Give its orientation, as in { euler = [10, 20, 30] }.")
-            form, numbers = getattr(keys, side).numbers
-            if form != "euler" and keys.convention is None:
-                raise InputError(NEEDS_CONVENTION)
-            if fault := faults(form, np.array([numbers]), keys.angles == "radians")[0]:
-                raise InputError(fault)
-        angles += [abs(numbers[i]) for i in ANGLES[form]]
-        options: dict[str, Any] = {"radians": keys.angles == "radians", "convention": keys.convention}
-        matrices.append(orientation_matrices(form, np.array([numbers]), **options)[0])
-    crystals = job.minus, job.plus
+            orientations.append(_orientation_matrix(getattr(keys, side), keys))
     with blame(job, "measured"):
-        survey = survey_of(*crystals, settings, traced=keys.trace is not None)
-    with blame(job, "measured", "trace" if keys.trace else "normal" if keys.plane_minus is None else "plane_minus"):
-        if keys.trace is not None:
-            if max(map(abs, keys.trace)) < NO_DIRECTION:
-                raise InputError("is zero. Give the direction of the boundary on the section, in the sample's axes.")
-            normal = np.array([*keys.trace, 0.0][:3])
-        elif keys.plane_minus is not None:
-            normal = parse_plane(keys.plane_minus, job.minus) @ job.minus.reciprocal @ survey.axes[0] @ matrices[0]
-        elif keys.normal is None or max(map(abs, keys.normal)) < NO_DIRECTION:
-            raise InputError("is missing or zero. Give it in the sample's axes, from minus into plus; or give a trace.")
-        else:
-            normal = np.array(keys.normal)
-    doubtful = keys.angles is None and 0 < max(angles, default=0) <= FULL_TURN
-    warning = (
-        "The measured angles are read as degrees, but all are small enough to be radians. Set measured.angles to "
-        '"degrees" or "radians".'
-    )
-    return survey, survey.boundaries(np.array([matrices]), normal[None]), (warning,) * doubtful
+        survey = survey_of(job.minus, job.plus, settings, traced=keys.trace is not None)
+    plane_vector = _plane_vector(job, keys, survey, orientation_minus=orientations[0])
+    boundary = survey.boundaries(np.array([orientations]), plane_vector[None])
+    return MeasuredJob(survey, boundary, _unit_warnings(keys))
 
 
-def stated_job(job: Job, trial: Trial, boundary: Boundaries) -> Job:
-    """The job that states the boundary on the trial's reference state, in the indices of the measurement."""
+def stated_job(job: Job, trial: StateTrial, boundary: MeasuredBoundaries) -> Job:
+    """Return the job that states a measured boundary on a trial's reference state, in the indices of the measurement.
+
+    Args:
+        job: The job with ``[measured]``.
+        trial: A state that was tried for it.
+        boundary: Its one boundary.
+    """
     natural: dict[str, Any] = {}
-    if np.linalg.norm(trial.turn) > ZERO_ANGLE:
-        axis = trial.turn @ trial.image.orientations[0] @ job.minus.reciprocal.T
+    if np.linalg.norm(trial.rotation) > NEGLIGIBLE_ANGLE:
+        # From the state's frame to the Cartesian axes of minus, and on to its indices [uvw].
+        axis = trial.rotation @ trial.image.orientations[0] @ job.minus.reciprocal.T
         natural["rotation"] = {"axis": axis / np.linalg.norm(axis), "degrees": trial.misorientation}
-    if np.radians(trial.inclination) > ZERO_ANGLE:
-        taken = boundary.orientations[0, 0] @ trial.to_sample @ trial.normal
-        plane = job.minus.cell @ (boundary.normals_minus[0] if trial.trace is None else taken)
+    if np.radians(trial.inclination) > NEGLIGIBLE_ANGLE:
+        if trial.trace is None:
+            normal_in_minus = boundary.normals_minus[0]
+        else:
+            normal_in_minus = boundary.orientations[0, 0] @ trial.to_sample @ trial.normal
+        plane = job.minus.cell @ normal_in_minus
         natural["plane"] = plane / np.linalg.norm(plane)
     return job.with_keys(measured=None, reference=trial.image.terrace.reference_keys(), natural=natural)
+
+
+def _orientation_matrix(orientation: OrientationKeys | None, keys: MeasuredKeys) -> Array:
+    """Return the matrix (3, 3) that takes sample coordinates to one crystal's measuring axes."""
+    if orientation is None:
+        raise InputError("is missing. Give its orientation, as in { euler = [10, 20, 30] }.")
+    form, numbers = orientation.form_and_numbers
+    if form != "euler" and keys.convention is None:
+        raise InputError(NEEDS_CONVENTION)
+    radians = keys.angles == "radians"
+    (fault,) = rotation_faults(form, np.array([numbers]), radians=radians)
+    if fault:
+        raise InputError(fault)
+    return orientation_matrices(form, np.array([numbers]), radians=radians, convention=keys.convention)[0]
+
+
+def _plane_vector(job: Job, keys: MeasuredKeys, survey: Survey, orientation_minus: Array) -> Array:
+    """Return the trace if the job has one, and otherwise the normal: (3,) in the sample's axes, of any length."""
+    if keys.trace is not None:
+        with blame(job, "measured", "trace"):
+            if max(map(abs, keys.trace)) < MIN_VECTOR_LENGTH:
+                raise InputError("is zero. Give the direction of the boundary on the section, in the sample's axes.")
+        return np.array(keys.trace if len(keys.trace) == 3 else (*keys.trace, 0.0))
+    if keys.plane_minus is not None:
+        with blame(job, "measured", "plane_minus"):
+            normal_in_minus = parse_plane(keys.plane_minus, job.minus) @ job.minus.reciprocal
+        return normal_in_minus @ survey.axes[0] @ orientation_minus
+    with blame(job, "measured", "normal"):
+        if keys.normal is None or max(map(abs, keys.normal)) < MIN_VECTOR_LENGTH:
+            raise InputError("is missing or zero. Give it in the sample's axes, from minus into plus; or give a trace.")
+    return np.array(keys.normal)
+
+
+def _unit_warnings(keys: MeasuredKeys) -> tuple[str, ...]:
+    """Return a warning if the job states no unit, and its angles could be radians."""
+    sizes = []
+    for side in SIDES:
+        form, numbers = getattr(keys, side).form_and_numbers
+        sizes += [abs(numbers[i]) for i in ANGLE_POSITIONS[form]]
+    could_be_radians = 0 < max(sizes, default=0) <= FULL_TURN
+    if keys.angles is not None or not could_be_radians:
+        return ()
+    return (
+        "The measured angles are read as degrees, but all are small enough to be radians. Set measured.angles to "
+        '"degrees" or "radians".',
+    )

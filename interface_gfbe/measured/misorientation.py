@@ -1,6 +1,11 @@
-"""What two orientations say without the plane between them: the disorientation, and the nearest coincidence."""
+"""What two orientations say without the plane between them: the disorientation, and the nearest coincidence.
+
+Rotations are compared as unit quaternions. The dot product of two is the cosine of half the angle between them, up to
+its sign.
+"""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,55 +14,102 @@ from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.lattice import quaternions
 from interface_gfbe.lattice.coincidence_list import coincidence_rotations
 
+# The highest Sigma of a coincidence-site lattice (CSL) that is looked for.
 MAX_SIGMA = 49
-# Degrees. Brandon's criterion: a misorientation has a Sigma within this over the root of Sigma.
+# Degrees. Brandon's criterion: a misorientation has a Sigma if it is within this angle over sqrt(Sigma) of that CSL.
 BRANDON_ANGLE = 15.0
 
 
 def laue_rotations(crystal: Crystal) -> Array:
-    """The turns (k, 3, 3) that leave a diffraction pattern as it is, which has a centre of symmetry."""
-    turns = crystal.rotations * np.linalg.det(crystal.rotations)[:, None, None]
-    return turns[quaternions.distinct(quaternions.from_matrices(turns))]
+    """Return the rotations (k, 3, 3) of the crystal's Laue class, in its Cartesian axes.
+
+    A diffraction pattern has a centre of symmetry, so each improper operation counts as its product with the inversion.
+    """
+    determinants = np.linalg.det(crystal.rotations)
+    proper = crystal.rotations * determinants[:, None, None]
+    return proper[quaternions.distinct(quaternions.from_matrices(proper))]
+
+
+def _with_least_angle(rotations: Array, symmetry: Array) -> Array:
+    """Return each quaternion of (n, 4) times the inverse of the nearest operation in ``symmetry`` (k, 4)."""
+    nearest = np.abs(rotations @ symmetry.T).argmax(axis=1)
+    return quaternions.product(rotations, quaternions.inverse(symmetry[nearest]))
+
+
+class _CslRotations(NamedTuple):
+    """The exact CSL rotations that a misorientation is compared with, by ascending Sigma.
+
+    Attributes:
+        rotations: (k, 4) quaternions.
+        sigmas: (k,) the Sigma of each.
+        min_cosines: (k,) the least dot product with each that meets Brandon's criterion.
+    """
+
+    rotations: Array
+    sigmas: Array
+    min_cosines: Array
 
 
 class Misorientations:
-    """Of two crystals. Its methods take rotations (n, 3, 3) from the Cartesian axes of plus to those of minus."""
+    """Classifies misorientations between two crystals under their Laue classes.
+
+    The methods take rotations (n, 3, 3) from the Cartesian axes of plus to those of minus.
+
+    Args:
+        minus, plus: The two crystals.
+        same_lattice: Whether they are of one phase. Only then is a Sigma looked for.
+    """
 
     def __init__(self, minus: Crystal, plus: Crystal, *, same_lattice: bool) -> None:
-        self._minus, self._same = minus, same_lattice
-        self._own, other = (quaternions.from_matrices(laue_rotations(crystal)) for crystal in (minus, plus))
-        both = quaternions.product(self._own[:, None], other).reshape(-1, 4)
-        self._both = both[quaternions.distinct(both)]
+        self._minus = minus
+        self._same_lattice = same_lattice
+        self._minus_symmetry = quaternions.from_matrices(laue_rotations(minus))
+        plus_symmetry = quaternions.from_matrices(laue_rotations(plus))
+        products = quaternions.product(self._minus_symmetry[:, None], plus_symmetry).reshape(-1, 4)
+        self._symmetry_products = products[quaternions.distinct(products)]
 
     def disorientations(self, rotations: Array) -> Array:
-        """The least angle among all that describe each misorientation, in degrees."""
-        turns = quaternions.from_matrices(rotations)
-        least = quaternions.product(turns, quaternions.inverse(self._both[np.abs(turns @ self._both.T).argmax(axis=1)]))
-        return np.degrees(2 * np.arctan2(np.linalg.norm(least[:, 1:], axis=1), np.abs(least[:, 0])))
-
-    @cached_property
-    def _coincidences(self) -> tuple[Array, Array, Array]:
-        """By ascending Sigma: those that a least turn can be near, their Sigma, and the least cosine that is near."""
-        rotations, sigmas = coincidence_rotations(self._minus.primitive, laue_rotations(self._minus), MAX_SIGMA)
-        order = np.argsort(sigmas, kind="stable")
-        turns, sigmas = self._least(quaternions.from_matrices(rotations[order])), sigmas[order]
-        turns = np.stack([turns, quaternions.inverse(turns)], axis=1)[:, :, None]
-        # Each seen from every setting of the crystal, and then with each symmetry of plus.
-        turns = self._least(quaternions.product(self._own, turns).reshape(-1, 4))
-        kept = quaternions.distinct(turns)
-        turns, sigmas = turns[kept], sigmas.repeat(2 * len(self._own))[kept]
-        images, reach = quaternions.product(turns[:, None], self._own), BRANDON_ANGLE / np.sqrt(sigmas)
-        near = quaternions.angles(images[..., 0]) <= (quaternions.angles(turns[:, 0]) + 2 * reach)[:, None]
-        which = np.nonzero(near)[0]
-        return images[near], sigmas[which], np.cos(np.radians(reach[which] / 2))
-
-    def _least(self, turns: Array) -> Array:
-        return quaternions.product(turns, quaternions.inverse(self._own[np.abs(turns @ self._own.T).argmax(axis=1)]))
+        """Return the least angle among all that describe each misorientation, in degrees."""
+        least = _with_least_angle(quaternions.from_matrices(rotations), self._symmetry_products)
+        half_sines = np.linalg.norm(least[:, 1:], axis=1)
+        half_cosines = np.abs(least[:, 0])
+        return np.degrees(2 * np.arctan2(half_sines, half_cosines))
 
     def sigmas(self, rotations: Array) -> Array:
-        """The least Sigma of a coincidence-site lattice that meets Brandon's criterion; 0 if there is none."""
-        if not self._same:
+        """Return the least Sigma of a CSL that meets Brandon's criterion, or 0 where there is none."""
+        if not self._same_lattice:
             return np.zeros(len(rotations), dtype=np.int64)
-        turns, sigmas, cosines = self._coincidences
-        near = np.abs(self._least(quaternions.from_matrices(rotations)) @ turns.T) >= cosines
-        return sigmas[near.argmax(axis=1)] * near.any(axis=1)
+        csl = self._csl_rotations
+        least = _with_least_angle(quaternions.from_matrices(rotations), self._minus_symmetry)
+        is_near = np.abs(least @ csl.rotations.T) >= csl.min_cosines
+        return np.where(is_near.any(axis=1), csl.sigmas[is_near.argmax(axis=1)], 0)
+
+    @cached_property
+    def _csl_rotations(self) -> _CslRotations:
+        """Every description of a CSL rotation that can be near a misorientation once that has its least angle."""
+        symmetry = self._minus_symmetry
+        matrices, sigmas = coincidence_rotations(self._minus.primitive, laue_rotations(self._minus), MAX_SIGMA)
+        by_sigma = np.argsort(sigmas, kind="stable")
+        sigmas = sigmas[by_sigma]
+        rotations = _with_least_angle(quaternions.from_matrices(matrices[by_sigma]), symmetry)
+
+        # Each rotation and its inverse, seen from every setting of minus.
+        both_ways = np.stack([rotations, quaternions.inverse(rotations)], axis=1)
+        rotations = quaternions.product(symmetry, both_ways[:, :, None]).reshape(-1, 4)
+        rotations = _with_least_angle(rotations, symmetry)
+        distinct = quaternions.distinct(rotations)
+        rotations = rotations[distinct]
+        sigmas = sigmas.repeat(2 * len(symmetry))[distinct]
+
+        # Each of those with every symmetry of plus. By the triangle inequality, a misorientation with its least angle
+        # can be near an image only if the image's angle exceeds the least by no more than twice Brandon's limit.
+        images = quaternions.product(rotations[:, None], symmetry)
+        brandon_limits = BRANDON_ANGLE / np.sqrt(sigmas)
+        largest_angles = quaternions.angles(rotations[:, 0]) + 2 * brandon_limits
+        can_be_near = quaternions.angles(images[..., 0]) <= largest_angles[:, None]
+        source = np.nonzero(can_be_near)[0]
+        return _CslRotations(
+            rotations=images[can_be_near],
+            sigmas=sigmas[source],
+            min_cosines=np.cos(np.radians(brandon_limits[source] / 2)),
+        )

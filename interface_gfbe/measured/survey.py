@@ -1,9 +1,13 @@
-"""Choosing reference states for measured boundaries of two crystals: one boundary, or many at once."""
+"""The search for the reference states near measured boundaries of two crystals: one boundary, or many at once.
+
+For each boundary, the plane cells that the two lattices nearly share are listed by ascending score. Each cell gives a
+reference state, on which the cheapest network is solved. The state serves if there is a network, and if its lines lie
+farther apart than the state's own cell is wide.
+"""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from math import log
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,170 +18,136 @@ from interface_gfbe.errors import InputError
 from interface_gfbe.lattice.near_coincidence import NearCells, NearCoincidence
 from interface_gfbe.lattice.plane_matching import STRAIN_TOLERANCE
 from interface_gfbe.lattice.rotations import rotation_matrix, rotation_vector, unit
-from interface_gfbe.lattice.short_vectors import TooManyPointsError, short_vectors
+from interface_gfbe.lattice.short_vectors import TooManyPointsError
+from interface_gfbe.measured.limits import (
+    DEFAULT_MAX_SCORE,
+    DENSE_PLANE_ANGLE,
+    DENSE_PLANE_MAX_SCORE,
+    TRACE_MAX_SCORE,
+    SurveyLimits,
+    default_max_strain,
+    dense_normals,
+    is_one_phase,
+)
 from interface_gfbe.measured.misorientation import Misorientations
 from interface_gfbe.measured.orientations import XAxis, measuring_axes
-from interface_gfbe.reference.construction import DEFAULT_MAX_STRAIN
+from interface_gfbe.measured.trials import MeasuredBoundaries, StateTrial, Verdict
 from interface_gfbe.reference.nearby import CACHED_STATES, StateImage, StateLibrary
 from interface_gfbe.solver.equation import NaturalState, StepEquation
-from interface_gfbe.solver.networks import LineArray, Network
+from interface_gfbe.solver.networks import Network
 from interface_gfbe.solver.selection import ListedModes, solve_many
 from interface_gfbe.solver.validity import crowded_cell
 
-# Within one phase: the strain that makes up for an irrational ratio of lengths. Outside the cubic system it is
-# larger, as on the basal-prismatic facets of twins in magnesium, zirconium and titanium.
-CUBIC_BOUNDARY_STRAIN, GRAIN_BOUNDARY_STRAIN = 0.02, 0.05
-# The default max_score, and that of a boundary on dense planes of both crystals. Chance seldom gives one, and its
-# cells are large: the area of a twist boundary's grows as Sigma, and of a tilt boundary's as the root of Sigma.
-USUAL_SCORE, DENSE_PLANE_SCORE = 0.5, 1.0
-# The default where only a trace is known. Random boundaries meet it about as often as they meet the usual one.
-TRACE_SCORE = 0.4
-# A dense plane's cell, over the primitive volume to the power 2/3: up to fcc {112}. Then degrees from such a plane.
-DENSE_PLANE_AREA, DENSE_PLANE_ANGLE = 3.1, 3.0
 # Degrees. An angle this near to its limit is within it.
-ANGLE_SLACK = 1e-6
+ANGLE_LIMIT_TOLERANCE = 1e-6
+# A component of a unit trace that is no larger than this counts as zero.
+TRACE_COMPONENT_TOLERANCE = 1e-9
 # The most states whose networks are tried for one boundary.
 MAX_TRIED = 200
 
-# Shares of max_score that are searched in turn, since a good state spares the wider and slower searches.
-_SHELLS = (0.25, 0.55, 1.0)
+# The fractions of max_score up to which states are sought in turn. A good state spares the wider and slower searches.
+SHELL_FRACTIONS = (0.25, 0.55, 1.0)
 # Once a state serves, runners-up are sought up to this score, so that there is something to compare it with.
-# If not even a rejected one is found, the search goes on to the second.
-RUNNER_UP_SCORE, LAST_RUNNER_UP_SCORE = 1.0, 1.5
-RUNNER_UP_TRIALS = 6
+RUNNER_UP_SCORE = 1.0
+# If not even a rejected runner-up is found, the search goes on to this score.
+LAST_RUNNER_UP_SCORE = 1.5
+# In each shell beyond max_score, this many more states are tried than are wanted.
+EXTRA_RUNNER_UP_TRIALS = 6
+
+# The scores up to which the nearest state of a general boundary is sought in turn.
+_NEAREST_SCORES = 0.4 * 1.4 ** np.arange(8)
+# Under this many of those scores, a state within max_strain is sought first.
+_NEAREST_SCORES_WITHIN_STRAIN = 5
+# Degrees. The inclination allowed then: every plane of a cubic crystal is within this of a close-packed one.
+_NEAREST_INCLINATION = 55.0
+# The strain allowed if that finds nothing, as a fraction. Any inclination is then allowed too.
+_LAST_RESORT_STRAIN = 0.5
 
 
-@dataclass(frozen=True)
-class SurveyLimits:
-    """The job's keys of these names. None stands for a default that depends on the crystals or the boundary."""
+class _LimitCheck(NamedTuple):
+    """A limit by its job key and its value, with a mask of the cells that are beyond it."""
 
-    max_score: float | None
-    max_strain: float | None
-    max_misorientation: float
-    max_inclination: float
-    max_edge: float | None
+    key: str
+    limit: float
+    exceeded: Array
 
 
-@dataclass(frozen=True, eq=False)
-class Boundaries:
-    """``orientations`` (n, 2, 3, 3) take the sample's axes to each crystal's own; the unit vectors are in the sample's.
-
-    With ``traces`` the planes are not known, and ``normals`` only point from the side of minus to that of plus.
-    """
-
-    orientations: Array
-    normals: Array
-    traces: Array | None = None
-
-    def __getitem__(self, which: Array) -> "Boundaries":
-        traces = None if self.traces is None else self.traces[which]
-        return Boundaries(self.orientations[which], self.normals[which], traces)
-
-    @property
-    def misorientations(self) -> Array:
-        """From the axes of plus to those of minus."""
-        return self.orientations[:, 0] @ self.orientations[:, 1].transpose(0, 2, 1)
-
-    @property
-    def normals_minus(self) -> Array:
-        return np.einsum("nij,nj->ni", self.orientations[:, 0], self.normals)
-
-    @property
-    def traces_minus(self) -> Array | None:
-        return None if self.traces is None else np.einsum("nij,nj->ni", self.orientations[:, 0], self.traces)
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """A state tried for one boundary. Vectors are in its frame, and angles in degrees.
+class _TrialGeometry(NamedTuple):
+    """How n boundaries lie against the states that are tried for them. Vectors are in each state's frame.
 
     Attributes:
-        turn: The rotation vector of plus against minus, in radians.
-        normal: As measured, or of the plane through the ``trace`` that is nearest to the terrace.
-        to_sample: Takes vectors from the frame to the sample's axes.
-        network: The cheapest on this state; None if it was not sought, or if the modes fall short.
-        objection: Why the state does not serve; empty if it does.
+        rotations: (n, 3) rotation vectors of plus against minus, in radians.
+        F_minus, F_plus: (n, 3, 3) take the reference state to the natural one.
+        to_sample: (n, 3, 3) take vectors from the frame to the sample's axes.
+        normals: (n, 3) unit normals of the interface.
+        traces: The unit trace of each, or None for each if the normals were measured.
     """
 
-    image: StateImage
-    score: float
-    area: float
-    distortion: float
-    turn: Array
-    normal: Array
+    rotations: Array
+    F_minus: Array
+    F_plus: Array
     to_sample: Array
-    network: Network | None
-    objection: str
-    trace: Array | None = None
-
-    @property
-    def misorientation(self) -> float:
-        return float(np.degrees(np.sqrt(self.turn @ self.turn)))
-
-    @property
-    def inclination(self) -> float:
-        return float(np.degrees(np.arctan2(np.hypot(*self.normal[:2]), self.normal[2])))
-
-    @property
-    def dip(self) -> float:
-        """Degrees between the plane and the sample's x-y plane."""
-        return float(np.degrees(np.arccos(min(abs(self.to_sample[2] @ self.normal), 1))))
-
-    def densest_first(self) -> list[LineArray]:
-        arrays = () if self.network is None else self.network.arrays
-        return sorted(arrays, key=lambda array: round(log(array.spacing), 7))
+    normals: Array
+    traces: Sequence[Array | None]
 
 
-@dataclass(eq=False)
-class Verdict:
-    """The states that serve one boundary, best first, and those that do not. ``failure`` ended its search."""
+def _trial_geometry(boundaries: MeasuredBoundaries, images: Sequence[StateImage]) -> _TrialGeometry:
+    """Express each boundary in the frame of its state. Each crystal takes half of the remaining rotation."""
+    # (n, 2, 3, 3): from the sample's axes to the frame, as minus and as plus carry it.
+    to_frames = np.array([image.orientations for image in images]) @ boundaries.orientations
+    rotations = rotation_vector(to_frames[:, 0] @ to_frames[:, 1].transpose(0, 2, 1))
+    half_rotations = rotation_matrix(rotations / 2)
+    stretches = np.array([image.known.reference.deformations for image in images])
+    to_sample = to_frames[:, 0].transpose(0, 2, 1) @ half_rotations
 
-    survey: "Survey"
-    accepted: list[Trial] = field(default_factory=list)
-    rejected: list[Trial] = field(default_factory=list)
-    failure: InputError | None = None
-    tried: int = 0
+    traces: Sequence[Array | None]
+    if boundaries.traces is None:
+        normals = np.einsum("ni,nij->nj", boundaries.normals, to_sample)
+        traces = [None] * len(images)
+    else:
+        # Of the planes through a trace t, the nearest to the terrace has the normal e3 - (e3 . t) t.
+        directions = np.einsum("ni,nij->nj", boundaries.traces, to_sample)
+        normals = unit([0, 0, 1] - directions[:, 2:] * directions)
+        traces = list(directions)
+    return _TrialGeometry(
+        rotations=rotations,
+        F_minus=half_rotations.transpose(0, 2, 1) @ stretches[:, 0],
+        F_plus=half_rotations @ stretches[:, 1],
+        to_sample=to_sample,
+        normals=normals,
+        traces=traces,
+    )
 
-    def add(self, trial: Trial) -> None:
-        self.tried += 1
-        kept = self.rejected if trial.objection else self.accepted
-        # A boundary on a symmetry element meets the same state on each side of it.
-        if not any(t.image.known is trial.image.known and abs(t.score - trial.score) < 1e-9 for t in kept):
-            kept.append(trial)
 
-
-def _objection(network: Network | None) -> str:
+def _objection_to(network: Network | None) -> str:
+    """Return why a state with this cheapest network does not serve, or empty text if it does."""
     if network is None:
         return "its modes within modes.max_burgers and max_step cannot carry the content"
-    if close := crowded_cell(network):
-        return "its lines would lie {:.3g} angstrom apart, closer than the {:.3g} angstrom of its own cell".format(
-            *close
-        )
-    return ""
-
-
-def one_phase(minus: Crystal, plus: Crystal) -> bool:
-    return minus.space_group == plus.space_group and np.allclose(minus.parameters, plus.parameters, rtol=1e-3)
-
-
-def _usual_strain(minus: Crystal, plus: Crystal) -> float:
-    if not one_phase(minus, plus):
-        return DEFAULT_MAX_STRAIN
-    return CUBIC_BOUNDARY_STRAIN if minus.bravais[0] == "c" else GRAIN_BOUNDARY_STRAIN
-
-
-def dense_normals(crystal: Crystal) -> Array:
-    """Densest first. A plane's cell has the area of the primitive volume times the length of its reciprocal vector."""
-    reciprocal = np.linalg.inv(crystal.primitive).T
-    reach = DENSE_PLANE_AREA * abs(np.linalg.det(reciprocal)) ** (1 / 3)
-    vectors = short_vectors(reciprocal, reach) @ reciprocal
-    return unit(vectors[np.argsort(np.round(np.linalg.norm(vectors, axis=1), 9), kind="stable")])
+    crowding = crowded_cell(network)
+    if crowding is None:
+        return ""
+    spacing, cell_width = crowding
+    return (
+        f"its lines would lie {spacing:.3g} angstrom apart, closer than the {cell_width:.3g} angstrom of its own cell"
+    )
 
 
 class Survey:
-    """Two crystals and a job's limits. It keeps the states that it builds, so later boundaries cost less.
+    """Finds the reference states near boundaries of two crystals. It keeps its states, so later boundaries cost less.
 
-    If it is ``traced``, its boundaries have traces in place of normals.
+    Args:
+        minus, plus: The two crystals.
+        limits: The job's limits on a state.
+        ranker: Gives the cost of a line, by which the cheapest network is chosen.
+        x_axes: Where the Cartesian x of minus and of plus lay in the measurement.
+        strain_partition: Where a state's common cell lies between that of minus (0) and that of plus (1).
+        mode_bounds: The job's ``modes.max_burgers`` and ``modes.max_step`` in angstrom, or None for their defaults.
+        step_equation: The form of the equation for the steps.
+        traced: Whether the boundaries have traces in place of normals.
+
+    Attributes:
+        axes: (2, 3, 3) the ``measuring_axes`` of minus and of plus.
+        max_strain: The job's limit, or else the default for these crystals.
     """
 
     def __init__(
@@ -188,169 +158,277 @@ class Survey:
         ranker: Ranker,
         *,
         x_axes: tuple[XAxis | None, XAxis | None],
-        share: float,
-        bounds: tuple[float | None, float | None],
+        strain_partition: float,
+        mode_bounds: tuple[float | None, float | None],
         step_equation: StepEquation,
         traced: bool = False,
     ) -> None:
-        self.limits, self._ranker, self._step_equation = limits, ranker, step_equation
-        self.axes = np.array(list(map(measuring_axes, (minus, plus), x_axes)))
-        self.max_strain = _usual_strain(minus, plus) if limits.max_strain is None else limits.max_strain
-        self._dense = [dense_normals(crystal) for crystal in (minus, plus)]
-        self.crystals, self.traced, self.share = (minus, plus), traced, share
+        self.crystals = (minus, plus)
+        self.limits = limits
+        self.traced = traced
+        self.strain_partition = strain_partition
+        self.axes = np.array([measuring_axes(minus, x_axes[0]), measuring_axes(plus, x_axes[1])])
+        self.max_strain = default_max_strain(minus, plus) if limits.max_strain is None else limits.max_strain
+        self._ranker = ranker
+        self._step_equation = step_equation
+        self._dense_normals = (dense_normals(minus), dense_normals(plus))
         try:
-            self._lattices = NearCoincidence(minus.primitive, plus.primitive, limits.max_edge, share, traced=traced)
+            self._cell_search = NearCoincidence(
+                minus.primitive, plus.primitive, limits.max_edge, strain_partition, traced=traced
+            )
         except TooManyPointsError:
             raise InputError("Cells of this size are too many to search. Lower measured.max_edge.") from None
-        self._library = StateLibrary(minus, plus, share)
-        self._listed = lru_cache(CACHED_STATES)(lambda reference: ListedModes(reference, bounds, ranker.cost))
+        self._states = StateLibrary(minus, plus, strain_partition)
+        self._modes_of = lru_cache(CACHED_STATES)(lambda reference: ListedModes(reference, mode_bounds, ranker.cost))
 
     @cached_property
     def misorientations(self) -> Misorientations:
-        return Misorientations(*self.crystals, same_lattice=one_phase(*self.crystals))
+        """Gives the disorientation and Sigma of boundaries between these crystals."""
+        return Misorientations(*self.crystals, same_lattice=is_one_phase(*self.crystals))
+
+    @property
+    def max_score(self) -> float:
+        """The limit on the score of the best state, for a boundary that is on no dense plane."""
+        if self.limits.max_score:
+            return self.limits.max_score
+        return TRACE_MAX_SCORE if self.traced else DEFAULT_MAX_SCORE
 
     @property
     def shells(self) -> list[float]:
-        """The scores up to which the best state is sought in turn, on a boundary that is on no dense plane."""
-        usual = self.limits.max_score or (TRACE_SCORE if self.traced else USUAL_SCORE)
-        return [usual * share for share in _SHELLS]
+        """The scores up to which the best state is sought in turn. The last is ``max_score``."""
+        return [self.max_score * fraction for fraction in SHELL_FRACTIONS]
 
-    def warnings(self, network: Network, *, has_lines: bool = True) -> list[str]:
-        """What a solve on the same state would say. Cheaper modes are not sought for lines that may not be there."""
-        cheaper = self._listed(network.reference).bound_warnings(network) if has_lines else []
-        return cheaper + self._ranker.warnings(network)
+    def boundaries(self, orientations: Array, vectors: Array) -> MeasuredBoundaries:
+        """Return measurements in the form that the search takes.
 
-    def boundaries(self, orientations: Array, vectors: Array) -> Boundaries:
-        """From orientations (n, 2, 3, 3) that refer to the measuring axes, and normals or traces of any length.
-
-        Plus lies to the left of a trace, seen from the sample's +z; or from +x, for a trace along z.
+        Args:
+            orientations: (n, 2, 3, 3) take sample coordinates to the measuring axes of minus and of plus.
+            vectors: (n, 3) normals, or traces if the survey is ``traced``, in the sample's axes and of any length.
+                Plus lies to the left of a trace as seen from the sample's +z, or from +x for a trace along z.
         """
-        vectors = unit(vectors / np.abs(vectors).max(axis=1, keepdims=True))
+        orientations = self.axes @ orientations
+        largest_components = np.abs(vectors).max(axis=1, keepdims=True)
+        directions = unit(vectors / largest_components)
         if not self.traced:
-            return Boundaries(self.axes @ orientations, vectors)
-        above = np.eye(3)[np.where(np.abs(vectors[:, :2]).max(axis=1) > 1e-9, 2, 0)]
-        return Boundaries(self.axes @ orientations, unit(np.cross(above, vectors)), vectors)
+            return MeasuredBoundaries(orientations, normals=directions)
+        is_off_z = np.abs(directions[:, :2]).max(axis=1) > TRACE_COMPONENT_TOLERANCE
+        seen_from = np.where(is_off_z[:, None], [0.0, 0.0, 1.0], [1.0, 0.0, 0.0])
+        to_the_left = unit(np.cross(seen_from, directions))
+        return MeasuredBoundaries(orientations, normals=to_the_left, traces=directions)
 
-    def max_scores(self, boundaries: Boundaries) -> Array:
-        """The limit on each boundary's best state."""
+    def max_scores(self, boundaries: MeasuredBoundaries) -> Array:
+        """Return the limit (n,) on the score of each boundary's best state. By default dense planes raise it."""
         if self.limits.max_score is not None or self.traced:
-            return np.full(len(boundaries.normals), self.shells[-1])
-        normals = np.einsum("nsij,nj->sni", boundaries.orientations, boundaries.normals)
-        cosines = [np.abs(own @ dense.T).max(axis=1) for own, dense in zip(normals, self._dense, strict=True)]
-        return np.where(np.minimum(*cosines) >= np.cos(np.radians(DENSE_PLANE_ANGLE)), DENSE_PLANE_SCORE, USUAL_SCORE)
+            return np.full(len(boundaries), self.max_score)
+        normals_minus, normals_plus = np.einsum("nsij,nj->sni", boundaries.orientations, boundaries.normals)
+        dense_minus, dense_plus = self._dense_normals
+        cosines_minus = np.abs(normals_minus @ dense_minus.T).max(axis=1)
+        cosines_plus = np.abs(normals_plus @ dense_plus.T).max(axis=1)
+        on_dense_planes = np.minimum(cosines_minus, cosines_plus) >= np.cos(np.radians(DENSE_PLANE_ANGLE))
+        return np.where(on_dense_planes, DENSE_PLANE_MAX_SCORE, DEFAULT_MAX_SCORE)
 
-    def _near(self, boundaries: Boundaries, which: Array, limit: float) -> NearCells:
-        own = boundaries[which]
-        try:
-            found = self._lattices.within(own.misorientations, own.normals_minus, limit, own.traces_minus)
-        except TooManyPointsError:
-            raise InputError("Too many cells lie within the limits. Lower measured.max_score or max_edge.") from None
-        found.owner[:] = which[found.owner]
-        return found
+    def cells(self, boundaries: MeasuredBoundaries, which: Array, max_score: float) -> NearCells:
+        """Return the common cells that meet every limit, boundary by boundary and then by ascending score.
 
-    def _limits(self, cells: NearCells, max_score: float) -> list[tuple[Array, str, float]]:
-        """For each limit: the cells that are beyond it, its key and its value."""
-        limits = [
-            ("max_strain", cells.strain, self.max_strain, STRAIN_TOLERANCE),
-            ("max_misorientation", cells.misorientation, self.limits.max_misorientation, ANGLE_SLACK),
-            ("max_inclination", cells.inclination, self.limits.max_inclination, ANGLE_SLACK),
-            ("max_score", cells.score, max_score, 0),
-        ]
-        return [(values > limit + slack, name, limit) for name, values, limit, slack in limits]
+        Args:
+            boundaries: All boundaries. Each cell's ``orientation_index`` is a position among these.
+            which: The ascending positions of the boundaries to search for.
+            max_score: The highest score of a cell.
+        """
+        cells = self._cells_up_to(boundaries, which, max_score)
+        exceeded = [check.exceeded for check in self._check_limits(cells, max_score)]
+        return cells[~np.any(exceeded, axis=0)]
 
-    def cells(self, boundaries: Boundaries, which: Array, limit: float) -> NearCells:
-        """Of the boundaries at these positions: the cells with a score up to the limit that meet the other limits."""
-        cells = self._near(boundaries, which, limit)
-        return cells[~np.any([over for over, *_ in self._limits(cells, limit)], axis=0)]
+    def verdicts(self, boundaries: MeasuredBoundaries, wanted: int = 1) -> list[Verdict]:
+        """Search for the states that serve each boundary, in shells of ascending score.
 
-    def _trials(self, boundaries: Boundaries, cells: NearCells, objection: str = "") -> Iterator[Trial | InputError]:
-        """The cheapest network of each cell's boundary on that cell's state, unless it is objected to already."""
-        images = [self._library.image(cell) for cell in cells.cells]
-        frames = np.array([image.orientations for image in images]) @ boundaries.orientations[cells.owner]
-        turns = rotation_vector(frames[:, 0] @ frames[:, 1].transpose(0, 2, 1))
-        half = rotation_matrix(turns / 2)
-        stretches = np.array([image.known.reference.deformations for image in images])
-        F_minus, F_plus = half.transpose(0, 2, 1) @ stretches[:, 0], half @ stretches[:, 1]
-        to_sample = frames[:, 0].transpose(0, 2, 1) @ half
-        normals = np.einsum("ni,nij->nj", boundaries.normals[cells.owner], to_sample)
-        traces: Sequence[Array | None] = [None] * len(images)
-        if boundaries.traces is not None:
-            along = np.einsum("ni,nij->nj", boundaries.traces[cells.owner], to_sample)
-            normals, traces = unit([0, 0, 1] - along[:, 2:] * along), list(along)
-        states = [NaturalState(f, g, n, self._step_equation) for f, g, n in zip(F_minus, F_plus, normals, strict=True)]
-        networks = [None] * len(images) if objection else self._networks(images, states)
-        for i, network in enumerate(networks):
-            if isinstance(network, InputError):
-                yield network
-                continue
-            measures = float(cells.score[i]), float(cells.area[i]), float(cells.distortion[i])
-            why = objection or _objection(network)
-            yield Trial(images[i], *measures, turns[i], normals[i], to_sample[i], network, why, traces[i])
+        Args:
+            boundaries: The boundaries, which are searched together for speed.
+            wanted: The search for a boundary stops once this many states serve it.
 
-    def _networks(self, images: list[StateImage], states: list[NaturalState]) -> Sequence[Network | InputError | None]:
-        """What stops the stack is traced to the state that causes it."""
-        try:
-            return solve_many([self._listed(image.known.reference) for image in images], states)
-        except (InputError, ArithmeticError) as error:
-            if len(images) > 1:
-                half = len(images) // 2
-                return [*self._networks(images[:half], states[:half]), *self._networks(images[half:], states[half:])]
-            unchecked = InputError(f"No answer could be checked: {error}. Round the orientations differently.")
-            return [error if isinstance(error, InputError) else unchecked]
-
-    def verdicts(self, boundaries: Boundaries, wanted: int = 1) -> list[Verdict]:
-        """For each boundary, up to ``wanted`` states that serve it, by ascending score."""
-        verdicts = [Verdict(self) for _ in boundaries.normals]
-        searching, searched = np.ones(len(verdicts), dtype=bool), 0.0
-        max_scores, usual = self.max_scores(boundaries), self.shells[-1]
-        for limit in (*self.shells, RUNNER_UP_SCORE, LAST_RUNNER_UP_SCORE):
-            searching &= np.array([bool(verdict.accepted) for verdict in verdicts], dtype=bool) | (limit <= max_scores)
-            if limit > RUNNER_UP_SCORE:
+        Returns:
+            One verdict for each boundary.
+        """
+        verdicts = [Verdict() for _ in range(len(boundaries))]
+        searching = np.ones(len(boundaries), dtype=bool)
+        max_scores = self.max_scores(boundaries)
+        previous_shell = 0.0
+        for shell in (*self.shells, RUNNER_UP_SCORE, LAST_RUNNER_UP_SCORE):
+            # Beyond a boundary's limit only runners-up are sought, so it must have a state by then.
+            is_served = np.array([bool(verdict.accepted) for verdict in verdicts], dtype=bool)
+            searching &= is_served | (shell <= max_scores)
+            if shell > RUNNER_UP_SCORE:
                 searching &= [len(verdict.accepted) + len(verdict.rejected) == 1 for verdict in verdicts]
             if not searching.any():
                 break
             try:
-                cells = self.cells(boundaries, np.flatnonzero(searching), limit)
+                cells = self.cells(boundaries, np.flatnonzero(searching), shell)
             except InputError:
-                if not all(verdicts[i].accepted for i in np.flatnonzero(searching)):
-                    raise
-                break
-            cells, searched = cells[cells.score > searched], limit
-            places = np.arange(len(cells.owner)) - np.searchsorted(cells.owner, cells.owner)
-            for place in range(MAX_TRIED):
-                if limit > usual and place == wanted + RUNNER_UP_TRIALS:
-                    searching &= [not verdict.accepted for verdict in verdicts]
-                turn = cells[(places == place) & searching[cells.owner]]
-                if not len(turn.owner):
+                # A search that is too large is no error if it was only for runners-up.
+                if is_served[searching].all():
                     break
-                for i, trial in zip(turn.owner, self._trials(boundaries, turn), strict=True):
-                    verdict = verdicts[i]
-                    if isinstance(trial, InputError):
-                        verdict.failure = trial
-                    else:
-                        verdict.add(trial)
-                    searching[i] = len(verdict.accepted) < wanted and verdict.tried < MAX_TRIED and not verdict.failure
+                raise
+            new_cells = cells[cells.score > previous_shell]
+            self._try_shell(boundaries, new_cells, verdicts, searching, wanted, beyond_limit=shell > self.max_score)
+            previous_shell = shell
         return verdicts
 
-    def nearest(self, boundary: Boundaries) -> Trial:
-        """For one boundary with no state within the limits: the best outside them, if possible within max_strain."""
-        widening = 0.4 * 1.4 ** np.arange(8)
-        # Every plane of a cubic crystal is within 55 degrees of a close-packed one.
-        likely = [(self.max_strain, 55.0, score) for score in widening[:5]]
-        for strain, inclination, limit in [*likely, *((0.5, 90.0, score) for score in widening)]:
-            cells = self._near(boundary, np.array([0]), limit)
-            fits = (cells.strain <= strain + STRAIN_TOLERANCE) & (cells.inclination <= inclination)
-            cells = cells[np.flatnonzero(fits)[:1]]
-            if len(cells.owner):
-                limits = self._limits(cells, self.max_scores(boundary)[0])
-                passed = " and ".join(f"measured.{name} = {bound:g}" for over, name, bound in limits if over[0])
-                measures = f"with a score of {cells.score[0]:.3g} and a strain of {cells.strain[0]:.3f}"
-                objection = f"{measures} it is beyond {passed}" * bool(passed)
-                trial = next(self._trials(boundary, cells, objection))
-                if isinstance(trial, InputError):
-                    raise trial
-                return trial
+    def nearest(self, boundary: MeasuredBoundaries) -> StateTrial:
+        """Return the best state outside the limits, for a single boundary that has none within them.
+
+        A state within ``max_strain`` is preferred. The trial's ``objection`` names the limits that it fails.
+        """
+        attempts = [
+            (score, self.max_strain, _NEAREST_INCLINATION) for score in _NEAREST_SCORES[:_NEAREST_SCORES_WITHIN_STRAIN]
+        ]
+        attempts += [(score, _LAST_RESORT_STRAIN, 90.0) for score in _NEAREST_SCORES]
+        for max_score, max_strain, max_inclination in attempts:
+            cells = self._cells_up_to(boundary, np.array([0]), max_score)
+            fits = (cells.strain <= max_strain + STRAIN_TOLERANCE) & (cells.inclination <= max_inclination)
+            if not fits.any():
+                continue
+            best = cells[np.flatnonzero(fits)[:1]]
+            objection = self._failed_limits(best, self.max_scores(boundary)[0])
+            trial = next(self._trials(boundary, best, objection))
+            if isinstance(trial, InputError):
+                raise trial
+            return trial
         raise InputError(
-            f"The crystals share no cell with edges up to {self._lattices.max_edge:.3g} angstrom in anything like "
+            f"The crystals share no cell with edges up to {self._cell_search.max_edge:.3g} angstrom in anything like "
             "this orientation. Raise measured.max_edge."
         )
+
+    def warnings(self, network: Network, *, has_lines: bool = True) -> list[str]:
+        """Return the warnings that a solve on the same state would give.
+
+        Args:
+            network: A trial's network.
+            has_lines: False if the errors of the measurement explain every array. Cheaper modes are not sought for
+                lines that may not be there.
+        """
+        about_modes = self._modes_of(network.reference).bound_warnings(network) if has_lines else []
+        return about_modes + self._ranker.warnings(network)
+
+    def _cells_up_to(self, boundaries: MeasuredBoundaries, which: Array, max_score: float) -> NearCells:
+        """Return what ``cells`` does, but with no limit other than the score."""
+        chosen = boundaries[which]
+        try:
+            cells = self._cell_search.within(
+                chosen.misorientations, chosen.normals_minus, max_score, chosen.traces_minus
+            )
+        except TooManyPointsError:
+            raise InputError("Too many cells lie within the limits. Lower measured.max_score or max_edge.") from None
+        cells.orientation_index[:] = which[cells.orientation_index]
+        return cells
+
+    def _check_limits(self, cells: NearCells, max_score: float) -> list[_LimitCheck]:
+        """Return which of the cells are beyond each limit."""
+
+        def check(key: str, values: Array, limit: float, tolerance: float) -> _LimitCheck:
+            return _LimitCheck(key, limit, exceeded=values > limit + tolerance)
+
+        return [
+            check("max_strain", cells.strain, self.max_strain, STRAIN_TOLERANCE),
+            check("max_misorientation", cells.misorientation, self.limits.max_misorientation, ANGLE_LIMIT_TOLERANCE),
+            check("max_inclination", cells.inclination, self.limits.max_inclination, ANGLE_LIMIT_TOLERANCE),
+            check("max_score", cells.score, max_score, tolerance=0),
+        ]
+
+    def _failed_limits(self, cell: NearCells, max_score: float) -> str:
+        """Return the objection that names the limits which a single cell fails, or empty text if it fails none."""
+        checks = self._check_limits(cell, max_score)
+        failed = [f"measured.{check.key} = {check.limit:g}" for check in checks if check.exceeded[0]]
+        if not failed:
+            return ""
+        measures = f"with a score of {cell.score[0]:.3g} and a strain of {cell.strain[0]:.3f}"
+        return f"{measures} it is beyond {' and '.join(failed)}"
+
+    def _try_shell(
+        self,
+        boundaries: MeasuredBoundaries,
+        cells: NearCells,
+        verdicts: list[Verdict],
+        searching: Array,
+        wanted: int,
+        *,
+        beyond_limit: bool,
+    ) -> None:
+        """Try the cells of one shell in rounds: the best cell of every boundary together, then the second, and so on.
+
+        Args:
+            boundaries: All boundaries.
+            cells: The cells of this shell, as ``cells`` orders them.
+            verdicts: One for each boundary. The trials are added to these.
+            searching: (n,) marks the boundaries that need more states. It is updated in place.
+            wanted: How many states should serve each boundary.
+            beyond_limit: Whether the shell is beyond ``max_score``, where few trials are spent on runners-up.
+        """
+        first_cell_of_boundary = np.searchsorted(cells.orientation_index, cells.orientation_index)
+        ranks = np.arange(len(cells.orientation_index)) - first_cell_of_boundary
+        for rank in range(MAX_TRIED):
+            if beyond_limit and rank == wanted + EXTRA_RUNNER_UP_TRIALS:
+                searching &= [not verdict.accepted for verdict in verdicts]
+            batch = cells[(ranks == rank) & searching[cells.orientation_index]]
+            if not len(batch.orientation_index):
+                return
+            for position, trial in zip(batch.orientation_index, self._trials(boundaries, batch), strict=True):
+                verdict = verdicts[position]
+                if isinstance(trial, InputError):
+                    verdict.failure = trial
+                else:
+                    verdict.add(trial)
+                may_go_on = verdict.tried < MAX_TRIED and verdict.failure is None
+                searching[position] = may_go_on and len(verdict.accepted) < wanted
+
+    def _trials(
+        self, boundaries: MeasuredBoundaries, cells: NearCells, objection: str = ""
+    ) -> Iterator[StateTrial | InputError]:
+        """Try each cell's state on the boundary at its ``orientation_index``.
+
+        Args:
+            boundaries: All boundaries.
+            cells: The cells to try.
+            objection: A reason, known beforehand, why none of them serves. No network is then solved.
+
+        Yields:
+            For each cell its trial, or the error that solving its network raised.
+        """
+        images = [self._states.image(cell) for cell in cells.cells]
+        geometry = _trial_geometry(boundaries[cells.orientation_index], images)
+        natural_states = [
+            NaturalState(F_minus, F_plus, normal, self._step_equation)
+            for F_minus, F_plus, normal in zip(geometry.F_minus, geometry.F_plus, geometry.normals, strict=True)
+        ]
+        networks = [None] * len(images) if objection else self._cheapest_networks(images, natural_states)
+        for i, network in enumerate(networks):
+            if isinstance(network, InputError):
+                yield network
+                continue
+            yield StateTrial(
+                image=images[i],
+                score=float(cells.score[i]),
+                area=float(cells.area[i]),
+                distortion=float(cells.distortion[i]),
+                rotation=geometry.rotations[i],
+                normal=geometry.normals[i],
+                to_sample=geometry.to_sample[i],
+                network=network,
+                objection=objection or _objection_to(network),
+                trace=geometry.traces[i],
+            )
+
+    def _cheapest_networks(
+        self, images: list[StateImage], natural_states: list[NaturalState]
+    ) -> Sequence[Network | InputError | None]:
+        """Solve all states in one stack. If that fails, bisect it, so that only the state at fault gets the error."""
+        try:
+            return solve_many([self._modes_of(image.known.reference) for image in images], natural_states)
+        except (InputError, ArithmeticError) as error:
+            if len(images) > 1:
+                middle = len(images) // 2
+                first_half = self._cheapest_networks(images[:middle], natural_states[:middle])
+                second_half = self._cheapest_networks(images[middle:], natural_states[middle:])
+                return [*first_half, *second_half]
+            if isinstance(error, InputError):
+                return [error]
+            return [InputError(f"No answer could be checked: {error}. Round the orientations differently.")]

@@ -1,9 +1,11 @@
-"""The report of a screened map: one HTML file that works offline."""
+"""The report of a screened map: one HTML file that works offline. map_page.js makes it answer to clicks."""
 
 import base64
 import html
 import io
 import json
+import math
+from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any
 
@@ -13,96 +15,242 @@ from interface_gfbe._version import __version__
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.text import to_toml
 from interface_gfbe.measured.chance import DOUBTFUL_CHANCE
-from interface_gfbe.measured.maps.boundaries import Picture
-from interface_gfbe.measured.maps.grains import EMPTY
+from interface_gfbe.measured.maps.extraction import GrainPicture
+from interface_gfbe.measured.maps.grains import CLOSED, EMPTY
 from interface_gfbe.report.figures.palette import COLOURS, DASHES
-from interface_gfbe.report.map_totals import Group, Row, doubtful, groups_of, rows_of, total_length
+from interface_gfbe.report.map_totals import (
+    StretchRow,
+    TerraceGroup,
+    group_by_terrace,
+    is_doubtful,
+    read_rows,
+    total_length,
+)
 from interface_gfbe.report.tables.table import printable
 from interface_gfbe.results.screening import ScreenedMap, Screening
 
-MAX_ROWS = 200_000
-# The most pixels along the picture of the grains. Its drawing is this many units wide or high.
-MAX_PIXELS, DRAWING_SIZE = 2000, 1000
+# The most stretches in a report, which bounds the size of the page.
+MAX_STRETCHES = 200_000
+# The most pixels along either side of the picture of the grains.
+MAX_PIXELS = 2000
+# The longer side of the drawing, in the units of its SVG.
+DRAWING_SIZE = 1000
+# The blank border around it, in the same units.
+DRAWING_MARGIN = 10
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+_CONTENT_SECURITY_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+# For the longest families of terraces, in order.
 _TERRACE_COLOURS = ("#d81b1b", "#0057d9", "#00963c", "#f08c00", "#a01fd0", "#00a9c0", "#e6399b")
-_OTHER_TERRACES, _NOT_SOLVED = "#7a5c1e", "#4a4f55"
-_LEFT_OUT_PHASE = (226, 214, 190)
+_OTHER_TERRACES_COLOUR = "#7a5c1e"
+_UNSOLVED_COLOUR = "#4a4f55"
+_LEFT_OUT_PHASE_RGB = (226, 214, 190)
+# Grey levels out of 255: of a place without a grain, of the darkest grain, and the range of the grains above that.
+_WHITE = 255
+_DARKEST_GREY = 196
+_GREY_RANGE = 48
+# Steps of the golden ratio through that range keep grains with near numbers apart.
+_GOLDEN_RATIO_STEP = 0.6180339887
 
 
-def _text(text: str) -> str:
+def map_html(screening: Screening) -> str:
+    """Return the page: the boundaries on the map, the network of each, and the totals by length."""
+    screened_map = screening.map
+    if screened_map is None:
+        raise InputError("A table has no positions to draw. A report of a screen needs an orientation map.")
+    if screening.rows > MAX_STRETCHES:
+        raise InputError(
+            f"A report holds up to {MAX_STRETCHES:,} stretches. Raise measured.min_length, or cut the map."
+        )
+    rows = read_rows(screening)
+    groups = group_by_terrace(rows, screened_map.crystals)
+    drawing, scale = _drawing(screened_map.picture, rows, groups)
+    title = _escaped(f"{screened_map.name}: boundaries and their networks")
+    output_name = _escaped(screening.output.name)
+    lines = [
+        *_head(title),
+        f"<body>\n<h1>{title}</h1>",
+        f"<p>{screened_map.boundaries:,} boundaries in {screening.rows:,} straight stretches, of which "
+        f"{screening.solved:,} are solved. ",
+        '<a href="#reading">How the map was read</a></p>',
+        '<div class="sides"><div>',
+        *_map_figure(drawing),
+        "<h2>Totals by length</h2>",
+        f'<div class="tables">{_totals_table(groups, screened_map.unit)}</div>',
+        '<p class="hint">Click a terrace to see it alone. The last two columns are shares of its own length.</p>',
+        f"</div>{_side_panel(screening.rows, output_name)}</div>",
+        '<h2 id="reading">How the map was read</h2>',
+        "<ul>",
+        *(f"<li>{_escaped(warning)}</li>" for warning in screening.warnings),
+        "</ul>",
+        f"<footer>interface_gfbe {_escaped(__version__)}. The rows are in {output_name}. Spacings and steps are in "
+        "angstrom (A), and angles in degrees.</footer>",
+        f'<script type="application/json" id="map-data">{_script_data(screened_map, rows, scale)}</script>',
+        f"<script>{_resource('map_page.js')}</script>",
+        "</body>\n</html>\n",
+    ]
+    # A file name that is not valid Unicode would otherwise make the page impossible to save.
+    return "\n".join(lines).encode("utf-8", "replace").decode("utf-8")
+
+
+def _escaped(text: str) -> str:
     return html.escape(printable(text))
 
 
-def _colour(number: int, group: Group) -> str:
-    return (*_TERRACE_COLOURS, _OTHER_TERRACES)[min(number, len(_TERRACE_COLOURS))] if group.solved else _NOT_SOLVED
+def _resource(name: str) -> str:
+    """Return the text of a file that lies beside this module."""
+    return (files("interface_gfbe.report") / name).read_text("utf-8")
 
 
-def _grains(picture: Picture) -> str:
-    """As a PNG: each grain in a pale grey of its own, and white where there is none."""
+def _head(title: str) -> list[str]:
+    """Return the page's lines up to its body."""
+    return [
+        "<!doctype html>",
+        '<html lang="en">',
+        "<head>",
+        '<meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_CONTENT_SECURITY_POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        '<link rel="icon" href="data:,">',
+        f"<title>{title}</title>",
+        "<style>",
+        _resource("page.css"),
+        f"{_resource('map_page.css')}</style>",
+        "</head>",
+    ]
+
+
+def _map_figure(drawing: str) -> list[str]:
+    """Return the lines of the figure around the drawing. Its tools stay hidden until the script runs."""
+    return [
+        f'<figure>{drawing}<div id="tools" hidden><span id="bar"></span><button id="whole">Whole map</button></div>',
+        "<figcaption>Click a boundary for its network. Drag to move, and scroll to zoom. x runs to the right, and "
+        f"y down. A boundary is dashed if {DOUBTFUL_CHANCE:.0%} or more of random ones match as well.</figcaption>",
+        "</figure>",
+    ]
+
+
+def _side_panel(row_count: int, output_name: str) -> str:
+    """Return the panel in which the script shows the chosen stretch."""
+    lines = [
+        '<aside><div id="steps" hidden><button id="previous">Previous</button> <label>Row ',
+        f'<input id="number" type="number" min="1" max="{row_count}"></label> <button id="next">Next</button></div>',
+        '<div id="boundary" aria-live="polite"><p class="hint">The networks need scripts. ',
+        f"They are also in {output_name}.</p></div></aside>",
+    ]
+    return "\n".join(lines)
+
+
+def _group_colour(rank: int, group: TerraceGroup) -> str:
+    """Return the colour of the group that has this position in the totals."""
+    if not group.solved:
+        return _UNSOLVED_COLOUR
+    if rank < len(_TERRACE_COLOURS):
+        return _TERRACE_COLOURS[rank]
+    return _OTHER_TERRACES_COLOUR
+
+
+def _grains_png(picture: GrainPicture) -> str:
+    """Return the grains as a data URL of a PNG: each in a pale grey of its own, and white where there is none."""
     from matplotlib.image import imsave
 
-    stride = -(-max(picture.labels.shape) // MAX_PIXELS)
+    stride = math.ceil(max(picture.labels.shape) / MAX_PIXELS)
     labels = picture.labels[::stride, ::stride]
-    # Steps of the golden ratio keep grains with near numbers apart.
-    shades = np.where(labels == EMPTY, 255, 196 + 48 * (labels * 0.6180339887 % 1)).astype(np.uint8)
-    stream, pixels = io.BytesIO(), np.where((labels < EMPTY)[..., None], _LEFT_OUT_PHASE, shades[..., None])
+    greys = _DARKEST_GREY + _GREY_RANGE * (labels * _GOLDEN_RATIO_STEP % 1)
+    greys = np.where(labels == EMPTY, _WHITE, greys).astype(np.uint8)
+    pixels = np.where((labels == CLOSED)[..., None], _LEFT_OUT_PHASE_RGB, greys[..., None])
+    stream = io.BytesIO()
     imsave(stream, pixels.astype(np.uint8), format="png")
     return "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode()
 
 
-def _drawing(read: ScreenedMap, rows: list[Row], groups: list[Group]) -> tuple[str, float]:
-    """The SVG, with y downward as the vendors show it; and the map's length for each of its units."""
-    ends = np.array([[row[name] for name in ("x1", "y1", "x2", "y2")] for row in rows], dtype=float).reshape(-1, 2)
-    low, high = (ends.min(axis=0), ends.max(axis=0)) if read.picture is None else read.picture.corners
+def _drawing(picture: GrainPicture | None, rows: list[StretchRow], groups: list[TerraceGroup]) -> tuple[str, float]:
+    """Return the map as SVG, with y downward as the vendors show it, and the map's length for each unit of the SVG."""
+    ends = np.array([[row["x1"], row["y1"], row["x2"], row["y2"]] for row in rows], dtype=float).reshape(-1, 2)
+    if picture is None:
+        low = ends.min(axis=0)
+        high = ends.max(axis=0)
+    else:
+        low, high = picture.corners
     scale = float((high - low).max()) / DRAWING_SIZE
-    (width, height), places = (high - low) / scale, ((ends - low) / scale).reshape(-1, 4).tolist()
-    box = f"-10 -10 {width + 20:.1f} {height + 20:.1f}"
-    parts = [f'<svg id="map" viewBox="{box}" role="img" aria-label="The boundaries, coloured by terrace">']
-    if read.picture is not None:
+    width, height = (high - low) / scale
+    drawn_ends = ((ends - low) / scale).reshape(-1, 4).tolist()
+
+    margin = DRAWING_MARGIN
+    view_box = f"{-margin} {-margin} {width + 2 * margin:.1f} {height + 2 * margin:.1f}"
+    lines = [f'<svg id="map" viewBox="{view_box}" role="img" aria-label="The boundaries, coloured by terrace">']
+    if picture is not None:
         size = f'width="{width:.2f}" height="{height:.2f}" preserveAspectRatio="none"'
-        parts.append(f'<image {size} href="{_grains(read.picture)}"/>')
+        lines.append(f'<image {size} href="{_grains_png(picture)}"/>')
     # The commonest terrace is drawn last, and so on top.
-    for number, group in reversed(list(enumerate(groups))):
-        parts.append(f'<g data-group="{number}" class="{"solved" * group.solved}" stroke="{_colour(number, group)}">')
-        for row in group.rows:
-            place = 'x1="{:.2f}" y1="{:.2f}" x2="{:.2f}" y2="{:.2f}"'.format(*places[int(row["row"]) - 1])
-            parts.append(f'<line data-row="{row["row"]:.0f}" {place}' + ' class="doubtful"' * doubtful(row) + "/>")
-        parts.append("</g>")
-    return "\n".join([*parts, '<line id="mark"/><line id="chosen"/></svg>']), scale
+    for rank, group in reversed(list(enumerate(groups))):
+        group_class = "solved" if group.solved else ""
+        lines.append(f'<g data-group="{rank}" class="{group_class}" stroke="{_group_colour(rank, group)}">')
+        lines += [_stretch_line(row, drawn_ends[int(row["row"]) - 1]) for row in group.rows]
+        lines.append("</g>")
+    # The script moves these two onto the chosen stretch.
+    lines.append('<line id="mark"/><line id="chosen"/></svg>')
+    return "\n".join(lines), scale
 
 
-def _totals(groups: list[Group], unit: str) -> str:
-    whole = sum(group.length for group in groups)
-    digits = max(0, 3 - int(np.floor(np.log10(whole))))
-    heads = ["boundaries", "stretches", f"length/{unit}", "share/%", "no array/%", "dashed/%"]
-    lines = ["<table id='totals'><thead><tr><th>terrace</th>", *(f"<th>{_text(head)}</th>" for head in heads)]
+def _stretch_line(row: StretchRow, drawn_ends: Sequence[float]) -> str:
+    x1, y1, x2, y2 = drawn_ends
+    line_class = ' class="doubtful"' if is_doubtful(row) else ""
+    return f'<line data-row="{row["row"]:.0f}" x1="{x1:.2f}" y1="{y1:.2f}" x2="{x2:.2f}" y2="{y2:.2f}"{line_class}/>'
+
+
+def _totals_table(groups: list[TerraceGroup], unit: str) -> str:
+    """Return the table with a line for each group and one for all. Lengths have the decimals of a four-digit total."""
+    whole_length = sum(group.length for group in groups)
+    decimals = max(0, 3 - int(np.floor(np.log10(whole_length))))
+    headings = ["boundaries", "stretches", f"length/{unit}", "share/%", "no array/%", "dashed/%"]
+    lines = ["<table id='totals'><thead><tr><th>terrace</th>"]
+    lines += [f"<th>{_escaped(heading)}</th>" for heading in headings]
     lines.append("</tr></thead><tbody>")
-    for number, group in enumerate(groups):
-        parts = [row for row in group.rows if row.get("arrays") == 0], list(filter(doubtful, group.rows))
-        cells = [group.boundaries, len(group.rows), f"{group.length:.{digits}f}", f"{100 * group.length / whole:.1f}"]
-        cells += [f"{100 * total_length(part) / group.length:.0f}" * group.solved for part in parts]
-        swatch = f'<i style="background:{_colour(number, group)}"></i>'
-        name = f'<button aria-pressed="false">{swatch}{_text(group.name)}</button>'
-        lines.append(f'<tr data-group="{number}"><td>{name}</td>{"".join(f"<td>{cell}</td>" for cell in cells)}</tr>')
-    every = Group("all", False, [row for group in groups for row in group.rows])
-    cells = [every.name, every.boundaries, len(every.rows), f"{whole:.{digits}f}", "100.0", "", ""]
-    return "\n".join([*lines, f"</tbody><tfoot><tr>{''.join(f'<td>{c}</td>' for c in cells)}</tr></tfoot></table>"])
+    for rank, group in enumerate(groups):
+        swatch = f'<i style="background:{_group_colour(rank, group)}"></i>'
+        cells = [
+            f'<button aria-pressed="false">{swatch}{_escaped(group.name)}</button>',
+            group.boundary_count,
+            len(group.rows),
+            f"{group.length:.{decimals}f}",
+            f"{100 * group.length / whole_length:.1f}",
+            _percent_of_group([row for row in group.rows if row.get("arrays") == 0], group),
+            _percent_of_group([row for row in group.rows if is_doubtful(row)], group),
+        ]
+        lines.append(f'<tr data-group="{rank}">{_table_cells(cells)}</tr>')
+    everything = TerraceGroup("all", solved=False, rows=[row for group in groups for row in group.rows])
+    totals = ["all", everything.boundary_count, len(everything.rows), f"{whole_length:.{decimals}f}", "100.0", "", ""]
+    lines.append(f"</tbody><tfoot><tr>{_table_cells(totals)}</tr></tfoot></table>")
+    return "\n".join(lines)
 
 
-def _data(read: ScreenedMap, rows: list[Row], scale: float) -> str:
-    """For the script. Each job ends in ``[measured]``, to which a row adds its own keys."""
+def _percent_of_group(rows: list[StretchRow], group: TerraceGroup) -> str:
+    """Return the rows' percentage of their group's length, or empty text for a group that is not solved."""
+    return f"{100 * total_length(rows) / group.length:.0f}" if group.solved else ""
+
+
+def _table_cells(cells: Sequence[object]) -> str:
+    return "".join(f"<td>{cell}</td>" for cell in cells)
+
+
+def _script_data(screened_map: ScreenedMap, rows: list[StretchRow], scale: float) -> str:
+    """Return the JSON that the script reads.
+
+    To keep it small, each row is a flat list in which the index of a column alternates with that column's value.
+    """
     columns = list(dict.fromkeys(name for row in rows for name in row))
-    shared = {name: table for name, table in read.keys.items() if name != "measured"}
-    jobs: dict[str, Any] = {}
-    for minus, plus in {(str(row["phase_minus"]), str(row["phase_plus"])): None for row in rows}:
-        keys = {"minus": read.phases[minus], "plus": read.phases[plus], **shared, "measured": read.keys["measured"]}
-        jobs[json.dumps([minus, plus], separators=(",", ":"), ensure_ascii=False)] = to_toml(keys)
+    packed_rows = []
+    for row in rows:
+        packed: list[str | float] = []
+        for index, name in enumerate(columns):
+            if name in row:
+                packed += [index, row[name]]
+        packed_rows.append(packed)
     data = {
         "columns": columns,
-        "rows": [[part for i, name in enumerate(columns) if name in row for part in (i, row[name])] for row in rows],
-        "jobs": jobs,
-        "unit": read.unit,
+        "rows": packed_rows,
+        "jobs": _job_templates(screened_map, rows),
+        "unit": screened_map.unit,
         "scale": scale,
         "colours": COLOURS,
         "dashes": DASHES,
@@ -111,43 +259,18 @@ def _data(read: ScreenedMap, rows: list[Row], scale: float) -> str:
     return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
-def map_html(done: Screening) -> str:
-    """The page: the boundaries on the map, the network of each, and the totals by length."""
-    if (read := done.map) is None:
-        raise InputError("A table has no positions to draw. A report of a screen needs an orientation map.")
-    if done.rows > MAX_ROWS:
-        raise InputError(f"A report holds up to {MAX_ROWS:,} stretches. Raise measured.min_length, or cut the map.")
-    rows = rows_of(done)
-    groups = groups_of(rows, read.crystals)
-    drawing, scale = _drawing(read, rows, groups)
-    style, script = (
-        "\n".join((files("interface_gfbe.report") / name).read_text("utf-8") for name in names)
-        for names in (("page.css", "map_page.css"), ("map_page.js",))
-    )
-    title = _text(f"{read.name}: boundaries and their networks")
-    parts = [
-        '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">\n<link rel="icon" href="data:,">',
-        f"<title>{title}</title>\n<style>\n{style}</style>\n</head>\n<body>\n<h1>{title}</h1>",
-        f"<p>{read.boundaries:,} boundaries in {done.rows:,} straight stretches, of which {done.solved:,} are solved. ",
-        '<a href="#reading">How the map was read</a></p>\n<div class="sides"><div>',
-        f'<figure>{drawing}<div id="tools" hidden><span id="bar"></span><button id="whole">Whole map</button></div>',
-        "<figcaption>Click a boundary for its network. Drag to move, and scroll to zoom. x runs to the right, and "
-        f"y down. A boundary is dashed if {DOUBTFUL_CHANCE:.0%} or more of random ones match as well.</figcaption>",
-        "</figure>",
-        f'<h2>Totals by length</h2>\n<div class="tables">{_totals(groups, read.unit)}</div>',
-        '<p class="hint">Click a terrace to see it alone. The last two columns are shares of its own length.</p>',
-        '</div><aside><div id="steps" hidden><button id="previous">Previous</button> <label>Row ',
-        f'<input id="number" type="number" min="1" max="{done.rows}"></label> <button id="next">Next</button></div>',
-        '<div id="boundary" aria-live="polite"><p class="hint">The networks need scripts. ',
-        f"They are also in {_text(done.output.name)}.</p></div></aside></div>",
-        '<h2 id="reading">How the map was read</h2>\n<ul>',
-        *(f"<li>{_text(warning)}</li>" for warning in done.warnings),
-        f"</ul>\n<footer>interface_gfbe {_text(__version__)}. The rows are in {_text(done.output.name)}. Spacings and "
-        "steps are in angstrom (A), and angles in degrees.</footer>",
-        f'<script type="application/json" id="map-data">{_data(read, rows, scale)}</script>',
-        f"<script>{script}</script>\n</body>\n</html>\n",
-    ]
-    # A file name that is not valid Unicode would otherwise make the page impossible to save.
-    return "\n".join(parts).encode("utf-8", "replace").decode("utf-8")
+def _job_templates(screened_map: ScreenedMap, rows: list[StretchRow]) -> dict[str, Any]:
+    """Return the TOML job of each pair of phases. Each ends in ``[measured]``, where the script adds a row's keys."""
+    other_sections = {name: section for name, section in screened_map.keys.items() if name != "measured"}
+    phase_pairs = dict.fromkeys((str(row["phase_minus"]), str(row["phase_plus"])) for row in rows)
+    jobs = {}
+    for minus, plus in phase_pairs:
+        keys = {
+            "minus": screened_map.phases[minus],
+            "plus": screened_map.phases[plus],
+            **other_sections,
+            "measured": screened_map.keys["measured"],
+        }
+        # The script finds a job by JSON.stringify([minus, plus]), so the key is spelt as that spells it.
+        jobs[json.dumps([minus, plus], separators=(",", ":"), ensure_ascii=False)] = to_toml(keys)
+    return jobs

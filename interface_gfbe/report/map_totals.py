@@ -2,6 +2,7 @@
 
 import csv
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,85 +13,133 @@ from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.faces import equivalent_faces
 from interface_gfbe.crystal.indices import format_plane, parse_plane
 from interface_gfbe.errors import InputError
+from interface_gfbe.measured.cell_text import phase_label
 from interface_gfbe.measured.chance import DOUBTFUL_CHANCE
 from interface_gfbe.measured.rows import SOLVED
-from interface_gfbe.measured.table import phase_label
 from interface_gfbe.results.screening import Screening
 
-_TEXT = ("phase_", "status", "message", "terrace", "burgers_", "other_terraces")
+# How the headings of the columns of text begin, apart from the phases. All other columns hold numbers.
+_TEXT_COLUMNS = ("status", "message", "terrace", "burgers_", "other_terraces")
+# A file is taken for the screen's output only if every row has these.
+_REQUIRED_COLUMNS = {"x1", "length", "status"}
+# How many labels of planes keep their family in memory.
+_CACHED_FAMILIES = 10_000
 
-Row = dict[str, str | float]
+# The cells of one stretch that are not empty, under their headings without a unit.
+StretchRow = dict[str, str | float]
 
 
 @dataclass(frozen=True)
-class Group:
-    """The rows with one family of terraces; or, unless ``solved``, with one status."""
+class TerraceGroup:
+    """The stretches that share a line of the totals and a colour on the map.
+
+    Attributes:
+        name: The family of their terraces or, if they are not solved, their status.
+        solved: Whether they have a terrace.
+        rows: Their rows.
+    """
 
     name: str
     solved: bool
-    rows: list[Row]
+    rows: list[StretchRow]
 
     @property
     def length(self) -> float:
         return total_length(self.rows)
 
     @property
-    def boundaries(self) -> int:
+    def boundary_count(self) -> int:
+        """The number of pairs of grains among the stretches."""
         return len({row["boundary"] for row in self.rows})
 
 
-def total_length(rows: list[Row]) -> float:
+def total_length(rows: list[StretchRow]) -> float:
+    """Return the summed length of the stretches, in the map's unit."""
     return sum(float(row["length"]) for row in rows)
 
 
-def doubtful(row: Row) -> bool:
+def is_doubtful(row: StretchRow) -> bool:
+    """Return whether a stretch's match to its terrace may be an accident."""
     return float(row.get("chance", 0)) >= DOUBTFUL_CHANCE
 
 
-def rows_of(done: Screening) -> list[Row]:
-    """Without empty cells, and with the phases under their own names."""
-    assert done.map is not None
-    names = {phase_label(written): name for name in done.map.phases for written in (name, inert(name))}
-
-    def value(column: str, cell: str) -> str | float:
-        if column.startswith("phase_"):
-            return names[phase_label(cell)]
-        return cell if column.startswith(_TEXT) else float(cell.replace(",", "."))
-
+def read_rows(screening: Screening) -> list[StretchRow]:
+    """Read back the output of a map's screen. A file that has been lost or changed since is refused."""
+    assert screening.map is not None
+    # The output may have escaped a phase's name, or changed its decimal mark.
+    phase_names = {phase_label(written): name for name in screening.map.phases for written in (name, inert(name))}
+    changed = InputError(f"{screening.output} is missing, or has changed since the screen. Screen the map again.")
     try:
-        with done.output.open(encoding="utf-8-sig", newline="") as stream:
+        with screening.output.open(encoding="utf-8-sig", newline="") as stream:
             delimiter = ";" if stream.readline().startswith("row;") else ","
             stream.seek(0)
-            lines = csv.DictReader(stream, delimiter=delimiter)
-            rows = [{name.partition(" ")[0]: value(name, cell) for name, cell in one.items() if cell} for one in lines]
-        if len(rows) != done.rows or not all(row.keys() >= {"x1", "length", "status"} for row in rows):
-            raise ValueError
+            rows = [_parse_row(cells, phase_names) for cells in csv.DictReader(stream, delimiter=delimiter)]
     except (OSError, ValueError, KeyError, AttributeError, csv.Error):
-        raise InputError(f"{done.output} is missing, or has changed since the screen. Screen the map again.") from None
+        raise changed from None
+    if len(rows) != screening.rows or not all(row.keys() >= _REQUIRED_COLUMNS for row in rows):
+        raise changed
     return rows
 
 
-@lru_cache(10_000)
-def _family(label: str, crystal: Crystal) -> str:
-    """As in {10-12}: the member with the fewest negative indices, and then the highest first."""
-    faces = np.rint(equivalent_faces(parse_plane(label, crystal), crystal)).astype(int)
-    best = max(np.vstack([faces, -faces]).tolist(), key=lambda hkl: (sum(index >= 0 for index in hkl), hkl))
-    return "{" + format_plane(best, crystal)[1:-1] + "}"
-
-
-def groups_of(rows: list[Row], crystals: dict[str, Crystal]) -> list[Group]:
-    """Families by falling length, and then what is not solved."""
-    found: dict[tuple[str, bool], list[Row]] = defaultdict(list)
-    for row in rows:
-        if row["status"] != SOLVED:
-            found[str(row["status"]), False].append(row)
+def _parse_row(cells: Mapping[str, str], phase_names: Mapping[str, str]) -> StretchRow:
+    """Return a row's cells as text and numbers. ``phase_names`` gives each phase's own name by its label."""
+    row: StretchRow = {}
+    for heading, cell in cells.items():
+        if not cell:
             continue
-        phases = str(row["phase_minus"]), str(row["phase_plus"])
-        planes = [
-            _family(label, crystals[p]) for label, p in zip(str(row["terrace"]).split(" || "), phases, strict=True)
-        ]
-        name = " || ".join(sorted(planes) if phases[0] == phases[1] else planes)
-        name += f", \u03a3{row['sigma_3d']:.0f}" if "sigma_3d" in row else ""
-        found[f"{' / '.join(dict.fromkeys(phases))}: " * (len(crystals) > 1) + name, True].append(row)
-    groups = [Group(name, solved, own) for (name, solved), own in found.items()]
+        column = heading.partition(" ")[0]
+        if column.startswith("phase_"):
+            row[column] = phase_names[phase_label(cell)]
+        elif column.startswith(_TEXT_COLUMNS):
+            row[column] = cell
+        else:
+            row[column] = float(cell.replace(",", "."))
+    return row
+
+
+def group_by_terrace(rows: list[StretchRow], crystals: Mapping[str, Crystal]) -> list[TerraceGroup]:
+    """Return the families of terraces by falling length, and then the stretches that are not solved.
+
+    Args:
+        rows: All stretches.
+        crystals: The crystal of each phase, by its name.
+    """
+    rows_by_group: dict[tuple[str, bool], list[StretchRow]] = defaultdict(list)
+    for row in rows:
+        solved = row["status"] == SOLVED
+        name = _group_name(row, crystals) if solved else str(row["status"])
+        rows_by_group[name, solved].append(row)
+    groups = [TerraceGroup(name, solved, members) for (name, solved), members in rows_by_group.items()]
     return sorted(groups, key=lambda group: (not group.solved, -group.length, group.name))
+
+
+def _group_name(row: StretchRow, crystals: Mapping[str, Crystal]) -> str:
+    """Return a name such as "{111} || {111}, Σ3" for a solved row. Its phases lead it if the map has several."""
+    minus = str(row["phase_minus"])
+    plus = str(row["phase_plus"])
+    plane_minus, plane_plus = str(row["terrace"]).split(" || ")
+    families = [_plane_family(plane_minus, crystals[minus]), _plane_family(plane_plus, crystals[plus])]
+    if minus == plus:
+        # Within one phase it does not matter which grain is minus.
+        families.sort()
+    name = " || ".join(families)
+    if "sigma_3d" in row:
+        name += f", \N{GREEK CAPITAL LETTER SIGMA}{row['sigma_3d']:.0f}"
+    if len(crystals) == 1:
+        return name
+    phases = minus if minus == plus else f"{minus} / {plus}"
+    return f"{phases}: {name}"
+
+
+@lru_cache(_CACHED_FAMILIES)
+def _plane_family(label: str, crystal: Crystal) -> str:
+    """Return a plane's family, as in {10-12}: the member with the fewest negative indices, then the highest first."""
+
+    def preference(indices: list[int]) -> tuple[int, list[int]]:
+        not_negative = [index for index in indices if index >= 0]
+        return len(not_negative), indices
+
+    faces = np.rint(equivalent_faces(parse_plane(label, crystal), crystal)).astype(int)
+    representative = max(np.vstack([faces, -faces]).tolist(), key=preference)
+    without_brackets = format_plane(representative, crystal)[1:-1]
+    return "{" + without_brackets + "}"

@@ -3,15 +3,14 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from interface_gfbe._arrays import Array
-from interface_gfbe._saved import Saved, reading
+from interface_gfbe._saved import Saved, fields_from_dict, fields_to_dict, reading
 from interface_gfbe._shown import Shown
 from interface_gfbe.job.job import Job, saved_job
 
-# Not in every saved ranking.
-_OPTIONAL = ("disorientation", "sigma_3d", "chance")
+# The fields that not every saved ranking has.
+_OPTIONAL_CANDIDATE_FIELDS = ("arrays", "normal")
+_OPTIONAL_RANKING_FIELDS = ("disorientation", "sigma_3d", "chance")
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +20,13 @@ class Candidate:
     Attributes:
         job: States the same boundary on this reference state. Solve it, or save it with ``to_file``.
         planes: The terrace in minus and in plus.
+        sigma: The number of lattice points of minus and of plus in the terrace's common cell.
+        strain: The largest strain that either crystal needs in the terrace, as a fraction.
+        area: The area of the common cell, in square angstrom.
+        distortion: About the misfit on the terrace, or the misorientation in radians.
         score: Lower is better. It grows with ``area``, ``distortion`` and ``inclination``.
         misorientation, inclination: Of the boundary from this state, in degrees.
-        spacings: Of the arrays of its cheapest network, ascending.
+        spacings: Of the arrays of its cheapest network, ascending, in angstrom.
         to_sample: (3, 3) takes the vectors of the job's result to the sample's axes.
         arrays: Of that network, the densest first: ``burgers`` in indices of minus, ``step``, ``spacing``, and
             ``line`` in the sample's axes. With errors, also ``within_error``, and else ``spacing_range``, whose
@@ -61,7 +64,7 @@ class Ranking(Shown, Saved):
         rejected: In words, the best states whose lines would lie too close.
         disorientation: The least angle between the two orientations, in degrees.
         sigma_3d: The Sigma of the nearest coincidence-site lattice, if one is near.
-        chance: The share of random boundaries that match as well as the first reference does.
+        chance: The fraction of random boundaries that match as well as the first reference does.
     """
 
     job: Job
@@ -74,30 +77,29 @@ class Ranking(Shown, Saved):
     chance: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain JSON."""
+        """Return the ranking as plain JSON. The crystals are saved once, and not again with each candidate's job."""
+        references = [
+            {"job": candidate.job.keys, **fields_to_dict(candidate, skip=["job"])} for candidate in self.references
+        ]
         return {
             **self._head("search"),
             **saved_job(self.job),
-            "references": [
-                {**vars(found), "job": found.job.keys, "to_sample": found.to_sample.tolist()}
-                for found in self.references
-            ],
-            "reason": self.reason,
-            "warnings": list(self.warnings),
-            "rejected": list(self.rejected),
-            **{name: getattr(self, name) for name in _OPTIONAL},
+            "references": references,
+            **fields_to_dict(self, skip=["job", "references"]),
         }
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> "Ranking":
+        """Return the ranking that ``as_dict`` saved."""
+
+        def job_of(entry: dict[str, Any]) -> Job:
+            return Job.from_dict({**entry["job"], "structures": saved["structures"]})
+
         with reading(saved, "search", "Run it again."):
-
-            def job(keys: dict[str, Any]) -> Job:
-                return Job.from_dict({**keys, "structures": saved["structures"]})
-
             references = tuple(
-                Candidate(**{**found, "job": job(found["job"]), "to_sample": np.array(found["to_sample"])})
-                for found in saved["references"]
+                fields_from_dict(Candidate, entry, optional=_OPTIONAL_CANDIDATE_FIELDS, job=job_of(entry))
+                for entry in saved["references"]
             )
-            texts = saved["reason"], tuple(saved["warnings"]), tuple(saved["rejected"])
-            return cls(job(saved["job"]), references, *texts, *map(saved.get, _OPTIONAL))
+            return fields_from_dict(
+                cls, saved, optional=_OPTIONAL_RANKING_FIELDS, job=job_of(saved), references=references
+            )

@@ -1,17 +1,15 @@
 """What a screen wrote, and its saved form."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from interface_gfbe._saved import Saved, reading
+from interface_gfbe._saved import Saved, fields_from_dict, fields_to_dict, reading
 from interface_gfbe.crystal.crystal import Crystal
 
 if TYPE_CHECKING:
-    from interface_gfbe.measured.maps.boundaries import Picture
-
-_COUNTS = ("rows", "solved", "general", "errors", "resumed")
+    from interface_gfbe.measured.maps.extraction import GrainPicture
 
 
 @dataclass(frozen=True)
@@ -19,11 +17,13 @@ class ScreenedMap:
     """How a map was read.
 
     Attributes:
-        unit: Of the positions and lengths in the output.
+        name: The name of its file.
+        unit: The unit of the positions and lengths in the output.
         x_axis, map_axes: The conventions that were taken.
         boundaries: The number of pairs of grains. Each has a row for each of its straight stretches.
         phases: For each phase's name, the keys of ``[minus]`` or ``[plus]`` that give its crystal.
         keys: The other keys of a job that solves a row again.
+        crystals: The crystal of each phase, by its name.
         picture: The grains, for a report. It is not saved.
     """
 
@@ -35,16 +35,18 @@ class ScreenedMap:
     phases: dict[str, dict[str, Any]]
     keys: dict[str, Any]
     crystals: dict[str, Crystal] = field(compare=False, repr=False)
-    picture: "Picture | None" = field(default=None, compare=False, repr=False)
+    picture: "GrainPicture | None" = field(default=None, compare=False, repr=False)
 
     def entries(self) -> dict[str, Any]:
-        plain = {name: value for name, value in vars(self).items() if name not in ("crystals", "picture")}
-        return {**plain, "structures": {name: crystal.as_dict() for name, crystal in self.crystals.items()}}
+        """Return all but the picture as plain JSON. The crystals are under "structures"."""
+        structures = {name: crystal.as_dict() for name, crystal in self.crystals.items()}
+        return {**fields_to_dict(self, skip=["crystals", "picture"]), "structures": structures}
 
     @classmethod
     def from_entries(cls, saved: Mapping[str, Any]) -> "ScreenedMap":
+        """Return the map that ``entries`` saved."""
         crystals = {name: Crystal.from_dict(crystal) for name, crystal in saved["structures"].items()}
-        return cls(**{name: value for name, value in saved.items() if name != "structures"}, crystals=crystals)
+        return fields_from_dict(cls, saved, crystals=crystals, picture=None)
 
 
 @dataclass(frozen=True)
@@ -71,24 +73,24 @@ class Screening(Saved):
 
     def __str__(self) -> str:
         stretches = "" if self.map is None else f", the straight stretches of {self.map.boundaries} boundaries,"
-        return (
+        text = (
             f"Wrote {self.rows} rows{stretches} to {self.output}: {self.solved} solved, {self.general} general, "
-            f"{self.errors} with an error." + f" An earlier run had done {self.resumed} of them." * bool(self.resumed)
+            f"{self.errors} with an error."
         )
+        if self.resumed:
+            text += f" An earlier run had done {self.resumed} of them."
+        return text
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain JSON: what ``gfbe screen --json`` prints."""
-        return {
-            **self._head("screen"),
-            "output": str(self.output),
-            **{name: getattr(self, name) for name in _COUNTS},
-            "warnings": list(self.warnings),
-            **({} if self.map is None else {"map": self.map.entries()}),
-        }
+        """Return the plain JSON that ``gfbe screen --json`` prints."""
+        saved = {**self._head("screen"), "output": str(self.output), **fields_to_dict(self, skip=["output", "map"])}
+        if self.map is not None:
+            saved["map"] = self.map.entries()
+        return saved
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "Screening":
+        """Return the screening that ``as_dict`` saved."""
         with reading(saved, "screen", "Run it again."):
-            found = cls(Path(saved["output"]), *(saved[name] for name in _COUNTS))
-            own = ScreenedMap.from_entries(saved["map"]) if "map" in saved else None
-            return replace(found, warnings=tuple(saved["warnings"]), map=own)
+            screened_map = ScreenedMap.from_entries(saved["map"]) if "map" in saved else None
+            return fields_from_dict(cls, saved, map=screened_map)

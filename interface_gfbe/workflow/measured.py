@@ -2,18 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from interface_gfbe.job import stages
 from interface_gfbe.job.job import Job, JobLike, StructureLike, as_job, blame, settings_of
-from interface_gfbe.job.measurement import measurement_of, stated_job
+from interface_gfbe.job.measurement import read_measurement, stated_job
 from interface_gfbe.job.schema.measured import MeasuredKeys
-from interface_gfbe.measured.chance import chance, chance_warnings
-from interface_gfbe.measured.rows import burgers_labels, general_reason, rejection
-from interface_gfbe.measured.survey import Trial
+from interface_gfbe.measured.chance import chance_of_score, chance_warnings
+from interface_gfbe.measured.rows import burgers_labels, describe_rejection, general_reason
 from interface_gfbe.measured.traces import UNKNOWN_DIP, dip_warnings
+from interface_gfbe.measured.trials import MeasuredBoundaries, StateTrial
 from interface_gfbe.measured.uncertainty import Significance, significance
 from interface_gfbe.results.ranking import Candidate, Ranking
 from interface_gfbe.results.result import Result
@@ -21,98 +21,12 @@ from interface_gfbe.solver.networks import LineArray
 from interface_gfbe.workflow.networks import with_modes
 
 
-def _arrays(trial: Trial, weighed: Significance | None) -> list[dict[str, Any]]:
-    arrays, errors = trial.densest_first(), dict[LineArray, dict[str, Any]]()
-    if weighed is not None:
-        errors = {array: {"within_error": True, "spacing_range": None} for array in weighed.set_apart}
-        for array, (low, high) in zip(weighed.kept, weighed.ranges, strict=True):
-            errors[array] = {"within_error": False, "spacing_range": [low, high if np.isfinite(high) else None]}
-    return [
-        {
-            "burgers": label,
-            "step": array.step_height,
-            "spacing": array.spacing,
-            "line": (trial.to_sample @ array.line).tolist(),
-            **errors.get(array, {}),
-        }
-        for array, label in zip(arrays, burgers_labels(trial, arrays), strict=True)
-    ]
+class _StateToShow(NamedTuple):
+    """A state that ``solve`` prints: the job that states the boundary on it, its title, and why it does not serve."""
 
-
-def _error_warnings(weighed: Significance) -> list[str]:
-    ranges = [
-        f"{array.spacing:.4g} ({low:.3g} {f'to {high:.3g}' if np.isfinite(high) else 'or more'})"
-        for array, (low, high) in zip(weighed.kept, weighed.ranges, strict=True)
-    ]
-    noise = [f"{array.spacing:.4g}" for array in weighed.set_apart]
-    found = [f"The errors give these spacings a range, in angstrom: {', '.join(ranges)}."] * bool(ranges)
-    which = f"the arrays at {', '.join(noise)} angstrom" if ranges else "every array"
-    return found + [f"The errors alone explain {which}. These lines may not be there."] * bool(noise)
-
-
-def _ranked(job: Job) -> tuple[Ranking, list[tuple[Job, str, str | None]]]:
-    """The ranking, and the states to show: each one's stated job, its title, and why it does not serve."""
-    survey, boundary, warnings = measurement_of(job)
-    keys = settings_of(job).measured or MeasuredKeys()
-    alternatives, errors = keys.alternatives, (keys.orientation_error, keys.plane_error)
-    disorientation = float(survey.misorientations.disorientations(boundary.misorientations)[0])
-    sigma = int(survey.misorientations.sigmas(boundary.misorientations)[0]) or None
-    with blame(job, "measured"):
-        (verdict,) = survey.verdicts(boundary, 1 + alternatives)
-        if not verdict.accepted:
-            if verdict.failure is not None:
-                raise verdict.failure
-            nearest = verdict.rejected[0] if verdict.rejected else survey.nearest(boundary)
-            reason, title = general_reason(nearest), "the nearest state, which does not serve"
-            ranking = Ranking(job, (), reason, warnings, (), disorientation, sigma)
-            return ranking, [(stated_job(job, nearest, boundary), title, reason)]
-        best = verdict.accepted[0]
-        share = chance(survey, best.score)
-    if best.trace is not None:
-        warnings += (f"{UNKNOWN_DIP} Here it dips {best.dip:.1f} degrees from the x-y plane.", *dip_warnings(best))
-    warnings += tuple(chance_warnings(share))
-    weighed: Sequence[Significance | None] = [None] * len(verdict.accepted)
-    if errors != (None, None):
-        weighed = significance(verdict.accepted, np.array([[error or 0 for error in errors]] * len(weighed)))
-        warnings += tuple(_error_warnings(weighed[0]))
-    if verdict.failure is not None:
-        warnings += (f"The search for runners-up ended early. {verdict.failure}",)
-    # Of a rejected state's images under symmetry, the best tells all.
-    distinct: dict[int, Trial] = {}
-    for trial in verdict.rejected:
-        distinct.setdefault(id(trial.image.known), trial)
-    rejected = list(distinct.values())[: 1 + alternatives]
-    references = tuple(
-        Candidate(
-            stated_job(job, trial, boundary),
-            trial.image.terrace.plane_labels,
-            list(trial.image.terrace.sigma),
-            trial.image.known.reference.strain,
-            trial.area,
-            trial.score,
-            trial.distortion,
-            trial.misorientation,
-            trial.inclination,
-            [array.spacing for array in trial.densest_first()],
-            trial.to_sample,
-            _arrays(trial, own),
-            (trial.to_sample @ trial.normal).tolist(),
-        )
-        for trial, own in zip(verdict.accepted, weighed, strict=True)
-    )
-    limit = survey.max_scores(boundary)[0]
-    shown: list[tuple[Job, str, str | None]] = [
-        (found.job, f"found by search, score {found.score:.3g}" + ", over max_score" * bool(found.score > limit), None)
-        for found in references
-    ]
-    crowded = [trial for trial in rejected if trial.network is not None][: 1 + alternatives - len(shown)]
-    shown += [
-        (stated_job(job, trial, boundary), f"rejected, score {trial.score:.3g}", f"Rejected, since {trial.objection}.")
-        for trial in crowded
-    ]
-    return Ranking(
-        job, references, None, warnings, tuple(map(rejection, rejected)), disorientation, sigma, share
-    ), shown
+    job: Job
+    title: str
+    reason: str | None = None
 
 
 def rank_references(job: JobLike, plus: "StructureLike | None" = None, /, **keys: Any) -> Ranking:
@@ -130,31 +44,184 @@ def rank_references(job: JobLike, plus: "StructureLike | None" = None, /, **keys
     >>> rank_references("Au", "Pd", measured=measured).references[0].sigma
     [9, 10]
     """
-    return _ranked(as_job(job, plus, keys))[0]
+    ranking, _ = _search(as_job(job, plus, keys))
+    return ranking
 
 
 def solve_measured(job: Job, run: Callable[[Job], Result]) -> Result:
-    """The result on the best state, under the user's own job. Each of its ``alternatives`` has a stated job.
+    """Return the result on the best state, under the user's own job.
 
-    Where too few states serve, the best rejected ones follow, each with its ``reason``.
+    Each of its ``alternatives`` has a stated job. Where too few states serve, the best rejected ones follow, each with
+    its ``reason``.
+
+    Args:
+        job: A job with ``[measured]``.
+        run: Solves a job that states its reference state.
     """
-    ranking, shown = _ranked(job)
+    ranking, states = _search(job)
     if not ranking.references:
-        first, title, _ = shown[0]
-        listed = with_modes(first, stages.coherent_state(first, stages.matched_terraces(first)))[0]
-        return replace(
-            listed,
-            job=job,
-            reference=replace(listed.reference, title=title),
-            reason=ranking.reason,
-            warnings=(*ranking.warnings, *listed.warnings),
-        )
-    results: list[Result] = []
-    for stated, title, reason in shown:
-        # The window and the offsets are those of the first state's network.
-        result = run(stated.with_keys(window=None, offsets=None) if results else stated)
-        results.append(
-            replace(result, reference=replace(result.reference, title=title), reason=reason or result.reason)
-        )
-    best, *others = results
-    return replace(best, job=job, warnings=(*ranking.warnings, *best.warnings), alternatives=tuple(others))
+        # A general boundary has no network. Its result shows the nearest state with its modes.
+        nearest = states[0]
+        reference = stages.coherent_state(nearest.job, stages.matched_terraces(nearest.job))
+        result, _ = with_modes(nearest.job, reference)
+        result = _titled(result, nearest)
+        return replace(result, job=job, warnings=(*ranking.warnings, *result.warnings))
+
+    best = _titled(run(states[0].job), states[0])
+    # The window and the offsets are those of the first state's network.
+    alternatives = [_titled(run(state.job.with_keys(window=None, offsets=None)), state) for state in states[1:]]
+    return replace(best, job=job, warnings=(*ranking.warnings, *best.warnings), alternatives=tuple(alternatives))
+
+
+def _titled(result: Result, state: _StateToShow) -> Result:
+    """Return a state's result under the state's title, and with its reason if it does not serve."""
+    return replace(result, reference=replace(result.reference, title=state.title), reason=state.reason or result.reason)
+
+
+def _search(job: Job) -> tuple[Ranking, list[_StateToShow]]:
+    """Search for the states near a job's boundary. Return their ranking, and the states that ``solve`` prints."""
+    survey, boundary, input_warnings = read_measurement(job)
+    keys = settings_of(job).measured or MeasuredKeys()
+    wanted = 1 + keys.alternatives
+    ranking = Ranking(
+        job=job,
+        references=(),
+        warnings=input_warnings,
+        disorientation=float(survey.misorientations.disorientations(boundary.misorientations)[0]),
+        sigma_3d=int(survey.misorientations.sigmas(boundary.misorientations)[0]) or None,
+    )
+    with blame(job, "measured"):
+        (verdict,) = survey.verdicts(boundary, wanted)
+        if not verdict.accepted:
+            if verdict.failure is not None:
+                raise verdict.failure
+            nearest = verdict.rejected[0] if verdict.rejected else survey.nearest(boundary)
+            reason = general_reason(nearest)
+            state = _StateToShow(stated_job(job, nearest, boundary), "the nearest state, which does not serve", reason)
+            return replace(ranking, reason=reason), [state]
+        chance = chance_of_score(survey, verdict.accepted[0].score)
+
+    significances = _significances(verdict.accepted, keys)
+    warnings = [*input_warnings, *_match_warnings(verdict.accepted[0], chance, significances[0])]
+    if verdict.failure is not None:
+        warnings.append(f"The search for runners-up ended early. {verdict.failure}")
+    candidates = [
+        _candidate(job, trial, boundary, arrays) for trial, arrays in zip(verdict.accepted, significances, strict=True)
+    ]
+    rejected = _best_image_of_each(verdict.rejected)[:wanted]
+    ranking = replace(
+        ranking,
+        references=tuple(candidates),
+        warnings=tuple(warnings),
+        rejected=tuple(describe_rejection(trial) for trial in rejected),
+        chance=chance,
+    )
+
+    max_score = survey.max_scores(boundary)[0]
+    states = [_serving_state(candidate, max_score) for candidate in candidates]
+    with_networks = [trial for trial in rejected if trial.network is not None]
+    states += [_rejected_state(job, trial, boundary) for trial in with_networks[: wanted - len(candidates)]]
+    return ranking, states
+
+
+def _significances(trials: Sequence[StateTrial], keys: MeasuredKeys) -> Sequence[Significance | None]:
+    """Return what the job's errors leave of each trial's network, or None for each if it gives no errors."""
+    if keys.orientation_error is None and keys.plane_error is None:
+        return [None] * len(trials)
+    errors = [keys.orientation_error or 0, keys.plane_error or 0]
+    return significance(trials, np.array([errors] * len(trials)))
+
+
+def _best_image_of_each(trials: Sequence[StateTrial]) -> list[StateTrial]:
+    """Return the first trial of each state. Of a rejected state's images under symmetry, the best tells all."""
+    by_state: dict[int, StateTrial] = {}
+    for trial in trials:
+        by_state.setdefault(id(trial.image.known), trial)
+    return list(by_state.values())
+
+
+def _serving_state(candidate: Candidate, max_score: float) -> _StateToShow:
+    title = f"found by search, score {candidate.score:.3g}"
+    if candidate.score > max_score:
+        title += ", over max_score"
+    return _StateToShow(candidate.job, title)
+
+
+def _rejected_state(job: Job, trial: StateTrial, boundary: MeasuredBoundaries) -> _StateToShow:
+    return _StateToShow(
+        job=stated_job(job, trial, boundary),
+        title=f"rejected, score {trial.score:.3g}",
+        reason=f"Rejected, since {trial.objection}.",
+    )
+
+
+def _candidate(job: Job, trial: StateTrial, boundary: MeasuredBoundaries, arrays: Significance | None) -> Candidate:
+    """Return a trial that serves as an entry of the ranking. ``arrays`` is None if the job gives no errors."""
+    return Candidate(
+        job=stated_job(job, trial, boundary),
+        planes=trial.image.terrace.plane_labels,
+        sigma=list(trial.image.terrace.sigma),
+        strain=trial.image.known.reference.strain,
+        area=trial.area,
+        score=trial.score,
+        distortion=trial.distortion,
+        misorientation=trial.misorientation,
+        inclination=trial.inclination,
+        spacings=[array.spacing for array in trial.densest_first()],
+        to_sample=trial.to_sample,
+        arrays=_array_entries(trial, {} if arrays is None else _error_entries(arrays)),
+        normal=(trial.to_sample @ trial.normal).tolist(),
+    )
+
+
+def _array_entries(trial: StateTrial, error_entries: dict[LineArray, dict[str, Any]]) -> list[dict[str, Any]]:
+    """Return the ``arrays`` of a candidate."""
+    arrays = trial.densest_first()
+    return [
+        {
+            "burgers": label,
+            "step": array.step_height,
+            "spacing": array.spacing,
+            "line": (trial.to_sample @ array.line).tolist(),
+            **error_entries.get(array, {}),
+        }
+        for array, label in zip(arrays, burgers_labels(trial, arrays), strict=True)
+    ]
+
+
+def _error_entries(arrays: Significance) -> dict[LineArray, dict[str, Any]]:
+    """Return the entries that the errors add to each array. An infinite spacing is None, as JSON needs."""
+    entries: dict[LineArray, dict[str, Any]] = {}
+    for array in arrays.set_apart:
+        entries[array] = {"within_error": True, "spacing_range": None}
+    for array, (least, greatest) in zip(arrays.kept, arrays.ranges, strict=True):
+        entries[array] = {"within_error": False, "spacing_range": [least, greatest if np.isfinite(greatest) else None]}
+    return entries
+
+
+def _match_warnings(best: StateTrial, chance: float, arrays: Significance | None) -> list[str]:
+    """Return what a trace, chance and the errors leave in doubt about the best state."""
+    warnings = []
+    if best.trace is not None:
+        warnings.append(f"{UNKNOWN_DIP} Here it dips {best.dip:.1f} degrees from the x-y plane.")
+        warnings += dip_warnings(best)
+    warnings += chance_warnings(chance)
+    if arrays is not None:
+        warnings += _error_warnings(arrays)
+    return warnings
+
+
+def _error_warnings(arrays: Significance) -> list[str]:
+    """Return warnings that give the range of each spacing, and name the arrays that the errors alone explain."""
+    ranges = []
+    for array, (least, greatest) in zip(arrays.kept, arrays.ranges, strict=True):
+        upper_end = f"to {greatest:.3g}" if np.isfinite(greatest) else "or more"
+        ranges.append(f"{array.spacing:.4g} ({least:.3g} {upper_end})")
+    warnings = []
+    if ranges:
+        warnings.append(f"The errors give these spacings a range, in angstrom: {', '.join(ranges)}.")
+    if arrays.set_apart:
+        spacings = ", ".join(f"{array.spacing:.4g}" for array in arrays.set_apart)
+        which = f"the arrays at {spacings} angstrom" if arrays.kept else "every array"
+        warnings.append(f"The errors alone explain {which}. These lines may not be there.")
+    return warnings

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
@@ -9,48 +10,25 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from interface_gfbe._workers import check_workers, connected, local_cores, map_locally, map_on_cluster
-from interface_gfbe.crystal.load import load_crystal
 from interface_gfbe.errors import InputError
-from interface_gfbe.job.job import SIDES, JobLike, StructureLike
-from interface_gfbe.measured.census import Census
+from interface_gfbe.job.job import JobLike, StructureLike
 from interface_gfbe.measured.maps.files import is_map
+from interface_gfbe.measured.orientations import Form
 from interface_gfbe.measured.rows import ERROR, GENERAL, SOLVED
-from interface_gfbe.measured.table import Table
+from interface_gfbe.measured.table import BoundaryTable
 from interface_gfbe.results.screen_output import output_path, partial_output
 from interface_gfbe.results.screening import Screening
-from interface_gfbe.workflow.screen_map import map_rows
-from interface_gfbe.workflow.screen_plan import Rows, heading, screen_block, table_plan
-from interface_gfbe.workflow.search import crystals_job
+from interface_gfbe.workflow.screen_map import map_input
+from interface_gfbe.workflow.screen_plan import ScreenInput, output_heading, screen_block
+from interface_gfbe.workflow.screen_table import table_input
 
 if TYPE_CHECKING:
     from orix.crystal_map import CrystalMap
 
+# The rows in one task of a worker. Larger blocks are solved faster, and a kill loses more of them.
 BLOCK_ROWS = 250
 # Fewer rows than this for each worker are done sooner than the worker starts.
 ROWS_PER_WORKER = 1000
-
-
-def _table_rows(
-    source: Table,
-    inputs: Sequence[JobLike],
-    phases: Mapping[Any, StructureLike],
-    keys: Mapping[str, Any],
-    semicolons: bool,
-) -> Rows:
-    if len(inputs) > 2:
-        raise InputError(f"A table takes one job or two structures, not {len(inputs)}. For more, give --phase.")
-    stamp, census = source.path.stat().st_mtime_ns, Census.of(source)
-    given = {str(name): load_crystal(structure) for name, structure in phases.items()}
-    crystals, notes = census.phase_crystals(given) if not inputs or given else ({}, [])
-    job = crystals_job(inputs[0] if inputs else next(iter(crystals.values())), next(iter(inputs[1:]), None), keys)
-    if not inputs and any(len(job.keys[side]) > 1 for side in SIDES):
-        raise InputError("Keys of minus and plus do not reach the phases. Put lattice parameters in their files.")
-    plan, more = table_plan(job, census, crystals, semicolons)
-
-    def changed() -> bool:
-        return source.path.exists() and source.path.stat().st_mtime_ns != stamp
-
-    return Rows(plan, census.rows, source.digest, source.blocks, notes + more, changed=changed)
 
 
 def screen(
@@ -95,34 +73,96 @@ def screen(
         A ``Screening``, which counts the rows written.
     """
     check_workers(workers, scheduler)
-    if not isinstance(table, str | os.PathLike) and not (hasattr(table, "rotations") and hasattr(table, "phase_id")):
-        raise InputError(f"screen takes the name of a file, or a CrystalMap, not {type(table).__name__}.")
-    named = Path(table) if isinstance(table, str | os.PathLike) else None
-    path = output_path(named or Path("map"), output, force)
+    source_path = _path_of(table)
+    path = output_path(source_path or Path("map"), output, force)
     inputs = [given for given in (job, plus, *more) if given is not None]
-    if named is None or (columns is None and is_map(named)):
-        rows = map_rows(table, inputs, phases or {}, keys, semicolons)
+    if source_path is None or (columns is None and is_map(source_path)):
+        source = map_input(table, inputs, phases or {}, keys, semicolons)
     else:
-        names = columns.split(",") if isinstance(columns, str) else columns
-        source = Table.from_file(named, cast(Any, form), None if names is None else list(map(str, names)))
-        rows = _table_rows(source, inputs, phases or {}, keys, semicolons)
-    tell, progress = tell or (lambda _: None), progress or (lambda *_: None)
-    for warning in (warnings := tuple(dict.fromkeys(rows.warnings))):
+        boundary_table = BoundaryTable.from_file(source_path, cast(Form | None, form), _column_names(columns))
+        source = table_input(boundary_table, inputs, phases or {}, keys, semicolons)
+
+    tell = tell or _ignore
+    warnings = tuple(dict.fromkeys(source.warnings))
+    for warning in warnings:
         tell(warning)
-    identity = {"table": rows.digest, "options": hashlib.sha256(rows.plan.encode()).hexdigest()}
+    counts, resumed = _write_rows(
+        source, path, table, workers=workers, scheduler=scheduler, force=force, progress=progress or _ignore, tell=tell
+    )
+    return Screening(
+        output=path,
+        rows=source.row_count,
+        solved=counts[SOLVED],
+        general=counts[GENERAL],
+        errors=counts[ERROR],
+        resumed=resumed,
+        warnings=warnings,
+        map=source.map,
+    )
+
+
+def _ignore(*_: object) -> None:
+    """Stand in for a callback that was not given."""
+
+
+def _path_of(table: Any) -> Path | None:
+    """Return the path of the input, or None if it is a ``CrystalMap``. Anything else is refused."""
+    if isinstance(table, str | os.PathLike):
+        return Path(table)
+    if hasattr(table, "rotations") and hasattr(table, "phase_id"):
+        return None
+    raise InputError(f"screen takes the name of a file, or a CrystalMap, not {type(table).__name__}.")
+
+
+def _column_names(columns: Sequence[str | int] | None) -> list[str] | None:
+    """Return the chosen columns as text. They may come as one string with commas."""
+    if columns is None:
+        return None
+    if isinstance(columns, str):
+        return columns.split(",")
+    return [str(column) for column in columns]
+
+
+def _write_rows(
+    source: ScreenInput,
+    path: Path,
+    table: object,
+    *,
+    workers: int | None,
+    scheduler: str | None,
+    force: bool,
+    progress: Callable[[int, int], None],
+    tell: Callable[[str], None],
+) -> tuple[Counter[str], int]:
+    """Screen the rows that no earlier run has done, and finish the output.
+
+    Args:
+        source: What there is to screen.
+        path: The output.
+        table: The input as the user gave it, for a message.
+        workers, scheduler, force, progress, tell: As in ``screen``.
+
+    Returns:
+        How many rows have each status, and how many an earlier run had done.
+    """
+    identity = {"table": source.digest, "options": hashlib.sha256(source.plan.encode()).hexdigest()}
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connected(scheduler))
-        written = stack.enter_context(partial_output(path, identity, heading(rows.plan), force))
-        counts, resumed = written.counts, written.counts.total()
-        work, tasks = partial(screen_block, rows.plan), rows.blocks(BLOCK_ROWS, resumed)
+        output = stack.enter_context(partial_output(path, identity, output_heading(source.plan), force))
+        resumed = output.counts.total()
+
+        work = partial(screen_block, source.plan)
+        tasks = source.blocks(BLOCK_ROWS, resumed)
         if client is None:
-            blocks = map_locally(work, tasks, workers or local_cores((rows.count - resumed) // ROWS_PER_WORKER))
+            useful_workers = (source.row_count - resumed) // ROWS_PER_WORKER
+            blocks = map_locally(work, tasks, workers or local_cores(useful_workers))
         else:
             blocks = map_on_cluster(work, tasks, client, tell)
-        progress(resumed, rows.count)
+
+        progress(resumed, source.row_count)
         for block in stack.enter_context(closing(blocks)):
-            written.add(block)
-            progress(counts.total(), rows.count)
-        if counts.total() != rows.count or rows.changed():
+            output.add(block)
+            progress(output.counts.total(), source.row_count)
+        if output.counts.total() != source.row_count or source.has_changed():
             raise InputError(f"The table {table} was changed while it was screened. Run again.")
-    return Screening(path, rows.count, counts[SOLVED], counts[GENERAL], counts[ERROR], resumed, warnings, rows.map)
+    return output.counts, resumed

@@ -10,117 +10,162 @@ from interface_gfbe._version import __version__
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import SIDES, Job, blame, crystal_notes, settings_of
-from interface_gfbe.job.keys import checked
-from interface_gfbe.job.measurement import NEEDS_CONVENTION, refuse_map_keys, refuse_stated_keys, survey_of
+from interface_gfbe.job.measurement import refuse_stated_keys, survey_of
 from interface_gfbe.job.schema.measured import MeasuredKeys
-from interface_gfbe.measured.census import Census
+from interface_gfbe.job.validation import validate_keys
 from interface_gfbe.measured.columns import Layout
-from interface_gfbe.measured.screener import Block, Screener
-from interface_gfbe.measured.table import Record
+from interface_gfbe.measured.screener import ScreenedBlock, Screener
+from interface_gfbe.measured.survey import Survey
+from interface_gfbe.measured.table import RowBlock
 from interface_gfbe.measured.traces import UNKNOWN_DIP
 from interface_gfbe.results.screening import ScreenedMap
 
-_CACHED_PAIRS = 36
+# How many plans each process keeps ready.
+_CACHED_PLANS = 2
+# How many surveys it keeps for each plan, which is every ordered pair of six phases.
+_CACHED_SURVEYS = 36
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
-    """What there is to screen: ``count`` rows, named by their ``digest``. ``blocks`` is as ``Table.blocks``."""
+class ScreenInput:
+    """What there is to screen, from a table or from a map.
+
+    Attributes:
+        plan: The text from ``make_plan``.
+        row_count: The number of rows.
+        digest: A digest of the rows, by which an interrupted screen knows them again.
+        blocks: Takes the size of a block and the number of rows to skip, and yields the rest in blocks.
+        warnings: What the user should know before reading the output.
+        map: How a map was read. It is None for a table.
+        has_changed: Tells whether the rows' file was written to since it was first read.
+    """
 
     plan: str
-    count: int
+    row_count: int
     digest: str
-    blocks: Callable[[int, int], Iterator[tuple[int, list[Record]]]]
+    blocks: Callable[[int, int], Iterator[RowBlock]]
     warnings: list[str]
     map: ScreenedMap | None = None
-    changed: Callable[[], bool] = bool
+    has_changed: Callable[[], bool] = lambda: False
 
 
-def row_keys(job: Job) -> MeasuredKeys:
-    """The job's ``[measured]``. Refuses the keys that not every row can follow."""
+def measured_keys_for_rows(job: Job) -> MeasuredKeys:
+    """Return the job's ``[measured]``, and refuse the keys that not every row can follow."""
+
+    def refuse(message: str, *key: str) -> None:
+        with blame(job, *key):
+            raise InputError(message)
+
     refuse_stated_keys(job)
     settings = settings_of(job)
     measured = settings.measured or MeasuredKeys()
-    per_row = "The table gives this for each row. Leave it out."
-    plain = "A screen gives each row's cheapest network, without elasticity. Leave this out."
-    for place, given, message in [
-        *((("measured", key), getattr(measured, key), per_row) for key in (*SIDES, "normal", "plane_minus", "trace")),
-        (("reference", "strained"), settings.reference.strained == "elastic", plain),
-        (("modes", "count"), settings.modes.count is not None, plain),
-        (("energy",), settings.energy.ranks, plain),
-    ]:
-        if given:
-            with blame(job, *place):
-                raise InputError(message)
+    for key in (*SIDES, "normal", "plane_minus", "trace"):
+        if getattr(measured, key):
+            refuse("The table gives this for each row. Leave it out.", "measured", key)
+    cheapest_only = "A screen gives each row's cheapest network, without elasticity. Leave this out."
+    if settings.reference.strained == "elastic":
+        refuse(cheapest_only, "reference", "strained")
+    if settings.modes.count is not None:
+        refuse(cheapest_only, "modes", "count")
+    if settings.energy.ranks_by_energy:
+        refuse(cheapest_only, "energy")
     return measured
 
 
+def sets_crystal_keys(job: Job) -> bool:
+    """Return whether ``[minus]`` or ``[plus]`` has any key besides its structure."""
+    return any(len(job.keys[side]) > 1 for side in SIDES)
+
+
+def sets_two_x_axes(measured: MeasuredKeys) -> bool:
+    """Return whether minus and plus are given different x axes."""
+    return measured.x_axis is not None and measured.x_axis[0] != measured.x_axis[1]
+
+
 def shared_keys(job: Job) -> dict[str, Any]:
-    """The tables of the job that hold for every row."""
+    """Return the sections of the job that hold for every row."""
     return {name: job.keys.get(name, {}) for name in ("reference", "natural", "modes", "measured")}
 
 
-def plan_of(
+def make_plan(
     job: Job,
     layout: Layout,
+    *,
     phases: Mapping[str, Crystal],
-    pairs: Sequence[tuple[str, ...]],
-    unit: str,
+    label_pairs: Sequence[tuple[str, ...]],
+    angle_unit: str,
     semicolons: bool,
 ) -> tuple[str, list[str]]:
-    """The plan, and warnings. ``pairs`` of ``phases`` meet; without any, every row joins the job's two crystals."""
-    crystals, keys = phases or {"minus": job.minus, "plus": job.plus}, shared_keys(job)
-    keys["measured"] |= {"angles": unit}
-    plan = {
+    """Return the plan of a screen, and what the user should know about it.
+
+    Args:
+        job: The keys that hold for every row.
+        layout: What each column of the rows holds.
+        phases: The crystal of each phase, by its label. If there are none, every row joins the job's two crystals.
+        label_pairs: The labels of the phases that meet in the rows.
+        angle_unit: "degrees" or "radians".
+        semicolons: Whether the output has semicolons and decimal commas.
+    """
+    crystals = phases or {"minus": job.minus, "plus": job.plus}
+    keys = shared_keys(job)
+    keys["measured"] |= {"angles": angle_unit}
+    # The keys must name two structures to be checked, though the crystals themselves travel beside them.
+    keys |= {side: {"structure": side} for side in SIDES}
+    contents = {
         "version": __version__,
-        "keys": keys | {side: {"structure": side} for side in SIDES},
+        "keys": keys,
         "crystals": {label: crystal.as_dict() for label, crystal in crystals.items()},
         "by_phase": bool(phases),
         "layout": asdict(layout),
         "semicolons": semicolons,
     }
-    text = json.dumps(plan, sort_keys=True)
+    plan = json.dumps(contents, sort_keys=True)
+
     # Limits that no row could meet are refused before anything is written.
-    for pair in pairs if phases else [SIDES]:
-        if crystals.keys() >= set(pair):
-            _screener(text).survey(*pair)
-    return text, [*layout.notes, *crystal_notes(crystals.values()), *[UNKNOWN_DIP] * (layout.plane == "trace")]
+    for minus, plus in label_pairs if phases else [SIDES]:
+        if minus in crystals and plus in crystals:
+            _screener_for(plan).survey_for(minus, plus)
+
+    warnings = [*layout.notes, *crystal_notes(crystals.values())]
+    if layout.plane == "trace":
+        warnings.append(UNKNOWN_DIP)
+    return plan, warnings
 
 
-def table_plan(job: Job, census: Census, phases: Mapping[str, Crystal], semicolons: bool) -> tuple[str, list[str]]:
-    """As ``plan_of``, once the table and the keys are found to agree."""
-    refuse_map_keys(job)
-    measured, layout = row_keys(job), census.table.layout
-    notes = [] if phases else census.check_crystals(job.minus, job.plus)
-    if layout.form != "euler" and measured.convention is None:
-        raise InputError(NEEDS_CONVENTION)
-    if phases and measured.x_axis is not None and len(set(measured.x_axis)) > 1:
-        raise InputError("With phases, either side may be any crystal. Give one x_axis for all.")
-    unit, about_unit = census.angle_unit(measured.angles)
-    plan, more = plan_of(job, layout, phases, census.pairs, unit, semicolons)
-    return plan, [*notes, *layout.notes, *about_unit, *more]
+def output_heading(plan: str) -> str:
+    """Return the first line of the output."""
+    return _screener_for(plan).heading()
 
 
-@lru_cache(2)
-def _screener(plan: str) -> Screener:
-    """Kept in each process, so that the states it builds serve every later block."""
-    saved = json.loads(plan)
-    if saved["version"] != __version__:
+def screen_block(plan: str, block: RowBlock) -> ScreenedBlock:
+    """Screen one block of rows. This is the task that a worker runs."""
+    first_row, rows = block
+    return _screener_for(plan).screen(first_row, rows)
+
+
+@lru_cache(_CACHED_PLANS)
+def _screener_for(plan: str) -> Screener:
+    """Return the screener of a plan. Each process keeps it, so that the states it builds serve every later block."""
+    contents = json.loads(plan)
+    if contents["version"] != __version__:
         raise InputError(
-            f"A worker has interface_gfbe {__version__}, and this machine {saved['version']}. Install one version."
+            f"A worker has interface_gfbe {__version__}, and this machine {contents['version']}. Install one version."
         )
-    settings, measured = checked(saved["keys"], None), saved["keys"]["measured"]
-    crystals = {label: Crystal.from_dict(crystal) for label, crystal in saved["crystals"].items()}
-    layout, phases = Layout(**saved["layout"]), frozenset(crystals if saved["by_phase"] else ())
-    radians, convention = measured["angles"] == "radians", measured.get("convention")
-    errors, traced = (measured.get("orientation_error"), measured.get("plane_error")), layout.plane == "trace"
-    survey = lru_cache(_CACHED_PAIRS)(lambda a, b: survey_of(crystals[a], crystals[b], settings, traced=traced))
-    return Screener(layout, survey, phases, radians, convention, saved["semicolons"], errors)
+    settings = validate_keys(contents["keys"], None)
+    measured = contents["keys"]["measured"]
+    crystals = {label: Crystal.from_dict(crystal) for label, crystal in contents["crystals"].items()}
+    layout = Layout(**contents["layout"])
 
+    @lru_cache(_CACHED_SURVEYS)
+    def survey_for(minus: str, plus: str) -> Survey:
+        return survey_of(crystals[minus], crystals[plus], settings, traced=layout.plane == "trace")
 
-def heading(plan: str) -> str:
-    return _screener(plan).heading()
-
-
-def screen_block(plan: str, block: tuple[int, Sequence[Record]]) -> Block:
-    return _screener(plan).block(*block)
+    return Screener(
+        layout=layout,
+        survey_for=survey_for,
+        phases=frozenset(crystals if contents["by_phase"] else ()),
+        radians=measured["angles"] == "radians",
+        convention=measured.get("convention"),
+        semicolons=contents["semicolons"],
+        default_errors=(measured.get("orientation_error"), measured.get("plane_error")),
+    )

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from interface_gfbe import InputError, Job, Ranking, load_crystal, rank_references, screen, solve
 from interface_gfbe.measured.misorientation import Misorientations
-from interface_gfbe.report.tables.search import tables_of
+from interface_gfbe.report.tables.search import search_tables
 
 NICKEL, SAME, TWIN = load_crystal("Ni"), Rotation.identity(), about([1, 1, 1], 60)
 ANGLES = HEADER.removesuffix("nx,ny,nz")
@@ -145,7 +145,7 @@ def test_a_misfit_is_no_error_however_small():
     assert all(array["within_error"] == (abs(array["step"]) > 1e-9) for array in arrays[2:])
     assert all(array["spacing_range"][0] < array["spacing"] for array in arrays[:2])
     assert any("The errors alone explain the arrays at" in warning for warning in solve(job).warnings)
-    assert "within the error" in tables_of(ranking).as_text()
+    assert "within the error" in search_tables(ranking).as_text()
     saved = ranking.as_dict()
     assert Ranking.from_dict(saved).as_dict() == saved
 

@@ -1,4 +1,4 @@
-"""The section for a measured boundary."""
+"""The section ``[measured]`` of a job. The string under each key is its help text."""
 
 import re
 from typing import Annotated, Any, Literal, Self
@@ -6,38 +6,49 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from interface_gfbe.job.schema.base import Count, Indices, NotNegative, Number, Positive, Section, Whole, choice
-from interface_gfbe.measured.orientations import MAP_AXES, MAX_ERROR, Convention, Form, MapAxes, XAxis
+from interface_gfbe.measured.orientations import MAP_AXES, MAX_ERROR, X_AXES, Convention, Form, MapAxes, XAxis
 
 Triple = tuple[Number, Number, Number]
-Error = Annotated[NotNegative, Field(le=MAX_ERROR)]
+# Degrees, root-mean-square.
+AngularError = Annotated[NotNegative, Field(le=MAX_ERROR)]
 
 # The keys that say how to read a map.
 MAP_KEYS = ("map_axes", "grain_angle", "min_points", "min_length", "lattice")
 
-UNITS = {"deg": "degrees", "degree": "degrees", "rad": "radians", "radian": "radians"}
+# Other spellings that the key `angles` accepts.
+ANGLE_UNIT_SPELLINGS = {"deg": "degrees", "degree": "degrees", "rad": "radians", "radian": "radians"}
 
 
-def _unit(value: Any) -> Any:
-    return UNITS.get(value.strip().casefold(), value.strip().casefold()) if isinstance(value, str) else value
+def _normalise_angle_unit(value: Any) -> Any:
+    """Return a unit of angle in its standard spelling. Anything else is left for the key's type to refuse."""
+    if not isinstance(value, str):
+        return value
+    spelling = value.strip().casefold()
+    return ANGLE_UNIT_SPELLINGS.get(spelling, spelling)
 
 
-def _x_axes(value: Any) -> Any:
+def _normalise_x_axes(value: Any) -> Any:
+    """Return the x axis of minus and of plus, from a pair or from one value for both."""
     if value is None:
         return None
-    pair = [choice("a", "a*")(item) for item in (value if isinstance(value, list | tuple) else [value] * 2)]
-    if len(pair) != 2 or any(item not in ("a", "a*") for item in pair):
+    given = value if isinstance(value, list | tuple) else [value, value]
+    normalise = choice(*X_AXES)
+    pair = [normalise(item) for item in given]
+    if len(pair) != 2 or any(item not in X_AXES for item in pair):
         raise ValueError('Give "a" or "a*", or a pair of them for (minus, plus).')
     return pair
 
 
-def _map_axes(value: Any) -> Any:
+def _normalise_map_axes(value: Any) -> Any:
+    """Return a map's axes in the form "x,-y", from a pair or from text such as "+X; -Y"."""
     if value is None:
         return None
     text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
-    text = ",".join(re.findall(r"[^\s,;]+", text.casefold().replace("\u2212", "-").replace("+", "")))
-    if text not in MAP_AXES:
+    text = text.casefold().replace("\N{MINUS SIGN}", "-").replace("+", "")
+    axes = ",".join(re.findall(r"[^\s,;]+", text))
+    if axes not in MAP_AXES:
         raise ValueError(f"Give where the map's x and y point in the axes of the angles: {' or '.join(MAP_AXES)}.")
-    return text
+    return axes
 
 
 class OrientationKeys(Section):
@@ -55,7 +66,8 @@ class OrientationKeys(Section):
     """The angle of that turn, in degrees unless `angles` says otherwise."""
 
     @model_validator(mode="after")
-    def _one_form(self) -> Self:
+    def _check_one_form(self) -> Self:
+        """Refuse an orientation that is not given in exactly one whole form."""
         given = {name for name in type(self).model_fields if getattr(self, name) is not None}
         if given == {"quaternion"}:
             raise ValueError('Add scalar = "first" for a quaternion (w, x, y, z), or "last" for (x, y, z, w).')
@@ -67,15 +79,17 @@ class OrientationKeys(Section):
         return self
 
     @property
-    def numbers(self) -> tuple[Form, list[float]]:
-        """The form and its numbers, as ``orientation_matrices`` takes them."""
+    def form_and_numbers(self) -> tuple[Form, list[float]]:
+        """The form and its numbers, as ``orientation_matrices`` takes them. A quaternion has its scalar first."""
         if self.euler is not None:
             return "euler", list(self.euler)
         if self.matrix is not None:
             return "matrix", [number for row in self.matrix for number in row]
         if self.quaternion is not None:
-            start = 0 if self.scalar == "first" else 3
-            return "quaternion", [*self.quaternion[start:], *self.quaternion[:start]]
+            if self.scalar == "first":
+                return "quaternion", list(self.quaternion)
+            x, y, z, w = self.quaternion
+            return "quaternion", [w, x, y, z]
         assert self.axis is not None and self.angle is not None
         return "axis-angle", [*self.axis, self.angle]
 
@@ -94,18 +108,18 @@ class MeasuredKeys(Section):
     """In place of `normal`: [the line in which the boundary meets a
     section](measured-boundary.md#a-trace-in-place-of-a-normal), `[x, y]` or `[x, y, z]` in the sample's axes, with plus
     on its left as seen from +z."""
-    orientation_error: Error | None = None
+    orientation_error: AngularError | None = None
     """The root-mean-square [error](measured-boundary.md#errors) of one orientation, in degrees. Default: 0; for a map,
     its own estimate."""
-    plane_error: Error | None = None
+    plane_error: AngularError | None = None
     """The root-mean-square error of the normal or the trace, in degrees. Default: 0; for a map, its own estimate."""
-    angles: Annotated[Literal["degrees", "radians"] | None, BeforeValidator(_unit)] = None
+    angles: Annotated[Literal["degrees", "radians"] | None, BeforeValidator(_normalise_angle_unit)] = None
     """The unit of the orientations' angles: `"degrees"` or `"radians"`. Default: degrees, with a warning if all are
     under 2 pi."""
     convention: Annotated[Convention | None, BeforeValidator(choice("sample-to-crystal", "crystal-to-sample"))] = None
     """Needed for all but Euler angles. `"sample-to-crystal"`: the matrix takes a vector's sample coordinates to its
     crystal coordinates (Bunge's g, DREAM.3D). `"crystal-to-sample"`: its inverse (MTEX)."""
-    x_axis: Annotated[tuple[XAxis, XAxis] | None, BeforeValidator(_x_axes)] = None
+    x_axis: Annotated[tuple[XAxis, XAxis] | None, BeforeValidator(_normalise_x_axes)] = None
     """Needed if a crystal's axes are not at right angles. `"a"`: x along a, z along `c*`. `"a*"`: x along `a*`, z along
     c, as in MTEX by default. A pair sets (minus, plus) apart. Default: none; for a map, [its
     vendor's](maps.md#conventions)."""
@@ -125,7 +139,7 @@ class MeasuredKeys(Section):
     least 1.5 times the longest primitive vector."""
     alternatives: Annotated[Whole, Field(le=50)] = 3
     """The number of reference states that are solved after the best."""
-    map_axes: Annotated[MapAxes | None, BeforeValidator(_map_axes)] = None
+    map_axes: Annotated[MapAxes | None, BeforeValidator(_normalise_map_axes)] = None
     """For a [map](maps.md#conventions): where its x and y point in the axes of its angles, as in `"x,-y"`. Default: its
     vendor's, unless its twins speak against that."""
     grain_angle: Annotated[Number, Field(ge=0.1, le=20)] | None = None
@@ -139,8 +153,12 @@ class MeasuredKeys(Section):
     """For a map: whose lattice parameters count, `"map"` or `"structure"`. Default: `"map"`."""
 
     @model_validator(mode="after")
-    def _one_plane(self) -> Self:
+    def _check_one_plane(self) -> Self:
+        """Refuse a plane that is given in two ways."""
         given = [name for name in ("normal", "plane_minus", "trace") if getattr(self, name) is not None]
         if len(given) > 1:
             raise ValueError(f"{given[0]} and {given[1]} both set the interface plane. Give one of them.")
         return self
+
+
+UNITS = ANGLE_UNIT_SPELLINGS  # TEMP-ALIAS

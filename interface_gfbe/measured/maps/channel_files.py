@@ -8,77 +8,152 @@ from pathlib import Path
 
 import numpy as np
 
+from interface_gfbe._arrays import Array
 from interface_gfbe._files import read_text
 from interface_gfbe.errors import InputError
-from interface_gfbe.measured.maps.scan import MAX_PHASES, OXFORD, OXFORD_LAUE, Phase, Scan, check_size, oxford_phases
-from interface_gfbe.measured.table import number_in
+from interface_gfbe.measured.cell_text import MAX_PHASES, parse_number
+from interface_gfbe.measured.maps.scan import (
+    LATTICE_PARAMETER_NAMES,
+    OXFORD,
+    OXFORD_LAUE_ORDERS,
+    MapPhase,
+    Scan,
+    check_point_count,
+    oxford_phase_ids,
+    raster_positions,
+    unnamed_phase,
+)
 
-MAX_PROJECT_BYTES, MAX_FIELDS = 10_000_000, 1000
+# Bounds far above any real project, so that a damaged one cannot exhaust the memory or the time.
+MAX_PROJECT_BYTES = 10_000_000
+MAX_FIELDS = 1000
+MAX_FIELD_CODE = 10**6
+MAX_CELLS_ALONG_AXIS = 10**9
+# If a larger fraction of the records has a phase above those listed, they are being cut at the wrong bytes.
+MAX_UNLISTED_PHASE_FRACTION = 0.1
 
-# A record has its phase in one byte, and then the listed fields. These have one byte, and all others four.
+# A record has its phase in one byte, and then the fields that the project lists by these codes.
+_POSITION_FIELDS = (1, 2)
+_EULER_FIELDS = (3, 4, 5)
+# These fields have one byte, and all others four.
 _BYTE_FIELDS = range(7, 12)
-_POSITION, _ANGLES = (1, 2), (3, 4, 5)
 
 
-def project_files(path: Path) -> tuple[Path, Path]:
-    """The .cpr and the .crc file, given either."""
-    beside = {file.suffix.casefold(): file for file in sorted(path.parent.iterdir()) if file.stem == path.stem}
-    for suffix in (".cpr", ".crc"):
-        if suffix not in beside:
-            raise InputError(f"{path.with_suffix(suffix)} is missing. Keep the .cpr and the .crc file together.")
-    return beside[".cpr"], beside[".crc"]
+class _ProjectFile:
+    """The keys of a .cpr file, which has the form of an INI file. Names of sections and keys are in lower case."""
+
+    def __init__(self, path: Path) -> None:
+        lines = [line.strip() for line in read_text(path, "project file", MAX_PROJECT_BYTES).splitlines()]
+        parser = configparser.ConfigParser(delimiters=("=",), interpolation=None, strict=False)
+        # The parser stops at a key above the first section, and at any other kind of line.
+        parser.read_file(["[top]", *filter(_is_key_or_section, lines)])
+        self.sections = {name.casefold(): dict(parser[name]) for name in parser.sections()}
+
+    def number(self, section: str, key: str) -> float | None:
+        """Return a key's number, or None if it is missing or is no number."""
+        return parse_number(self.sections.get(section, {}).get(key, ""))
+
+    def integer(self, section: str, key: str, largest: int) -> int:
+        """Return a key's whole number, or 0 if it is missing, negative or over ``largest``."""
+        value = self.number(section, key) or 0
+        return int(value) if 0 <= value <= largest else 0
+
+    def field_codes(self) -> list[int]:
+        """Return the codes of a record's fields in their order, with 0 for one that is not described."""
+        count = self.integer("fields", "count", MAX_FIELDS)
+        return [self.integer("fields", f"field{number}", MAX_FIELD_CODE) for number in range(1, count + 1)]
+
+    def phases(self) -> dict[int, MapPhase]:
+        """Return the phases by their numbers."""
+        phases = {}
+        for number in range(1, MAX_PHASES + 1):
+            section = f"phase{number}"
+            if section in self.sections:
+                laue_code = self.integer(section, "lauegroup", largest=max(OXFORD_LAUE_ORDERS))
+                phases[number] = MapPhase.from_header(
+                    name=self.sections[section].get("structurename", ""),
+                    parameters=[self.number(section, key) for key in LATTICE_PARAMETER_NAMES],
+                    laue_order=OXFORD_LAUE_ORDERS.get(laue_code),
+                    space_group=self.number(section, "spacegroup"),
+                )
+        return phases or unnamed_phase()
+
+    def surface(self) -> tuple[float, ...]:
+        """Return the Euler angles of the scanned surface, in radians."""
+        degrees = [self.number("acquisition surface", key) or 0 for key in ("euler1", "euler2", "euler3")]
+        return tuple(np.radians(degrees).tolist())
 
 
-def _sections(project: Path) -> dict[str, dict[str, str]]:
-    parser = configparser.ConfigParser(delimiters=("=",), interpolation=None, strict=False)
-    lines = map(str.strip, read_text(project, "project file", MAX_PROJECT_BYTES).splitlines())
-    parser.read_file(["[top]", *(line for line in lines if "=" in line[1:] or line[:1] + line[-1:] == "[]" != line)])
-    return {name.casefold(): dict(parser[name]) for name in parser.sections()}
+def _is_key_or_section(line: str) -> bool:
+    is_key = "=" in line[1:]
+    is_section = len(line) > 2 and line.startswith("[") and line.endswith("]")
+    return is_key or is_section
 
 
 def read_channel(path: Path) -> Scan:
-    project, data = project_files(path)
-    sections = _sections(project)
+    """Read a map, given either its .cpr or its .crc file."""
+    project_path, data_path = _project_and_data(path)
+    project = _ProjectFile(project_path)
+    codes = project.field_codes()
+    columns = project.integer("job", "xcells", MAX_CELLS_ALONG_AXIS)
+    rows = project.integer("job", "ycells", MAX_CELLS_ALONG_AXIS)
+    steps = [project.number("job", key) or 0 for key in ("griddistx", "griddisty")]
+    has_angles = set(_EULER_FIELDS) <= set(codes)
+    has_positions = set(_POSITION_FIELDS) <= set(codes)
+    has_grid = columns > 0 and min(steps) > 0
+    if not has_angles or 0 in codes or not (has_positions or has_grid):
+        raise InputError(f"{project_path} does not describe a map's grid and Euler angles. Save the project again.")
 
-    def number(section: str, key: str) -> float | None:
-        return number_in(sections.get(section, {}).get(key, ""))
-
-    def whole(section: str, key: str, most: int) -> int:
-        return int(value) if 0 <= (value := number(section, key) or 0) <= most else 0
-
-    fields = [whole("fields", f"field{i + 1}", 10**6) for i in range(whole("fields", "count", MAX_FIELDS))]
-    columns, rows = (whole("job", key, 10**9) for key in ("xcells", "ycells"))
-    steps = [number("job", key) or 0 for key in ("griddistx", "griddisty")]
-    placed = set(_POSITION) <= set(fields)
-    if not set(_ANGLES) <= set(fields) or 0 in fields or not (placed or (columns and min(steps) > 0)):
-        raise InputError(f"{project} does not describe a map's grid and Euler angles. Save the project again.")
-    record = np.dtype(
-        [("phase", "u1"), *((f"{i}", "u1" if n in _BYTE_FIELDS else "<f4") for i, n in enumerate(fields))]
-    )
-    count, spare = divmod(data.stat().st_size, record.itemsize)
-    check_size(count)
+    record_type = _record_type(codes)
+    count, spare_bytes = divmod(data_path.stat().st_size, record_type.itemsize)
+    check_point_count(count)
+    header_count = rows * columns
+    records_begun = count + 1 if spare_bytes else count
     # A record of another size would put every number in the wrong place.
-    if not count or (rows and columns and count + bool(spare) > rows * columns):
-        raise InputError(f"The size of {data} does not fit what {project.name} says. Are they of one project?")
-    points = np.fromfile(data, record, count)
-
-    def field(numbers: tuple[int, ...]) -> np.ndarray:
-        with np.errstate(invalid="ignore"):
-            return np.column_stack([points[str(fields.index(n))] for n in numbers]).astype(float)
-
-    phases = {
-        i: Phase.of(
-            sections[f"phase{i}"].get("structurename", ""),
-            (number(f"phase{i}", key) for key in ("a", "b", "c", "alpha", "beta", "gamma")),
-            OXFORD_LAUE.get(whole(f"phase{i}", "lauegroup", 11)),
-            number(f"phase{i}", "spacegroup"),
+    if count == 0 or 0 < header_count < records_begun:
+        raise InputError(
+            f"The size of {data_path} does not fit what {project_path.name} says. Are they of one project?"
         )
-        for i in range(1, MAX_PHASES + 1)
-        if f"phase{i}" in sections
-    } or {1: Phase("")}
-    if count != rows * columns and np.mean(points["phase"] > max(phases)) > 0.1:
-        raise InputError(f"The records of {data} are not those that {project.name} lists. Are they of one project?")
-    positions = field(_POSITION) if placed else np.column_stack(np.divmod(np.arange(count), columns)[::-1]) * steps
-    surface = tuple(np.radians([number("acquisition surface", f"euler{i}") or 0 for i in "123"]).tolist())
-    ids = oxford_phases(points["phase"])
-    return Scan(OXFORD, phases, field(_ANGLES), True, positions, ids, None, rows * columns or None, surface=surface)
+    records = np.fromfile(data_path, record_type, count)
+
+    phases = project.phases()
+    if count != header_count and np.mean(records["phase"] > max(phases)) > MAX_UNLISTED_PHASE_FRACTION:
+        raise InputError(
+            f"The records of {data_path} are not those that {project_path.name} lists. Are they of one project?"
+        )
+    if has_positions:
+        positions = _field_values(records, codes, _POSITION_FIELDS)
+    else:
+        positions = raster_positions(count, columns, steps)
+    return Scan(
+        vendor=OXFORD,
+        phases=phases,
+        angles=_field_values(records, codes, _EULER_FIELDS),
+        radians=True,
+        surface=project.surface(),
+        positions=positions,
+        phase_ids=oxford_phase_ids(records["phase"]),
+        header_count=header_count or None,
+    )
+
+
+def _project_and_data(path: Path) -> tuple[Path, Path]:
+    """Return the .cpr and the .crc file, given either. Their suffixes may be in any letter case."""
+    by_suffix = {file.suffix.casefold(): file for file in sorted(path.parent.iterdir()) if file.stem == path.stem}
+    for suffix in (".cpr", ".crc"):
+        if suffix not in by_suffix:
+            raise InputError(f"{path.with_suffix(suffix)} is missing. Keep the .cpr and the .crc file together.")
+    return by_suffix[".cpr"], by_suffix[".crc"]
+
+
+def _record_type(codes: list[int]) -> np.dtype:
+    """Return the type of one record. Each field after the phase is named by its position among the ``codes``."""
+    fields = [(str(position), "u1" if code in _BYTE_FIELDS else "<f4") for position, code in enumerate(codes)]
+    return np.dtype([("phase", "u1"), *fields])
+
+
+def _field_values(records: Array, codes: list[int], wanted: tuple[int, ...]) -> Array:
+    """Return the fields with the ``wanted`` codes as the columns of an array of floats."""
+    columns = [records[str(codes.index(code))] for code in wanted]
+    with np.errstate(invalid="ignore"):
+        return np.column_stack(columns).astype(float)

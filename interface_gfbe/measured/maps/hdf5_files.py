@@ -18,145 +18,205 @@ from interface_gfbe.lattice import quaternions
 from interface_gfbe.measured.maps.scan import (
     BRUKER,
     EDAX,
-    EDAX_LAUE,
+    EDAX_LAUE_ORDERS,
     EDAX_SETTINGS,
+    LATTICE_PARAMETER_NAMES,
+    MAX_NAME_LENGTH,
     ORIX,
     OXFORD,
-    OXFORD_LAUE,
-    Phase,
+    OXFORD_LAUE_ORDERS,
+    MapPhase,
     Scan,
-    check_size,
-    edax_phases,
-    oxford_phases,
+    check_point_count,
+    edax_phase_ids,
+    oxford_phase_ids,
+    raster_positions,
 )
 
 # A CrystalMap keeps its file's angles and positions, and names its properties as the vendor does.
-_PROPERTIES = {"RadonQuality": BRUKER, "bands": OXFORD, "ci": EDAX, "CI": EDAX, "dp": EDAX}
-
-
-def _library(name: str) -> Any:
-    try:
-        return import_module(name)
-    except ImportError:
-        raise InputError(
-            f'A map in an HDF5 file needs {name.partition(".")[0]}. In the checkout, run: pip install ".[maps]". '
-            "Or export the map as .ang or .ctf."
-        ) from None
-
-
-def from_crystal_map(xmap: Any) -> Scan:
-    """Of the points that are in its data, with the first rotation of each."""
-    check_size(xmap.size)
-    if xmap.x is None or xmap.y is None:
-        raise InputError("The CrystalMap is a line or has no coordinates. Boundaries need a map in x and y.")
-    phases = {}
-    for number, phase in xmap.phases:
-        if number >= 0:
-            # orix fills in a cell of 1 angstrom where it has none.
-            cell = phase.structure.lattice.abcABG()
-            turns = None if phase.point_group is None else phase.point_group.laue.size // 2
-            group = None if phase.space_group is None else phase.space_group.number % 1000
-            phases[int(number)] = Phase.of(phase.name, () if cell[:3] == (1, 1, 1) else cell, turns, group)
-    turns = np.asarray(xmap.rotations.data, dtype=float).reshape(xmap.size, -1, 4)[:, 0]
-    vendor = next((vendor for name, vendor in _PROPERTIES.items() if name in xmap.prop), ORIX)
-    ids = np.asarray(xmap.phase_id, dtype=float)
-    if vendor is EDAX:
-        # For the one phase of an .ang file, orix lists the header's number and leaves the points at 0.
-        ids = edax_phases(ids, np.zeros(len(ids)), phases)
-    positions, angles = (
-        np.column_stack([xmap.x, xmap.y]).astype(float),
-        quaternions.to_euler(quaternions.inverse(turns)),
-    )
-    return Scan(vendor, phases, angles, True, positions, ids, unit=str(xmap.scan_unit or "px")[:10])
-
-
-def _numbers(group: Any, name: str, width: int = 1) -> Array:
-    check_size(group[name].size // width)
-    return np.asarray(group[name][()], dtype=float).reshape(-1, width)
-
-
-def _one(group: Any, name: str) -> float | None:
-    return float(_numbers(group, name)[0, 0]) if name in group else None
-
-
-def _text(group: Any, name: str) -> str:
-    value = np.ravel(group[name][()])[0] if name in group else ""
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-
-
-def _oxford(site: Any) -> Scan:
-    data, header, notes = site["EBSD/Data"], site["EBSD/Header"], []
-    angles, listed = data, header["Phases"]
-    if all(f"Data Processing/{name}" in site for name in ("Data/Euler", "Data/Phase", "Header/Phases")):
-        angles, listed = site["Data Processing/Data"], site["Data Processing/Header/Phases"]
-        notes.append("The file has processed orientations beside the raw ones. The processed ones are read.")
-    phases = {
-        int(number): Phase.of(
-            _text(phase, "Phase Name"),
-            [*_numbers(phase, "Lattice Dimensions")[:, 0], *np.degrees(_numbers(phase, "Lattice Angles")[:, 0])],
-            OXFORD_LAUE.get(int(_one(phase, "Laue Group") or 0)),
-            _one(phase, "Space Group"),
-        )
-        for number, phase in listed.items()
-    }
-    ids, columns = _numbers(angles, "Phase")[:, 0], int(_numbers(header, "X Cells")[0, 0])
-    steps = [_numbers(header, name)[0, 0] for name in ("X Step", "Y Step")]
-    positions = np.column_stack(np.divmod(np.arange(len(ids)), max(columns, 1))[::-1]) * steps
-    return Scan(OXFORD, phases, _numbers(angles, "Euler", 3), True, positions, oxford_phases(ids), notes=notes)
-
-
-def _edax(site: Any) -> Scan:
-    data, header = site["EBSD/Data"], site["EBSD/Header"]
-    phases = {
-        int(number): Phase.of(
-            _text(phase, "MaterialName"),
-            (_one(phase, f"Lattice Constant {name}") for name in ("a", "b", "c", "alpha", "beta", "gamma")),
-            EDAX_LAUE.get(int(_one(phase, "Symmetry") or _one(phase, "LGsymID") or 0)),
-            formula=_text(phase, "Formula"),
-        )
-        for number, phase in header["Phase"].items()
-    }
-    names = "Phi1", "Phi", "Phi2", "X Position", "Y Position", "Phase", "CI"
-    rows = np.hstack([_numbers(data, name) for name in names])
-    # OIM's mark of a place in the grid that holds no point.
-    rows = rows[rows[:, 3] != -1111111]
-    vendor = EDAX_SETTINGS.get(int(_one(header, "Coordinate System/ID") or 0), EDAX)
-    return Scan(vendor, phases, rows[:, :3], True, rows[:, 3:5], edax_phases(rows[:, 5], rows[:, 6], phases))
-
-
-def _read(path: Path) -> Scan:
-    h5py = _library("h5py")
-    with h5py.File(path, "r") as file:
-        maker = next((_text(file, name) for name in file if name.strip().casefold() == "manufacturer"), "")
-        sites = [name for name, site in file.items() if isinstance(site, h5py.Group) and "EBSD/Data" in site]
-        notes = [f"The file holds {len(sites)} maps. Only {name[:80]!r} is read." for name in sites[: len(sites) > 1]]
-        if sites and "Euler" in file[sites[0]]["EBSD/Data"]:
-            scan = _oxford(file[sites[0]])
-        elif sites and maker.strip().casefold().startswith(("edax", "tsl")):
-            scan = _edax(file[sites[0]])
-        elif not maker.startswith(("Bruker", "EMEBSD", "orix")):
-            raise InputError(
-                f"{path} is no map from Oxford, EDAX, Bruker, EMsoft or orix. Export it as .ang or .ctf, or load it "
-                "yourself and give screen a CrystalMap."
-            )
-        else:
-            reader = {"Bruk": "bruker_h5ebsd", "EMEB": "emsoft_h5ebsd", "orix": "orix_hdf5"}[maker[:4]]
-            # EMsoft's first orientations are those of its dictionary, which lie a degree or so apart.
-            options = {"refined": True} if "Scan 1/EBSD/Data/RefinedEulerAngles" in file else {}
-            with redirect_stdout(None), warnings.catch_warnings(action="ignore"):
-                scan = from_crystal_map(_library(f"orix.io.plugins.{reader}").file_reader(str(path), **options))
-    if not len(scan.angles) == len(scan.phase) == len(scan.positions):
-        raise ValueError("its datasets differ in length")
-    scan.notes.extend(notes)
-    return scan
+_VENDORS_BY_PROPERTY = {"RadonQuality": BRUKER, "bands": OXFORD, "ci": EDAX, "CI": EDAX, "dp": EDAX}
+# The modules of orix.io.plugins, by how a file's "Manufacturer" begins.
+_ORIX_READERS = {"Bruker": "bruker_h5ebsd", "EMEBSD": "emsoft_h5ebsd", "orix": "orix_hdf5"}
+# The x that OIM gives a place in the grid that holds no point.
+_EDAX_NO_POINT = -1111111
+# The most characters that are kept of the name of a unit.
+_MAX_UNIT_LENGTH = 10
 
 
 def read_hdf5(path: Path) -> Scan:
+    """Read the first map in an HDF5 file of any known maker."""
     try:
-        return _read(path)
+        return _read_first_map(path)
     except InputError:
         raise
     except (OSError, LookupError, ValueError, TypeError, AttributeError, OverflowError, RuntimeError) as error:
         raise InputError(
             f"{path} is damaged, cut off, or lacks part of a map ({str(error)[:200]}). Copy or export it again."
         ) from None
+
+
+def from_crystal_map(xmap: Any) -> Scan:
+    """Return the points that are in a ``CrystalMap``'s data, with the first rotation of each."""
+    check_point_count(xmap.size)
+    if xmap.x is None or xmap.y is None:
+        raise InputError("The CrystalMap is a line or has no coordinates. Boundaries need a map in x and y.")
+    phases = {int(number): _orix_phase(phase) for number, phase in xmap.phases if number >= 0}
+    sample_to_crystal = np.asarray(xmap.rotations.data, dtype=float).reshape(xmap.size, -1, 4)[:, 0]
+    vendor = next((vendor for name, vendor in _VENDORS_BY_PROPERTY.items() if name in xmap.prop), ORIX)
+    phase_ids = np.asarray(xmap.phase_id, dtype=float)
+    if vendor is EDAX:
+        # For the one phase of an .ang file, orix lists the header's number and leaves the points at 0.
+        phase_ids = edax_phase_ids(phase_ids, confidence=np.zeros(len(phase_ids)), phases=phases)
+    return Scan(
+        vendor=vendor,
+        phases=phases,
+        angles=quaternions.to_euler(quaternions.inverse(sample_to_crystal)),
+        radians=True,
+        unit=str(xmap.scan_unit or "px")[:_MAX_UNIT_LENGTH],
+        positions=np.column_stack([xmap.x, xmap.y]).astype(float),
+        phase_ids=phase_ids,
+    )
+
+
+def _orix_phase(phase: Any) -> MapPhase:
+    """Return what one of orix's phases says."""
+    parameters = phase.structure.lattice.abcABG()
+    # orix fills in a cell of 1 angstrom where it has none.
+    has_cell = parameters[:3] != (1, 1, 1)
+    return MapPhase.from_header(
+        name=phase.name,
+        parameters=parameters if has_cell else (),
+        laue_order=None if phase.point_group is None else phase.point_group.laue.size // 2,
+        # The thousands of the number only tell settings of one group apart.
+        space_group=None if phase.space_group is None else phase.space_group.number % 1000,
+    )
+
+
+def _import_extra(module: str) -> Any:
+    """Import a module of the extra ``maps``, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        package = module.partition(".")[0]
+        raise InputError(
+            f'A map in an HDF5 file needs {package}. In the checkout, run: pip install ".[maps]". '
+            "Or export the map as .ang or .ctf."
+        ) from None
+
+
+def _read_first_map(path: Path) -> Scan:
+    """Tell the file's maker, and read its first map. A damaged file raises whatever h5py or orix raises."""
+    h5py = _import_extra("h5py")
+    with h5py.File(path, "r") as file:
+        maker = next((_text(file, name) for name in file if name.strip().casefold() == "manufacturer"), "")
+        sites = [name for name, group in file.items() if isinstance(group, h5py.Group) and "EBSD/Data" in group]
+        if sites and "Euler" in file[sites[0]]["EBSD/Data"]:
+            scan = _read_oxford(file[sites[0]])
+        elif sites and maker.strip().casefold().startswith(("edax", "tsl")):
+            scan = _read_edax(file[sites[0]])
+        else:
+            scan = _read_with_orix(path, file, maker)
+    if not len(scan.angles) == len(scan.phase_ids) == len(scan.positions):
+        raise ValueError("its datasets differ in length")
+    if len(sites) > 1:
+        scan.notes.append(f"The file holds {len(sites)} maps. Only {sites[0][:MAX_NAME_LENGTH]!r} is read.")
+    return scan
+
+
+def _read_with_orix(path: Path, file: Any, maker: str) -> Scan:
+    """Read the open ``file`` at ``path`` with orix's reader for its maker, or refuse it if there is none."""
+    plugin = next((plugin for start, plugin in _ORIX_READERS.items() if maker.startswith(start)), None)
+    if plugin is None:
+        raise InputError(
+            f"{path} is no map from Oxford, EDAX, Bruker, EMsoft or orix. Export it as .ang or .ctf, or load it "
+            "yourself and give screen a CrystalMap."
+        )
+    # EMsoft's first orientations are those of its dictionary, which lie a degree or so apart.
+    options = {"refined": True} if "Scan 1/EBSD/Data/RefinedEulerAngles" in file else {}
+    with redirect_stdout(None), warnings.catch_warnings(action="ignore"):
+        reader = _import_extra(f"orix.io.plugins.{plugin}")
+        return from_crystal_map(reader.file_reader(str(path), **options))
+
+
+def _read_oxford(site: Any) -> Scan:
+    """Read one map's group of an .h5oina file."""
+    data = site["EBSD/Data"]
+    header = site["EBSD/Header"]
+    phase_groups = header["Phases"]
+    notes = []
+    if all(f"Data Processing/{name}" in site for name in ("Data/Euler", "Data/Phase", "Header/Phases")):
+        data = site["Data Processing/Data"]
+        phase_groups = site["Data Processing/Header/Phases"]
+        notes.append("The file has processed orientations beside the raw ones. The processed ones are read.")
+    phases = {int(number): _oxford_phase(group) for number, group in phase_groups.items()}
+    ids = _dataset(data, "Phase")[:, 0]
+    columns = int(_dataset(header, "X Cells")[0, 0])
+    steps = [_dataset(header, name)[0, 0] for name in ("X Step", "Y Step")]
+    return Scan(
+        vendor=OXFORD,
+        phases=phases,
+        angles=_dataset(data, "Euler", width=3),
+        radians=True,
+        notes=notes,
+        positions=raster_positions(len(ids), max(columns, 1), steps),
+        phase_ids=oxford_phase_ids(ids),
+    )
+
+
+def _oxford_phase(group: Any) -> MapPhase:
+    edges = _dataset(group, "Lattice Dimensions")[:, 0]
+    angles = np.degrees(_dataset(group, "Lattice Angles")[:, 0])
+    return MapPhase.from_header(
+        name=_text(group, "Phase Name"),
+        parameters=[*edges, *angles],
+        laue_order=OXFORD_LAUE_ORDERS.get(int(_scalar(group, "Laue Group") or 0)),
+        space_group=_scalar(group, "Space Group"),
+    )
+
+
+def _read_edax(site: Any) -> Scan:
+    """Read one map's group of an EDAX file."""
+    data = site["EBSD/Data"]
+    header = site["EBSD/Header"]
+    phases = {int(number): _edax_phase(group) for number, group in header["Phase"].items()}
+    names = ("Phi1", "Phi", "Phi2", "X Position", "Y Position", "Phase", "CI")
+    rows = np.hstack([_dataset(data, name) for name in names])
+    rows = rows[rows[:, names.index("X Position")] != _EDAX_NO_POINT]
+    setting = int(_scalar(header, "Coordinate System/ID") or 0)
+    return Scan(
+        vendor=EDAX_SETTINGS.get(setting, EDAX),
+        phases=phases,
+        angles=rows[:, :3],
+        radians=True,
+        positions=rows[:, 3:5],
+        phase_ids=edax_phase_ids(rows[:, 5], confidence=rows[:, 6], phases=phases),
+    )
+
+
+def _edax_phase(group: Any) -> MapPhase:
+    laue_code = int(_scalar(group, "Symmetry") or _scalar(group, "LGsymID") or 0)
+    return MapPhase.from_header(
+        name=_text(group, "MaterialName"),
+        parameters=[_scalar(group, f"Lattice Constant {name}") for name in LATTICE_PARAMETER_NAMES],
+        laue_order=EDAX_LAUE_ORDERS.get(laue_code),
+        formula=_text(group, "Formula"),
+    )
+
+
+def _dataset(group: Any, name: str, width: int = 1) -> Array:
+    """Return a dataset as floats (n, width). One that is too large is refused before it is loaded."""
+    check_point_count(group[name].size // width)
+    return np.asarray(group[name][()], dtype=float).reshape(-1, width)
+
+
+def _scalar(group: Any, name: str) -> float | None:
+    """Return the first number of a dataset, or None if there is no such dataset."""
+    return float(_dataset(group, name)[0, 0]) if name in group else None
+
+
+def _text(group: Any, name: str) -> str:
+    """Return the first entry of a dataset as text, which is empty if there is no such dataset."""
+    if name not in group:
+        return ""
+    value = np.ravel(group[name][()])[0]
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)

@@ -1,6 +1,6 @@
 """An orientation map as its file gives it: points, or boundaries that the vendor's software has already found."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,111 +9,185 @@ from interface_gfbe._arrays import Array
 from interface_gfbe.errors import InputError
 from interface_gfbe.measured.orientations import MapAxes, XAxis
 
-MAX_POINTS, MAX_BYTES, MAX_PHASES, MAX_NAME = 25_000_000, 4_000_000_000, 100, 80
+# The most points of a map, which bounds the memory that it takes.
+MAX_POINTS = 25_000_000
+# The most characters that are kept of a name from a file.
+MAX_NAME_LENGTH = 80
+# Angstrom or degrees. A lattice parameter this large cannot be true.
+MAX_LATTICE_PARAMETER = 1e4
+# The phase of a point that was not indexed.
 UNINDEXED = -1
 
-# The number of turns in each Laue class, by the vendors' codes for it.
-OXFORD_LAUE = dict(enumerate((1, 2, 4, 4, 8, 3, 6, 6, 12, 12, 24), 1))
-EDAX_LAUE = {1: 1, 2: 2, 20: 2, 21: 2, 22: 4, 4: 4, 42: 8, 3: 3, 32: 6, 6: 6, 62: 12, 23: 12, 43: 24}
+# The order in which files give a cell, and the names that they use.
+LATTICE_PARAMETER_NAMES = ("a", "b", "c", "alpha", "beta", "gamma")
+# The number of rotations in each Laue class, by the vendors' codes for it.
+OXFORD_LAUE_ORDERS = {1: 1, 2: 2, 3: 4, 4: 4, 5: 8, 6: 3, 7: 6, 8: 6, 9: 12, 10: 12, 11: 24}
+EDAX_LAUE_ORDERS = {1: 1, 2: 2, 20: 2, 21: 2, 22: 4, 4: 4, 42: 8, 3: 3, 32: 6, 6: 6, 62: 12, 23: 12, 43: 24}
 
 
 @dataclass(frozen=True)
 class Vendor:
-    """The conventions that a maker's files usually follow."""
+    """The conventions that a maker's files usually follow. docs/maps.md says what each was checked against.
+
+    Attributes:
+        name: As messages give it.
+        x_axis: The lattice direction of a crystal's Cartesian x.
+        map_axes: Where the map's x and y point, in the axes that the Euler angles refer to.
+    """
 
     name: str
     x_axis: XAxis
     map_axes: MapAxes
 
 
-OXFORD, BRUKER = Vendor("Oxford", "a*", "x,-y"), Vendor("Bruker", "a*", "x,-y")
+OXFORD = Vendor("Oxford", x_axis="a*", map_axes="x,-y")
+BRUKER = Vendor("Bruker", x_axis="a*", map_axes="x,-y")
+ORIX = Vendor("orix", x_axis="a", map_axes="x,y")
 # By the number of the setting, as in the drawings that OIM puts in its HDF5 files.
 EDAX_SETTINGS = {
-    1: Vendor("EDAX setting 1", "a", "y,x"),
-    2: Vendor("EDAX setting 2", "a", "-y,-x"),
-    3: Vendor("EDAX setting 3", "a", "-x,y"),
-    4: Vendor("EDAX setting 4", "a", "x,-y"),
+    1: Vendor("EDAX setting 1", x_axis="a", map_axes="y,x"),
+    2: Vendor("EDAX setting 2", x_axis="a", map_axes="-y,-x"),
+    3: Vendor("EDAX setting 3", x_axis="a", map_axes="-x,y"),
+    4: Vendor("EDAX setting 4", x_axis="a", map_axes="x,-y"),
 }
-EDAX, ORIX = EDAX_SETTINGS[2], Vendor("orix", "a", "x,y")
+# The default setting, for files that state none.
+EDAX = EDAX_SETTINGS[2]
 
 
 @dataclass(frozen=True)
-class Phase:
-    """What a file says of a phase. ``turns`` counts the rotations of its Laue class. None is what it does not say."""
+class MapPhase:
+    """What a file says of a phase. None or empty text is what it does not say.
+
+    Attributes:
+        name: The phase's name.
+        parameters: a, b and c in angstrom, and alpha, beta and gamma in degrees.
+        laue_order: The number of rotations in the Laue class with which it was indexed.
+        space_group: The number of its space group.
+        formula: Its chemical formula.
+    """
 
     name: str
     parameters: tuple[float, ...] | None = None
-    turns: int | None = None
+    laue_order: int | None = None
     space_group: int | None = None
     formula: str = ""
 
     @classmethod
-    def of(
-        cls, name: str, cell: Iterable[float | None], turns: int | None, group: float | None = None, formula: str = ""
-    ) -> "Phase":
-        """Without what cannot be true."""
-        numbers = tuple(float(f"{number:.7g}") for number in cell if number is not None and 0 < number < 1e4)
-        known = int(group) if group is not None and 1 <= group <= 230 else None
-        name, formula = (
-            " ".join("".join(filter(str.isprintable, word)) for word in t.split()) for t in (name, formula)
+    def from_header(
+        cls,
+        name: str,
+        parameters: Iterable[float | None],
+        laue_order: int | None,
+        space_group: float | None = None,
+        formula: str = "",
+    ) -> "MapPhase":
+        """Return the phase that a header describes, without the values that cannot be true."""
+        plausible = [value for value in parameters if value is not None and 0 < value < MAX_LATTICE_PARAMETER]
+        # Single precision holds seven digits.
+        rounded = tuple(float(f"{value:.7g}") for value in plausible)
+        return cls(
+            name=_printable_name(name),
+            parameters=rounded if len(rounded) == len(LATTICE_PARAMETER_NAMES) else None,
+            laue_order=laue_order,
+            space_group=int(space_group) if space_group is not None and 1 <= space_group <= 230 else None,
+            formula=_printable_name(formula),
         )
-        return cls(name[:MAX_NAME], numbers if len(numbers) == 6 else None, turns, known, formula[:MAX_NAME])
 
 
-@dataclass(frozen=True, eq=False)
+def _printable_name(text: str) -> str:
+    """Return the text with single spaces and no control characters, cut to the longest allowed name."""
+    words = ["".join(filter(str.isprintable, word)) for word in text.split()]
+    return " ".join(words)[:MAX_NAME_LENGTH]
+
+
+def unnamed_phase() -> dict[int, MapPhase]:
+    """Return the phases of a file that lists none."""
+    return {1: MapPhase(name="")}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class MapFile:
-    """What points and boundaries share.
+    """What files of points and files of boundaries share.
 
     Attributes:
+        vendor: Whose conventions the file is expected to follow.
+        phases: The phases in its header, by the file's numbers for them.
         angles: Bunge's Euler angles, (n, 3) for points and (n, 2, 3) for boundaries.
         radians: Whether the format has them in radians.
-        surface: Euler angles, in radians, of the scanned surface in the axes that ``angles`` may refer to.
+        notes: What the user should know about how the file was read.
+        unit: The unit of its positions.
+        surface: The Euler angles, in radians, of the scanned surface in the axes that ``angles`` may refer to.
         on_surface: Whether ``angles`` are expected to refer to the surface itself.
     """
 
     vendor: Vendor
-    phases: dict[int, Phase]
+    phases: dict[int, MapPhase]
     angles: Array
     radians: bool
-    notes: list[str] = field(kw_only=True, default_factory=list)
-    unit: str = field(kw_only=True, default="um")
-    surface: tuple[float, ...] = field(kw_only=True, default=(0.0, 0.0, 0.0))
-    on_surface: bool = field(kw_only=True, default=True)
+    notes: list[str] = field(default_factory=list)
+    unit: str = "um"
+    surface: tuple[float, ...] = (0.0, 0.0, 0.0)
+    on_surface: bool = True
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Scan(MapFile):
-    """``positions`` (n, 2), each point's ``phase`` or ``UNINDEXED``, and the header's x step and count of points."""
+    """A map of points.
+
+    Attributes:
+        positions: (n, 2) the x and y of each point.
+        phase_ids: (n,) each point's key in ``phases``, or ``UNINDEXED``.
+        header_step: The step along x, if the header gives it.
+        header_count: The number of points, if the header gives it.
+    """
 
     positions: Array
-    phase: Array
-    step: float | None = None
-    count: int | None = None
+    phase_ids: Array
+    header_step: float | None = None
+    header_count: int | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Segments(MapFile):
-    """Straight boundaries of one phase: their ``ends`` (n, 2, 2), and the numbers of their ``grains`` (n, 2)."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BoundaryFile(MapFile):
+    """Straight boundaries within one phase, as the vendor's software found them.
+
+    Attributes:
+        ends: (n, 2, 2) the x and y of each boundary's two ends.
+        grains: (n, 2) the ids of the grains on its sides, in the order of ``angles``.
+    """
 
     ends: Array
     grains: Array
 
 
-def check_size(points: int) -> None:
+def check_point_count(points: int) -> None:
+    """Refuse a map with too many points."""
     if points > MAX_POINTS:
         raise InputError(f"The map has over {MAX_POINTS:,} points, which is the limit. Export it in parts.")
 
 
-def edax_phases(ids: Array, confidence: Array, phases: dict[int, Phase]) -> Array:
-    """OIM gives an unindexed point a negative confidence. Its phase 0 is the only phase, or else no phase."""
+def raster_positions(count: int, columns: int, steps: Sequence[float]) -> Array:
+    """Return the x and y (count, 2) of points that are stored row by row, given the steps along x and y."""
+    row, column = np.divmod(np.arange(count), columns)
+    return np.column_stack([column, row]) * steps
+
+
+def edax_phase_ids(ids: Array, confidence: Array, phases: dict[int, MapPhase]) -> Array:
+    """Return each point's key in ``phases``, or ``UNINDEXED``, from the columns of an EDAX file.
+
+    OIM gives an unindexed point a negative confidence. Its phase 0 is the only phase, or else no phase.
+    """
     if 0 not in phases:
-        ids = np.where(ids == 0, next(iter(phases)) if len(phases) == 1 else UNINDEXED, ids)
+        meaning_of_zero = next(iter(phases)) if len(phases) == 1 else UNINDEXED
+        ids = np.where(ids == 0, meaning_of_zero, ids)
     return np.where(confidence < 0, UNINDEXED, ids)
 
 
-def oxford_phases(ids: Array) -> Array:
+def oxford_phase_ids(ids: Array) -> Array:
+    """Return each point's phase, or ``UNINDEXED`` where an Oxford file has phase 0."""
     return np.where(ids == 0, UNINDEXED, ids.astype(float))
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun if number == 1 else noun.replace('ry', 'rie') + 'e' * noun.endswith('ch') + 's'}"
+def counted(number: int, singular: str, plural: str) -> str:
+    """Return words such as "1 point" or "2,500 points"."""
+    return f"{number:,} {singular if number == 1 else plural}"

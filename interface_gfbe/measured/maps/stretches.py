@@ -1,145 +1,177 @@
-"""The boundaries between a map's grains, cut into stretches that are straight."""
+"""The boundaries between a map's grains, cut into stretches that are straight.
 
-from dataclasses import dataclass, fields
+Inside this file a position is a complex number x + iy, in steps of the grid. For a unit direction d, a * conj(d) has
+the part of a along d as its real part, and the part to the left of d as its imaginary part.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.lattice.short_vectors import ranges
+from interface_gfbe.lattice.short_vectors import concatenated_ranges
+from interface_gfbe.measured.maps.chains import EdgeChains, find_chains
 from interface_gfbe.measured.maps.grid import Grid
+from interface_gfbe.measured.maps.polylines import DISTANCE_DECIMALS, PointRuns, straight_runs
 
 # In steps: how far a boundary may stray from a stretch's chord. The grid alone makes a straight line stray by 1.
-STRAIGHT = 2.0
-# A trace's error is a distance over its length: this many steps for the grid, or this many times its roughness.
-GRID_ERROR, ROUGHNESS_ERROR = 0.6, 2.0
+STRAIGHTNESS_TOLERANCE = 2.0
+# A trace's error is a sideways distance over its length. In steps: the least such distance, which the grid causes.
+GRID_ERROR = 0.6
+# For a rough boundary the distance is this many times its root-mean-square distance from the fitted line.
+ROUGHNESS_ERROR_FACTOR = 2.0
 
 
 @dataclass(frozen=True, eq=False)
 class Stretches:
-    """``grains`` (n, 2) lie to the right and to the left of the way between the ``ends`` (n, 2, 2), if x points to the
-    right and y up. ``errors`` are those of the directions, in degrees."""
+    """Straight pieces of boundary.
+
+    Attributes:
+        grains: (n, 2) the grain to the right and the grain to the left of the way from the first end to the second, if
+            x points to the right and y up.
+        ends: (n, 2, 2) the x and y of the two ends, in the map's unit.
+        errors: (n,) the errors of the directions, in degrees.
+    """
 
     grains: Array
     ends: Array
     errors: Array
 
+    def __len__(self) -> int:
+        return len(self.errors)
+
     def __getitem__(self, which: Array) -> "Stretches":
-        return Stretches(*(getattr(self, field.name)[which] for field in fields(self)))
+        return Stretches(self.grains[which], self.ends[which], self.errors[which])
 
     @property
     def vectors(self) -> Array:
+        """The vectors (n, 2) from the first end to the second."""
         return self.ends[:, 1] - self.ends[:, 0]
 
     @property
     def lengths(self) -> Array:
         return np.linalg.norm(self.vectors, axis=1)
 
-    def reversed(self, which: Array) -> "Stretches":
-        """The same, with some described from their other end."""
-        grains = np.where(which[:, None], self.grains[:, ::-1], self.grains)
-        return Stretches(grains, np.where(which[:, None, None], self.ends[:, ::-1], self.ends), self.errors)
+    def reversed(self, mask: Array) -> "Stretches":
+        """Return the same stretches, with those in the mask (n,) described from their other end."""
+        return Stretches(swap_sides(self.grains, mask), swap_sides(self.ends, mask), self.errors)
 
 
-def _edges(grid: Grid, labels: Array) -> tuple[Array, Array]:
-    """Where two grains touch: the two places (n, 2), that of the lower grain first, and the two corners (n, 2)."""
-    places, corners = [], []
-    for offset, *ends in grid.neighbours:
-        here, there = labels[:-offset], labels[offset:]
-        own = np.flatnonzero((here != there) & (here >= 0) & (there >= 0))
-        places.append(own[:, None] + np.where((here[own] < there[own])[:, None], [0, offset], [offset, 0]))
-        corners.append(own[:, None] + ends)
-    return np.concatenate(places), np.concatenate(corners)
+def swap_sides(pairs: Array, mask: Array) -> Array:
+    """Return a copy of ``pairs`` (n, 2, ...) in which those in the mask (n,) have their two members exchanged."""
+    swapped = pairs.copy()
+    swapped[mask] = pairs[mask][:, ::-1]
+    return swapped
 
 
-def _chains(pairs: Array, corners: Array) -> tuple[Array, Array, int]:
-    """The edges in order along each boundary, where each unbroken run starts, and the first run that is a loop."""
-    ends, owners = corners.ravel(), pairs.repeat(2)
-    order = np.lexsort((owners, ends))
-    same = np.concatenate([[False], (np.diff(ends[order]) == 0) & (np.diff(owners[order]) == 0), [False]])
-    # Where four edges of two grains meet, it is not known which continues which.
-    links = np.flatnonzero(same[1:-1] & ~same[:-2] & ~same[2:])
-    partner = np.full(len(ends), -1)
-    partner[order[links]], partner[order[links + 1]] = order[links + 1], order[links]
-    following, seen, walk, starts = partner.tolist(), bytearray(len(pairs)), list[int](), []
-    # Open runs are walked from an end. What is left then are loops.
-    for end in [*np.flatnonzero(partner < 0).tolist(), *range(0, len(ends), 2)]:
-        if not seen[end >> 1]:
-            starts.append(len(walk))
-        while end >= 0 and not seen[end >> 1]:
-            seen[end >> 1] = 1
-            walk.append(end >> 1)
-            end = following[end ^ 1]
-    return np.array(walk, dtype=np.int64), np.array(starts, dtype=np.int64), int((partner < 0).sum()) // 2
+def as_complex(xy: Array) -> Array:
+    """Return positions (..., 2) as complex numbers x + iy."""
+    return xy @ [1, 1j]
 
 
-def _farthest(points: Array, first: Array, last: Array) -> tuple[Array, Array]:
-    """For runs of points (complex): the one that is farthest from the chord between the run's ends, and how far."""
-    counts = last - first + 1
-    run, members = ranges(first, counts)
-    chords, offsets = (points[last] - points[first])[run], points[members] - points[first][run]
-    along = np.clip((offsets * chords.conj()).real / np.maximum(np.abs(chords) ** 2, 1e-300), 0, 1)
-    distances = np.round(np.abs(offsets - along * chords), 9)
-    greatest = np.maximum.reduceat(distances, np.cumsum(counts) - counts)
-    at = np.flatnonzero(distances == greatest[run])
-    return members[at[np.searchsorted(run[at], np.arange(len(first)))]], greatest
+class _FittedLines(NamedTuple):
+    """The straight line through each of r runs of points, in steps.
 
+    Attributes:
+        centres: (r,) complex, the mean of the run's points.
+        directions: (r,) complex, of length 1, with the grain of the higher number to the left.
+        extents: (r, 2) the least and the greatest distance of a point from the centre, along the direction.
+        is_backwards: (r,) whether the points run against the direction.
+        roughness: (r,) the root-mean-square distance of the points from the line.
+    """
 
-def _straight_runs(points: Array, starts: Array) -> tuple[Array, Array]:
-    """The first and last point of each stretch. Neighbours along a boundary share their corner."""
-    first, last, done = starts, np.append(starts[1:], len(points)) - 1, []
-    while len(first):
-        corner, distance = _farthest(points, first, last)
-        bent = distance > STRAIGHT
-        done.append((first[~bent], last[~bent]))
-        first, last = np.concatenate([first[bent], corner[bent]]), np.concatenate([corner[bent], last[bent]])
-    first, last = (np.sort(np.concatenate(part)) for part in zip(*done, strict=True))
-    # A cut can fall anywhere on a side that is parallel to the chord. So two stretches may do as one, and three as two.
-    for span, phase in [(2, 0), (2, 1), (3, 0), (3, 1), (3, 2)] * 2:
-        heads = np.arange(phase, len(first) - span + 1, span)
-        for i in range(1, span):
-            heads = heads[last[heads + i - 1] == first[heads + i]]
-        if not len(heads):
-            continue
-        start, end = first[heads], last[heads + span - 1]
-        corner, distance = _farthest(points, start, end)
-        if span == 3:
-            distance = np.maximum(_farthest(points, start, corner)[1], _farthest(points, corner, end)[1])
-        heads, corner = heads[fits := distance <= STRAIGHT], corner[fits]
-        if span == 3:
-            last[heads + 1] = first[heads + 2] = corner
-        first, last = np.delete(first, heads + 1), np.delete(last, heads)
-    return first, last
+    centres: Array
+    directions: Array
+    extents: Array
+    is_backwards: Array
+    roughness: Array
 
 
 def find_stretches(grid: Grid, labels: Array) -> Stretches:
-    """Each is the line that fits best through the middles of its edges. The grain of the lower number comes first."""
-    places, corners = _edges(grid, labels)
-    if not len(places):
-        return Stretches(np.zeros((0, 2), dtype=np.int64), np.zeros((0, 2, 2)), np.zeros(0))
-    grains = labels[places].astype(np.int64)
-    walk, starts, first_loop = _chains(grains[:, 0] * grid.size + grains[:, 1], corners)
-    lower, upper = (grid.positions(side) @ [1, 1j] / grid.step for side in places[walk].T)
-    points = (lower + upper) / 2
-    # A loop is opened where it is farthest from its middle, which is at a corner.
-    for start, end in zip(starts[first_loop:], np.append(starts, len(walk))[first_loop + 1 :], strict=True):
-        corner = np.abs(points[start:end] - points[start:end].mean()).round(9).argmax()
-        for own in (points, lower, upper):
-            own[start:end] = np.roll(own[start:end], -corner)
-    first, last = _straight_runs(points, starts)
-    counts = last - first + 1
-    (run, members), cuts = ranges(first, counts), np.cumsum(counts) - counts
-    centres = np.add.reduceat(points[members], cuts) / counts
-    offsets, across = points[members] - centres[run], np.add.reduceat((upper - lower)[members], cuts)
-    # The square of a complex number doubles its angle, so the sum of squares points along the principal axis.
-    directions = np.exp(0.5j * np.angle(np.add.reduceat(offsets**2, cuts)))
-    directions *= np.where((across * directions.conj()).imag < 0, -1, 1)
-    local = offsets * directions.conj()[run]
-    reach = np.column_stack([np.minimum.reduceat(local.real, cuts), np.maximum.reduceat(local.real, cuts)])
-    # At the end of a boundary, half of the last edge lies beyond its middle.
-    free = np.column_stack([np.isin(first, starts), np.isin(last + 1, np.append(starts, len(points)))])
-    free = np.where((local.real[cuts] > local.real[cuts + counts - 1])[:, None], free[:, ::-1], free)
-    reach += free * [-0.5, 0.5] * np.where(counts > 1, np.diff(reach)[:, 0] / np.maximum(counts - 1, 1), 1)[:, None]
-    roughness = np.sqrt(np.add.reduceat(local.imag**2, cuts) / counts)
-    errors = np.degrees(np.arctan2(np.maximum(GRID_ERROR, ROUGHNESS_ERROR * roughness), np.diff(reach)[:, 0]))
-    ends = (centres[:, None] + reach * directions[:, None]) * grid.step
-    return Stretches(grains[walk[first]], np.stack([ends.real, ends.imag], axis=2), errors)
+    """Return the straight stretches of all boundaries. The grain of the lower number comes first in each.
+
+    A stretch is the line that fits best through the middles of its pixel edges.
+
+    Args:
+        grid: The map's grid.
+        labels: The grain at each place, or a negative number for none.
+    """
+    chains = find_chains(grid, labels)
+    if not len(chains.places):
+        return Stretches(grains=np.zeros((0, 2), dtype=np.int64), ends=np.zeros((0, 2, 2)), errors=np.zeros(0))
+    lower_pixels = as_complex(grid.positions(chains.places[:, 0])) / grid.step
+    upper_pixels = as_complex(grid.positions(chains.places[:, 1])) / grid.step
+    middles = (lower_pixels + upper_pixels) / 2
+    crossings = upper_pixels - lower_pixels
+    _start_loops_at_corners(chains, middles, crossings)
+
+    runs = straight_runs(middles, PointRuns(chains.starts, chains.stops - 1), STRAIGHTNESS_TOLERANCE)
+    lines = _fit_lines(middles, crossings, runs)
+    extents = lines.extents + _overhangs(lines, runs, chains)
+    lengths = extents[:, 1] - extents[:, 0]
+    sideways_errors = np.maximum(GRID_ERROR, ROUGHNESS_ERROR_FACTOR * lines.roughness)
+    ends = (lines.centres[:, None] + extents * lines.directions[:, None]) * grid.step
+    return Stretches(
+        grains=labels[chains.places[runs.first]].astype(np.int64),
+        ends=np.stack([ends.real, ends.imag], axis=2),
+        errors=np.degrees(np.arctan2(sideways_errors, lengths)),
+    )
+
+
+def _start_loops_at_corners(chains: EdgeChains, middles: Array, crossings: Array) -> None:
+    """Rotate each loop's part of both arrays, in place, to start where it is farthest from its centre.
+
+    That is at a corner, so opening the loop there cuts no straight side in two.
+    """
+    first_loop = chains.open_count
+    for start, stop in zip(chains.starts[first_loop:], chains.stops[first_loop:], strict=True):
+        loop = slice(start, stop)
+        distances = np.abs(middles[loop] - middles[loop].mean())
+        corner = distances.round(DISTANCE_DECIMALS).argmax()
+        middles[loop] = np.roll(middles[loop], -corner)
+        crossings[loop] = np.roll(crossings[loop], -corner)
+
+
+def _fit_lines(middles: Array, crossings: Array, runs: PointRuns) -> _FittedLines:
+    """Fit a line to each run by total least squares, which gives the principal axis of its points.
+
+    Args:
+        middles: (e,) complex, the middle of each edge.
+        crossings: (e,) complex, the vector across each edge from the lower grain's pixel to the higher one's.
+        runs: The straight runs among the edges.
+    """
+    sizes = runs.sizes
+    # The members of all runs are laid end to end, so that ``reduceat`` can work on every run at once.
+    run_of_member, members = concatenated_ranges(runs.first, sizes)
+    run_starts = np.cumsum(sizes) - sizes
+    centres = np.add.reduceat(middles[members], run_starts) / sizes
+    offsets = middles[members] - centres[run_of_member]
+
+    # The square of a complex number doubles its angle, so the sum of squares has twice the principal axis's angle.
+    directions = np.exp(0.5j * np.angle(np.add.reduceat(offsets**2, run_starts)))
+    towards_higher_grain = np.add.reduceat(crossings[members], run_starts)
+    higher_grain_is_right = (towards_higher_grain * directions.conj()).imag < 0
+    directions *= np.where(higher_grain_is_right, -1, 1)
+
+    in_line_axes = offsets * directions.conj()[run_of_member]
+    along = in_line_axes.real
+    sideways = in_line_axes.imag
+    return _FittedLines(
+        centres=centres,
+        directions=directions,
+        extents=np.column_stack([np.minimum.reduceat(along, run_starts), np.maximum.reduceat(along, run_starts)]),
+        is_backwards=along[run_starts] > along[run_starts + sizes - 1],
+        roughness=np.sqrt(np.add.reduceat(sideways**2, run_starts) / sizes),
+    )
+
+
+def _overhangs(lines: _FittedLines, runs: PointRuns, chains: EdgeChains) -> Array:
+    """Return what to add (r, 2) to each line's extents: at the end of a chain, half an edge lies beyond its middle."""
+    starts_chain = np.isin(runs.first, chains.starts)
+    ends_chain = np.isin(runs.last + 1, chains.stops)
+    is_chain_end = swap_sides(np.column_stack([starts_chain, ends_chain]), lines.is_backwards)
+    # An edge's length along the line is the mean distance between middles, or one step for a lone edge.
+    lengths = lines.extents[:, 1] - lines.extents[:, 0]
+    edge_lengths = np.where(runs.sizes > 1, lengths / np.maximum(runs.sizes - 1, 1), 1)
+    return np.where(is_chain_end, [-0.5, 0.5], 0) * edge_lengths[:, None]

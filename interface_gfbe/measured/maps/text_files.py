@@ -5,216 +5,202 @@ has decimal commas; renames a phase to its formula, even if that is "No"; and ta
 """
 
 import re
-import warnings
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
-from interface_gfbe._arrays import Array
-from interface_gfbe._files import marked_encoding
 from interface_gfbe.errors import InputError
 from interface_gfbe.measured.maps.scan import (
     EDAX,
-    EDAX_LAUE,
+    EDAX_LAUE_ORDERS,
     OXFORD,
-    OXFORD_LAUE,
-    Phase,
+    OXFORD_LAUE_ORDERS,
+    BoundaryFile,
+    MapPhase,
     Scan,
-    Segments,
-    check_size,
-    counted,
-    edax_phases,
-    oxford_phases,
+    edax_phase_ids,
+    oxford_phase_ids,
+    unnamed_phase,
 )
-from interface_gfbe.measured.table import LEGACY, MAX_LINE, number_in, opened
+from interface_gfbe.measured.maps.text_rows import MapText, number_in_word
 
-# A header must end within the first block.
-_BLOCK_CHARACTERS = 2_000_000
-# A spreadsheet puts quotes around a cell with a semicolon.
-_QUOTED = re.compile(r'(?<![^\t])"([^"\t]*)"(?![^\t])')
+# The columns of an .ang file: three Euler angles, x and y; and after the image quality, the confidence and the phase.
+_ANG_COLUMNS = (0, 1, 2, 3, 4)
+_ANG_OPTIONAL_COLUMNS = (6, 7)
+# The most digits that are read of the number of a phase.
+_MAX_PHASE_DIGITS = 9
+
+# The headings of the columns that are read from a .ctf file.
 _CTF_COLUMNS = ("x", "y", "euler1", "euler2", "euler3", "phase")
-_OIM_COLUMNS = {
+# A line that describes a phase begins with the edges of its cell, as "3.52;3.52;3.52".
+_CTF_PHASE_LINE = re.compile(r"[^;\s]+;[^;\s]+;[^;\s]+\s")
+
+# How the header of OIM's reconstructed boundaries describes each group of columns, and how many columns it has.
+_OIM_DESCRIPTIONS = {
     "right": r"right\s+hand.*orientation",
     "left": r"left\s+hand.*orientation",
     "ends": r"coordinates\s+of\s+end\s*points",
     "grains": r"IDs\s+of",
 }
-
-
-def _number(text: str) -> float | None:
-    return number_in(text.strip().strip('"'))
-
-
-def _is_row(text: str) -> bool:
-    cells = text.split(maxsplit=5)
-    return len(cells) >= 5 and all(_number(cell) is not None for cell in cells[:3])
-
-
-def _blocks(path: Path) -> Iterator[list[str]]:
-    """The file's lines, many at a time."""
-    with path.open("rb") as raw:
-        encoding = marked_encoding(raw.read(512)) or LEGACY
-    with opened(path, encoding) as stream:
-        while text := stream.read(_BLOCK_CHARACTERS) + stream.readline(MAX_LINE):
-            yield text.replace("\ufeff", "").rstrip("\x1a\x00").removesuffix("\n").split("\n")
-
-
-@dataclass(frozen=True)
-class _Text:
-    """A file's ``header``, and the lines from its first row on."""
-
-    path: Path
-    header: list[str]
-    rest: Iterator[list[str]]
-
-    @classmethod
-    def of(cls, path: Path, last: str = "#") -> "_Text":
-        """``last`` is text that the header's last line holds. What lies between that and the first row is damaged."""
-        blocks = _blocks(path)
-        lines = next(blocks, [])
-        if (start := next((i for i, text in enumerate(lines) if _is_row(text)), None)) is None:
-            raise InputError(
-                f"{path} has no row of numbers between spaces or tabs. It is cut off in its header, or is not the map "
-                "that its name says. Export it again."
-            )
-        start = max((i + 1 for i in range(start) if last in lines[i].casefold()), default=start)
-        header = [_QUOTED.sub(r"\1", text[:MAX_LINE]).replace("\u00a0", " ").strip() for text in lines[:start]]
-        return cls(path, header, chain([lines[start:]], blocks))
-
-    def rows(self, columns: Callable[[int], Sequence[int]]) -> tuple[Array, list[str]]:
-        """The numbers in the ``columns`` of rows of the usual width, and what was left out."""
-        found, faults, width, count, line = [], list[int](), 0, 0, len(self.header) + 1
-        for block in self.rest:
-            if not width:
-                widths = Counter(len(text.split()) for text in islice(filter(_is_row, block), 200))
-                width = max(widths, key=lambda size: (widths[size], size))
-                if max(wanted := columns(width)) >= width:
-                    raise InputError(f"The rows of {self.path} have too few numbers for a map. Export it again.")
-            numbers, bad = _block([text.replace(",", ".") for text in block], width, wanted)
-            found.append(numbers)
-            faults += [line + i for i in bad]
-            count, line = count + len(numbers), line + len(block)
-            check_size(count + len(faults))
-        if not count:
-            raise InputError(f"{self.path} has a header but no row that can be read. Export it again.")
-        notes = [
-            f"Left out as damaged or cut off: {counted(len(faults), 'row')}, from line {i} on." for i in faults[:1]
-        ]
-        return np.concatenate(found), notes
-
-
-def _block(texts: list[str], width: int, columns: Sequence[int]) -> tuple[Array, list[int]]:
-    """The numbers of the sound rows, and the positions of the others. Blank lines and comments are neither."""
-    with suppress(ValueError), warnings.catch_warnings(action="ignore"):
-        if (numbers := np.loadtxt(texts, ndmin=2)).shape[1] == width:
-            return numbers[:, columns], []
-    rows, faults = [], []
-    for i, text in enumerate(texts):
-        if (cells := text.split()) and not cells[0].startswith("#"):
-            row = [_number(cells[column]) for column in columns] if len(cells) == width else [None]
-            if None in row:
-                faults.append(i)
-            else:
-                rows.append(row)
-    return np.array(rows, dtype=float).reshape(-1, len(columns)), faults
+_OIM_WIDTHS = {"right": 3, "left": 3, "ends": 4, "grains": 2}
+_OIM_COLUMN_LINE = re.compile(r"Column\s+(?P<first>\d{1,3})\s*-\s*(?P<last>\d{1,3}):(?P<description>.*)", re.IGNORECASE)
 
 
 def read_ang(path: Path) -> Scan:
-    text = _Text.of(path)
-    keys: dict[str, str] = {}
-    blocks: list[dict[str, str]] = []
-    for line in text.header:
-        key, value = (*re.split(r"[:\s]+", line.lstrip("# \t"), maxsplit=1), "")[:2]
-        keys[key := key.casefold()] = value
-        opens = key == "phase" and value.isdecimal()
-        if opens or (key in ("materialname", "latticeconstants") and (not blocks or key in blocks[-1])):
-            blocks.append({})
-        if blocks and (opens or key != "phase"):
-            blocks[-1].setdefault(key, value)
-    phases = {
-        int(block.get("phase", str(i))[:9]): Phase.of(
-            block.get("materialname", ""),
-            map(_number, block.get("latticeconstants", "").split()),
-            EDAX_LAUE.get(int(_number(block.get("symmetry", "")) or 0)),
-            formula=block.get("formula", ""),
+    """Read EDAX's .ang file."""
+    text = MapText.from_file(path)
+    entries = [_ang_entry(line) for line in text.header]
+    keys = dict(entries)
+    phases = _ang_phases(entries)
+
+    # Old versions end before the phase, or before the confidence. A missing column counts as zeros.
+    optional_columns = [column for column in _ANG_OPTIONAL_COLUMNS if column < text.width]
+    rows, notes = text.read_columns([*_ANG_COLUMNS, *optional_columns])
+    confidence = rows[:, 5] if len(optional_columns) >= 1 else np.zeros(len(rows))
+    ids = rows[:, 6] if len(optional_columns) >= 2 else np.zeros(len(rows))
+    is_from_tem = any("ACOM" in line for line in text.header)
+    return Scan(
+        vendor=EDAX,
+        phases=phases,
+        angles=rows[:, :3],
+        radians=True,
+        notes=notes,
+        unit="nm" if is_from_tem else "um",
+        positions=rows[:, 3:5],
+        phase_ids=edax_phase_ids(ids, confidence, phases),
+        header_step=number_in_word(keys.get("xstep", "")),
+        header_count=_ang_point_count(keys),
+    )
+
+
+def _ang_entry(line: str) -> tuple[str, str]:
+    """Return the key of a header line such as "# XSTEP: 0.5", in lower case, and its value."""
+    key, *value = re.split(r"[:\s]+", line.lstrip("# \t"), maxsplit=1)
+    return key.casefold(), value[0] if value else ""
+
+
+def _ang_phases(entries: list[tuple[str, str]]) -> dict[int, MapPhase]:
+    """Return the phases that the header's keys and values describe, by their numbers.
+
+    A phase starts at a line such as "Phase 2". Without such lines, one starts where a name or a cell comes again.
+    """
+    sections: list[dict[str, str]] = []
+    for key, value in entries:
+        if key == "phase":
+            if value.isdecimal():
+                sections.append({key: value})
+            continue
+        if key in ("materialname", "latticeconstants") and (not sections or key in sections[-1]):
+            sections.append({})
+        if sections:
+            sections[-1].setdefault(key, value)
+
+    phases = {}
+    for position, section in enumerate(sections, start=1):
+        number = int(section["phase"][:_MAX_PHASE_DIGITS]) if "phase" in section else position
+        laue_code = int(number_in_word(section.get("symmetry", "")) or 0)
+        phases[number] = MapPhase.from_header(
+            name=section.get("materialname", ""),
+            parameters=[number_in_word(word) for word in section.get("latticeconstants", "").split()],
+            laue_order=EDAX_LAUE_ORDERS.get(laue_code),
+            formula=section.get("formula", ""),
         )
-        for i, block in enumerate(blocks, 1)
-    } or {1: Phase("")}
-    # Old versions end before the phase, or before the confidence.
-    rows, notes = text.rows(lambda width: [0, 1, 2, 3, 4, *range(6, min(width, 8))])
-    confidence, ids = (rows[:, i] if i < rows.shape[1] else np.zeros(len(rows)) for i in (5, 6))
-    step, odd, even, lines = (_number(keys.get(key, "")) for key in ("xstep", "ncols_odd", "ncols_even", "nrows"))
-    count = None if odd is None or even is None or lines is None else int(odd * -(-lines // 2) + even * (lines // 2))
-    unit = "nm" if any("ACOM" in line for line in text.header) else "um"
-    ids = edax_phases(ids, confidence, phases)
-    return Scan(EDAX, phases, rows[:, :3], True, rows[:, 3:5], ids, step, count, notes=notes, unit=unit)
+    return phases or unnamed_phase()
 
 
-def _ctf_phase(line: str) -> Phase:
-    edges, angles, name, laue, group = (*re.split(r" *\t *| {2,}", line), *[""] * 5)[:5]
-    cell = map(_number, f"{edges};{angles}".split(";"))
-    return Phase.of(name, cell, OXFORD_LAUE.get(int(_number(laue) or 0)), _number(group))
+def _ang_point_count(keys: dict[str, str]) -> int | None:
+    """Return the number of points that the header promises. On a hexagonal grid, odd and even rows differ in length."""
+    odd_length = number_in_word(keys.get("ncols_odd", ""))
+    even_length = number_in_word(keys.get("ncols_even", ""))
+    rows = number_in_word(keys.get("nrows", ""))
+    if odd_length is None or even_length is None or rows is None:
+        return None
+    return int(odd_length * np.ceil(rows / 2) + even_length * np.floor(rows / 2))
 
 
 def read_ctf(path: Path) -> Scan:
-    text = _Text.of(path, "euler1")
+    """Read a Channel text file, as Oxford and Bruker write it."""
+    text = MapText.from_file(path, header_sign="euler1")
     header = [line for line in text.header if line and not line.startswith("#")]
-    names = header[-1].casefold().split() if header else []
-    if any(names.count(name) != 1 for name in _CTF_COLUMNS):
+    headings = header[-1].casefold().split() if header else []
+    if any(headings.count(name) != 1 for name in _CTF_COLUMNS):
         raise InputError(f"{path} lacks the headings Phase, X, Y and Euler1 to Euler3 above its rows. Export it again.")
-    keys = {words[0].casefold(): _number(words[1]) for words in map(str.split, header) if len(words) > 1}
-    listed = [line for line in header if re.match(r"[^;\s]+;[^;\s]+;[^;\s]+\s", line)]
-    phases = dict(enumerate(map(_ctf_phase, listed), 1))
-    if len(phases) > 0 and keys.get("phases") not in (None, len(phases)):
+    keys = {words[0].casefold(): number_in_word(words[1]) for words in map(str.split, header) if len(words) > 1}
+
+    phase_lines = [line for line in header if _CTF_PHASE_LINE.match(line)]
+    phases = {number: _ctf_phase(line) for number, line in enumerate(phase_lines, start=1)}
+    if phases and keys.get("phases") not in (None, len(phases)):
         raise InputError(
             f"The header of {path} counts {keys['phases']:g} phases and describes {len(phases)}, so it is not known "
             "which is which. Mend the header, or export the map again."
         )
+    if text.width < len(headings):
+        raise InputError(
+            f"The rows of {path} have {text.width} numbers under {len(headings)} headings. Export it again."
+        )
 
-    def columns(width: int) -> list[int]:
-        if width < len(names):
-            raise InputError(f"The rows of {path} have {width} numbers under {len(names)} headings. Export it again.")
-        return [names.index(name) for name in _CTF_COLUMNS]
-
-    rows, notes = text.rows(columns)
+    rows, notes = text.read_columns([headings.index(name) for name in _CTF_COLUMNS])
+    header_count = int((keys.get("xcells") or 0) * (keys.get("ycells") or 0))
+    surface_degrees = [keys.get(key) or 0 for key in ("acqe1", "acqe2", "acqe3")]
+    refers_to_sample = any("(CS0)" in line for line in header)
     return Scan(
-        OXFORD,
-        phases or {1: Phase("")},
-        rows[:, 2:5],
-        False,
-        rows[:, :2],
-        oxford_phases(rows[:, 5]),
-        keys.get("xstep"),
-        int((keys.get("xcells") or 0) * (keys.get("ycells") or 0)) or None,
+        vendor=OXFORD,
+        phases=phases or unnamed_phase(),
+        angles=rows[:, 2:5],
+        radians=False,
         notes=notes,
-        surface=tuple(np.radians([keys.get(f"acqe{i}") or 0 for i in "123"]).tolist()),
-        on_surface=not any("(CS0)" in line for line in header),
+        surface=tuple(np.radians(surface_degrees).tolist()),
+        on_surface=not refers_to_sample,
+        positions=rows[:, :2],
+        phase_ids=oxford_phase_ids(rows[:, 5]),
+        header_step=keys.get("xstep"),
+        header_count=header_count or None,
     )
 
 
-def lists_boundaries(head: str) -> bool:
-    """Whether a text begins as OIM's reconstructed boundaries do."""
-    return all(re.search(_OIM_COLUMNS[name], head, re.IGNORECASE) for name in ("right", "left", "ends"))
+def _ctf_phase(line: str) -> MapPhase:
+    """Return the phase on a header line, whose cells lie between tabs or runs of spaces. The last may be missing."""
+    cells = re.split(r" *\t *| {2,}", line) + [""] * 5
+    edges, angles, name, laue_code, space_group = cells[:5]
+    return MapPhase.from_header(
+        name=name,
+        parameters=[number_in_word(word) for word in edges.split(";") + angles.split(";")],
+        laue_order=OXFORD_LAUE_ORDERS.get(int(number_in_word(laue_code) or 0)),
+        space_group=number_in_word(space_group),
+    )
 
 
-def read_boundaries(path: Path) -> Segments:
-    text, columns, radians = _Text.of(path), {}, True
+def is_boundary_list(head: str) -> bool:
+    """Return whether a text begins as OIM's reconstructed boundaries do."""
+    return all(re.search(_OIM_DESCRIPTIONS[group], head, re.IGNORECASE) for group in ("right", "left", "ends"))
+
+
+def read_boundary_list(path: Path) -> BoundaryFile:
+    """Read OIM's reconstructed boundaries, whose header has lines such as "# Column 1-3: right hand orientation"."""
+    text = MapText.from_file(path)
+    columns = {}
+    radians = True
     for line in text.header:
-        if match := re.search(r"Column\s+(\d{1,3})\s*-\s*(\d{1,3}):(.*)", line, re.IGNORECASE):
-            for name, pattern in _OIM_COLUMNS.items():
-                if re.search(pattern, match[3], re.IGNORECASE):
-                    columns[name] = range(int(match[1]) - 1, int(match[2]))
-                    radians &= not (name == "right" and "degree" in match[3].casefold())
-    if [len(columns.get(name, ())) for name in _OIM_COLUMNS] != [3, 3, 4, 2]:
+        match = _OIM_COLUMN_LINE.search(line)
+        if match is None:
+            continue
+        for group, pattern in _OIM_DESCRIPTIONS.items():
+            if re.search(pattern, match["description"], re.IGNORECASE):
+                columns[group] = range(int(match["first"]) - 1, int(match["last"]))
+                if group == "right" and "degree" in match["description"].casefold():
+                    radians = False
+    if {group: len(positions) for group, positions in columns.items()} != _OIM_WIDTHS:
         raise InputError(
             f"The header of {path} does not say which columns hold the two orientations, the endpoints and the "
             "grains' IDs. Export the reconstructed boundaries from OIM again."
         )
-    rows, notes = text.rows(lambda _: [i for name in _OIM_COLUMNS for i in columns[name]])
-    angles, ends = rows[:, :6].reshape(-1, 2, 3), rows[:, 6:10].reshape(-1, 2, 2)
-    return Segments(EDAX, {1: Phase("")}, angles, radians, ends, rows[:, 10:], notes=notes)
+    rows, notes = text.read_columns([*columns["right"], *columns["left"], *columns["ends"], *columns["grains"]])
+    return BoundaryFile(
+        vendor=EDAX,
+        phases=unnamed_phase(),
+        angles=rows[:, :6].reshape(-1, 2, 3),
+        radians=radians,
+        notes=notes,
+        ends=rows[:, 6:10].reshape(-1, 2, 2),
+        grains=rows[:, 10:],
+    )
