@@ -6,7 +6,8 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.lattice.rotations import acute_angle
-from interface_gfbe.network.geometry import SAME_PLACE, NetworkGeometry
+from interface_gfbe.network.geometry import NetworkGeometry
+from interface_gfbe.network.window import SAME_PLACE_TOLERANCE
 from interface_gfbe.solver.networks import PARALLEL_ANGLE
 
 # The path may be moved sideways from the window's middle by up to this fraction of the window's shorter edge.
@@ -45,7 +46,7 @@ class SectionLine:
         fractions, arrays, signs = geometry.crossings(start, start + length * direction)
         if 0 in fractions:
             # A line through the start is counted as crossed, so the first terrace is the one just before it.
-            first_height = geometry.height(start - SAME_PLACE * length * direction)
+            first_height = geometry.height(start - SAME_PLACE_TOLERANCE * length * direction)
         else:
             first_height = geometry.height(start)
         rises = geometry.steps[arrays] * signs

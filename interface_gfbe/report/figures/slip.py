@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from interface_gfbe._arrays import Array
 from interface_gfbe.energy.gamma import GammaSurface
 from interface_gfbe.energy.slip import SlipField
-from interface_gfbe.energy.slip_lines import sampled, stable_states
+from interface_gfbe.energy.slip_lines import interpolate_on_grid, stable_states
 from interface_gfbe.report.figures.palette import COLOURS, FAULT_COLOURS
 from interface_gfbe.report.figures.panels import draw_scale_bar, hide_ticks
 from interface_gfbe.report.figures.sheet import PAGE_WIDTH, Sheet
@@ -93,12 +93,12 @@ def _draw_relaxed_lines(panel: Axes, field: SlipField) -> None:
 
     def as_image(values: Array) -> Array:
         """Interpolate values on the field's periodic grid, linearly, at the pixels."""
-        return sampled(values, cell_fractions, 1).reshape(PIXELS, PIXELS)
+        return interpolate_on_grid(values, cell_fractions, order=1).reshape(PIXELS, PIXELS)
 
     misfit_energy = model.gamma.at(field.slip)[0]
     extent = (-half_width, half_width, -half_width, half_width)
     panel.imshow(as_image(misfit_energy), cmap="Greys", origin="lower", extent=extent, gid="misfit")
-    is_faulted = stable_states(field)[1] > 0
+    is_faulted = stable_states(field).kinds > 0
     if is_faulted.any():
         faults = panel.contourf(
             *grid, as_image(is_faulted.astype(float)), [0.5, 2], colors=FAULT_COLOURS[:1], alpha=0.3

@@ -6,7 +6,8 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.lattice.rotations import plane_axes, unit
-from interface_gfbe.network.geometry import SAME_PLACE, NetworkGeometry
+from interface_gfbe.network.geometry import NetworkGeometry
+from interface_gfbe.network.window import SAME_PLACE_TOLERANCE
 from interface_gfbe.reference.modes import ZERO_LENGTH
 from interface_gfbe.report.figures.rounding import round_down
 from interface_gfbe.report.figures.terraces import inner_points, polygons_between_lines
@@ -69,7 +70,12 @@ class SteppedSurface:
         arrays = links[:, 2]
         ends = nodes[node_pairs]
         rises = geometry.steps[arrays]
-        across = unit(np.cross(geometry.normal, ends[:, 1] - ends[:, 0])) * SAMPLING_DISTANCE * SAME_PLACE * window_size
+        across = (
+            unit(np.cross(geometry.normal, ends[:, 1] - ends[:, 0]))
+            * SAMPLING_DISTANCE
+            * SAME_PLACE_TOLERANCE
+            * window_size
+        )
         middles = ends.mean(axis=1)
         points_beside = np.stack([middles - across, middles + across], axis=1)
 

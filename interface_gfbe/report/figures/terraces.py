@@ -6,12 +6,13 @@ A polygon is a (k, 3) array of its corners, which lie in the mean plane and are 
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.network.geometry import MAX_CROSSINGS, SAME_PLACE, NetworkGeometry
-from interface_gfbe.network.mesh import Mesh, clipped
+from interface_gfbe.network.geometry import MAX_CROSSINGS, NetworkGeometry
+from interface_gfbe.network.mesh import Mesh, clip_polygon
+from interface_gfbe.network.window import SAME_PLACE_TOLERANCE
 from interface_gfbe.reference.modes import ZERO_LENGTH
 
 # In a mesh's cell coordinates. A narrower piece of a terrace is a sliver left by rounding, and is dropped.
-MIN_PIECE_WIDTH = 10 * SAME_PLACE
+MIN_PIECE_WIDTH = 10 * SAME_PLACE_TOLERANCE
 
 
 def terraces(geometry: NetworkGeometry) -> tuple[list[Array], Array]:
@@ -48,11 +49,11 @@ def _cut_by_straight_lines(polygon: Array, geometry: NetworkGeometry, array: int
     phases = geometry.phases(polygon)[:, array]
     strips = []
     rest = polygon
-    for line_phase in np.arange(np.ceil(phases.min() + SAME_PLACE), phases.max() - SAME_PLACE):
+    for line_phase in np.arange(np.ceil(phases.min() + SAME_PLACE_TOLERANCE), phases.max() - SAME_PLACE_TOLERANCE):
         beyond_line = geometry.phases(rest)[:, array] - line_phase
-        strip, _ = clipped(rest, beyond_line)
+        strip, _ = clip_polygon(rest, beyond_line)
         strips.append(strip)
-        rest, _ = clipped(rest, -beyond_line)
+        rest, _ = clip_polygon(rest, -beyond_line)
     return [*strips, rest]
 
 
@@ -82,7 +83,7 @@ def _intersection(polygon: Array, corners: Array) -> Array:
     edges = np.roll(corners, -1, axis=0) - corners
     for corner, edge in zip(corners, edges, strict=True):
         outward = [edge[1], -edge[0]]
-        polygon, _ = clipped(polygon, (polygon - corner) @ outward)
+        polygon, _ = clip_polygon(polygon, (polygon - corner) @ outward)
     return polygon
 
 

@@ -13,8 +13,9 @@ from interface_gfbe._arrays import Array
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import settings_of
 from interface_gfbe.lattice.rotations import acute_angle, plane_axes, unit
-from interface_gfbe.network.geometry import EMPTY_WINDOW, NetworkGeometry
+from interface_gfbe.network.geometry import NetworkGeometry
 from interface_gfbe.network.pattern import Pattern
+from interface_gfbe.network.window import EMPTY_WINDOW_SIZE
 from interface_gfbe.reference.modes import ZERO_LENGTH
 from interface_gfbe.report.figures.section_line import SectionLine, line_across_window, shortened
 from interface_gfbe.results.result import Result
@@ -151,7 +152,7 @@ class View:
         if len(spacings):
             edge = min(DEFAULT_WIDE_SPACINGS * spacings.max(), DEFAULT_MAX_NARROW_SPACINGS * spacings.min())
         else:
-            edge = EMPTY_WINDOW
+            edge = EMPTY_WINDOW_SIZE
         edge /= max(1, np.sqrt(self._crossing_count(edge**2) / DEFAULT_MAX_CROSSINGS))
 
         # The first of the pattern's waves are those of its straight arrays.

@@ -162,7 +162,7 @@ def _splitting_sentence(result: Result) -> str | None:
 def _ranking_measure(result: Result) -> _RankingMeasure | None:
     """Return the quantity that ordered the networks, or None if a criterion of the user's did."""
     settings = settings_of(result.job)
-    if settings.energy.ranks:
+    if settings.energy.ranks_by_energy:
         return _RankingMeasure("energy", lambda network: network.total_energy)
     if result.best.misfit_cost is not None:
         return _RankingMeasure("misfit", misfit_per_cell)
