@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import pytest
 
-from interface_gfbe import Job, list_modes, solve
+from interface_gfbe import Job, build, list_modes, solve, verify
 from interface_gfbe.report.tables.summary import summary
 from interface_gfbe.report.tables.table import Table
+from interface_gfbe.report.tables.verification import verification_tables
 
 
 def test_a_name_from_a_file_stays_text():
@@ -83,3 +84,11 @@ def test_a_network_outside_the_theory_is_not_called_likely():
     near, far = (" ".join(repr(solve("Cu", "Cu", **keys, twist=twist)).split()) for twist in (2, 25))
     assert ("is likely" in near, "outside the range" in near) == (True, False)
     assert ("is likely" in far, "outside the range" in far) == (False, True)
+
+
+def test_a_verification_prints_its_warnings(tmp_path):
+    build("Cu", "Cu", **CUBE, terrace="111", twist=8, thickness=3, output=tmp_path)
+    checked = replace(verify(tmp_path, max_iterations=0), warnings=("The energy did not converge.",))
+    assert repr(checked).endswith("Warning: The energy did not converge.")
+    # The command writes them to standard error instead.
+    assert "Warning" not in verification_tables(checked, warnings=False).as_text()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from interface_gfbe.atoms.analysis.verification import ArrayCheck, Verification
 from interface_gfbe.report.tables.phrases import joined_numbers
-from interface_gfbe.report.tables.table import Table, Tables, number
+from interface_gfbe.report.tables.table import Table, Tables, number, warning_paragraphs
 
 # If more than this fraction of an array's lines were seen as one with other lines, a remark says so.
 REMARKED_MERGED_FRACTION = 0.15
@@ -16,13 +16,15 @@ _NOT_THE_LOWEST = (
 
 
 def verification_tables(checked: Verification, *, warnings: bool = True) -> Tables:
-    """Return the tables of a verification. They never hold its warnings, whatever ``warnings`` says."""
+    """Return the tables of a verification."""
     tables = [_cell_table(checked), _content_table(checked), _whole_lines_table(checked)]
     if checked.changes:
         tables.append(_changes_table(checked))
     if checked.partials:
         tables.append(_partials_table(checked))
     tables.append(_verdict_table(checked))
+    if warnings:
+        tables += warning_paragraphs(checked.warnings)
     return Tables(tables)
 
 
