@@ -246,7 +246,7 @@ def _with_flags_for(
 
 
 def takes_job(command: Command) -> Command:
-    """Replace a command's first parameter, which is its job, by the JOB argument, --set and the flags for common keys."""
+    """Replace a command's first parameter, its job, by the JOB argument, --set and the flags for common keys."""
     inputs = typer.Argument(metavar="JOB", help="A TOML job, a saved result.json, or two structures (files or names).")
     flags = [
         _parameter("inputs", Annotated[list[str], inputs], default=inspect.Parameter.empty),

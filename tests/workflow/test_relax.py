@@ -151,10 +151,16 @@ def test_two_phases_have_the_energy_of_a_superlattice():
     assert found.energy == pytest.approx(np.linalg.solve(rows, energies)[0], abs=1e-3)
 
 
-def test_the_lines_of_a_relaxed_boundary_are_measured():
+def test_the_lines_of_a_relaxed_boundary_are_measured(tmp_path):
     keys = {"relationship": "cube-on-cube", "terrace": "001", "tilt": 8.797, "tilt_axis": "100"}
-    found = relax("Cu", "Cu", **keys, potential="Cu_mishin1", **SMALL | {"work": 0.15})
-    assert found.energy == pytest.approx(0.6203, rel=0.05) and "the job" in found.lines_of
+    found = relax("Cu", "Cu", **keys, potential="Cu_mishin1", **SMALL | {"work": 0.15}, output=tmp_path)
+    assert "the job" in found.lines_of
+    # The energy is that of the atoms which were written, summed away from their free surfaces.
+    relaxed = evaluated(tmp_path, "Cu_mishin1")
+    z = relaxed.atoms.positions[:, 2]
+    inner = (z > z.min() + 10) & (z < z.max() - 10)
+    summed = (relaxed.energies[inner] + 3.5402183).sum() * J_PER_M2 / relaxed.atoms.area
+    assert found.energy == pytest.approx(summed, rel=0.005)
     assert np.array(found.lines.content) == pytest.approx(np.array(found.lines.predicted_content), abs=0.1)
     assert np.abs(found.lines.content).max() > 3
 

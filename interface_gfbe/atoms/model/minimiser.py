@@ -6,7 +6,7 @@ vector, and gives the energy and the generalised forces for such a vector.
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -115,40 +115,49 @@ def find_minimum(unknowns: Unknowns, precondition: Preconditioner, should_stop: 
     return end
 
 
+class _SmoothedPoint(NamedTuple):
+    """A point of a minimisation, with its true energy and with the energy that the work of the forces gives it."""
+
+    x: Array
+    forces: Array
+    energy: float
+    smooth_energy: float
+
+
 def _follow_forces(
     unknowns: Unknowns, stalled: Iterate, precondition: Preconditioner, should_stop: StoppingRule
 ) -> Iterate:
     """Go on from a stalled line search, and judge each step by the work of the forces along it.
 
-    The work is taken by the trapezoid rule, from one evaluation to the next. It is the change in energy with the jumps
-    left out. The iterates that the caller sees still hold the true energy.
+    The work is taken by the trapezoid rule, from the point where the step began. It is the change in energy with the
+    jumps left out. The iterates that the caller sees still hold the true energy.
     """
-    true_energy, last_forces = unknowns.evaluate(stalled.x)
-    last_x = stalled.x
-    last_forces = last_forces.copy()
-    smooth_energy = true_energy
+    energy, forces = unknowns.evaluate(stalled.x)
+    # The point at which the next step begins, and the last that was tried.
+    accepted = tried = _SmoothedPoint(stalled.x, forces.copy(), energy, smooth_energy=energy)
 
     def evaluate(x: Array) -> tuple[float, Array]:
-        nonlocal true_energy, smooth_energy, last_x, last_forces
-        true_energy, forces = unknowns.evaluate(x)
-        smooth_energy -= float((x - last_x) @ (forces + last_forces)) / 2
-        last_x = x
-        last_forces = forces.copy()
-        return smooth_energy, forces
+        nonlocal tried
+        energy, forces = unknowns.evaluate(x)
+        work = float((x - accepted.x) @ (forces + accepted.forces)) / 2
+        tried = _SmoothedPoint(x, forces.copy(), energy, accepted.smooth_energy - work)
+        return tried.smooth_energy, forces
 
     def as_continued(iterate: Iterate) -> Iterate:
         return replace(
             iterate,
-            energy=true_energy,
+            energy=accepted.energy,
             iterations=stalled.iterations + iterate.iterations,
             force_calls=stalled.force_calls + iterate.force_calls + 1,
         )
 
-    end = minimise(evaluate, stalled.x, precondition, lambda iterate: should_stop(as_continued(iterate)))
-    if end.x is not last_x:
-        # The last evaluation was of a step that was rejected.
-        evaluate(end.x)
-    return as_continued(end)
+    def accept_and_ask(iterate: Iterate) -> bool:
+        nonlocal accepted
+        if iterate.x is tried.x:
+            accepted = tried
+        return should_stop(as_continued(iterate))
+
+    return as_continued(minimise(evaluate, stalled.x, precondition, accept_and_ask))
 
 
 def spring_preconditioner(slab: Snapshot) -> Preconditioner:
