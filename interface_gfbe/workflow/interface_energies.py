@@ -204,9 +204,7 @@ class InterfaceEnergies:
         if self._model is not None:
 
             def relax_cells() -> dict[str, Any]:
-                return measured_gamma(
-                    self._needed_model, column, *[self._progress][: measured_gamma.__code__.co_argcount - 2]
-                ).as_dict()
+                return measured_gamma(self._needed_model, column, self._progress).as_dict()
 
             return GammaSurface.from_dict(self._cached("gamma", column, [], relax_cells))
 

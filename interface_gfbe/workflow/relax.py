@@ -19,7 +19,7 @@ from interface_gfbe.job.schema.relax import RelaxOptions
 from interface_gfbe.results.build import Build
 from interface_gfbe.results.relaxation import Relaxation, TrialRow
 from interface_gfbe.results.saved_build import carried_result
-from interface_gfbe.results.trial_log import trial_log
+from interface_gfbe.results.trial_log import logged_identity, trial_log
 from interface_gfbe.workflow.keywords import pop_calculator, pop_criterion
 from interface_gfbe.workflow.relax_setup import SearchRequest, SearchSetup, prepare_search
 from interface_gfbe.workflow.relaxed_cell import (
@@ -35,9 +35,6 @@ from interface_gfbe.workflow.trial_runs import TrialProgress, TrialRounds, start
 
 # The user is told if more than this fraction of the trials blew up or hung.
 MANY_DROPPED = 0.1
-
-
-logged_identity = getattr(__import__('sys').modules[trial_log.__module__], 'logged_identity', lambda _: None)  # fmt: skip # noqa  # TEMP-ALIAS
 
 
 class FinishedError(InputError):
@@ -225,9 +222,7 @@ def relax(
 
         least_thickness = max(settings_of(setup.job).atoms.thickness or (0,))
         rules = Rules(scope.seed, least_thickness, scope.max_atoms, time_limit(options.timeout, crystals, model))
-        team = start_team(
-            Runner(model, crystals, rules, *[model][: Runner.__name__ == "Runner"]), workers, client, stack, tell
-        )
+        team = start_team(Runner(model, crystals, rules), workers, client, stack, tell)
         search = Search(crystals, scope, TrialRounds(team, log, scope.work, progress or (lambda *_: None)))
         seeds: dict[str, Source] = {}
         search.explore(seeds_of(setup.job_cell, crystals, scope, seeds) if options.network_seeds else iter(()))
