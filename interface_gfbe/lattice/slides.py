@@ -2,10 +2,11 @@
 
 Layers are parallel to xy, lengths are in angstrom, and vectors are rows. Three searches stand on this module:
 
-- ``reference.registries`` finds the faults of a terrace, and ``atoms.analysis.stacking_faults`` the slips of a crystal
-  that are worth relaxing. Both ask how *alike* two registries are, by the score of ``reference.contacts``.
-- ``atoms.cell.registry`` sets two compounds together. It asks how *sound* a registry is, by the bond-valence sums of
+- ``reference.registries`` finds the faults of a terrace. It asks how *alike* two registries are, by the mismatch of
+  ``reference.contacts``.
+- ``atoms.cell.fitting`` sets two compounds together. It asks how *sound* a registry is, by the bond-valence sums of
   ``atoms.cell.faces``, since an interface between unlike compounds need not be like anything.
+- ``atoms.analysis.stacking_faults`` asks which slips of one crystal are worth relaxing with a model of its energy.
 """
 
 from typing import NamedTuple

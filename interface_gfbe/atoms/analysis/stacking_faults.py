@@ -1,105 +1,217 @@
-"""The lowest stacking fault that a potential gives a crystal, sought on the crystal's own dense planes."""
+"""The lowest stacking fault that a model gives a crystal, sought on the crystal's own dense planes.
+
+Each plane is cut in its widest gaps and slid. The slips that change the bonds least are relaxed in a periodic column
+whose third edge leans by the slip.
+
+The change is measured much as the mismatch of ``reference.contacts`` is, by sorted lists of bond strengths. But here
+the gap stays as it is, as it does in the column, the lists keep their size, and the classes are pairs of species. That
+mismatch is no substitute: in its place the search misses the lowest faults of bcc Fe (Fe_mm) and NiAl (NiAlH_jea).
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.atoms.analysis.energy import CRYSTAL_ITERATIONS, EV_PER_AREA
-from interface_gfbe.atoms.model.engine import Engine
-from interface_gfbe.atoms.periodic import least_tilted, with_images, wrapped
+from interface_gfbe.atoms.model.limits import CRYSTAL_ITERATIONS
+from interface_gfbe.atoms.periodic import least_tilted
+from interface_gfbe.atoms.slabs import stack_layers
 from interface_gfbe.atoms.snapshot import Snapshot
+from interface_gfbe.atoms.units import EV_PER_AREA
+from interface_gfbe.lattice.neighbours import with_images, wrapped_into_box
 from interface_gfbe.lattice.reduction import layered_basis, reduce_basis
+from interface_gfbe.lattice.slides import NARROW_GAP, grid_minima, layer_gaps, slide_grid, widest_first
 
-# So many kinds of plane are cut, each in so many of its widest gaps, and slid over a grid this fine.
-PLANES, CUTS, GRID = 3, 3, 12
-# So many slips are relaxed: those that best keep the distances between neighbours.
-TRIED = 4
+if TYPE_CHECKING:
+    from interface_gfbe.atoms.model.model import Model
+
+# Bounds on the work, which trade time against missing a fault. The kinds of plane that are cut:
+MAX_PLANES = 3
+# The gaps in which each is cut.
+MAX_GAPS = 3
+# The slips that are relaxed, of all planes together.
+MAX_RELAXED_SLIPS = 4
+# The slips along each edge of a plane's cell. Halves, thirds, quarters and sixths all lie on this grid.
+SLIP_GRID = (12, 12)
 # Angstrom: the least distance between a fault and its periodic image.
-SEPARATION = 18.0
-# A fault whose two sides slide on by more than this share of its slip is not stable.
-SLID_BACK = 0.3
+IMAGE_SEPARATION = 18.0
+# A fault whose two sides slide on by more than this fraction of its slip is not stable.
+MAX_FURTHER_SLIDE = 0.3
+# Of a column's height: the atoms this near to its top and its bottom face tell how far the two sides slide.
+SIDE_FRACTION = 0.25
+# Per angstrom: reciprocal lattice vectors that differ by less are the same.
+SAME_NORMAL = 1e-6
+
+# Bonds are measured in atomic sizes, the cube root of the volume per atom. The depth of the atoms whose bonds count:
+FACE_DEPTH = 1.5
+# How far their periodic images are taken.
+IMAGE_CUTOFF = 2
+# A bond of length r has the strength exp(-r * BOND_DECAY).
+BOND_DECAY = 4
+# So many of the strongest bonds of each pair of species are compared, for each atom of the lower face.
+BONDS_PER_ATOM = 6
+# A slip that changes the bonds by less than this fraction restores the crystal.
+NO_CHANGE = 1e-6
+# Changes that differ by less are equal, but for rounding.
+SAME_CHANGE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class StackingFault:
-    """The ``normal`` of its plane, as long as a reciprocal lattice vector, and its ``slip``; ``energy`` in J/m^2."""
+    """A fault, in the axes of the crystal's cell.
+
+    Attributes:
+        normal: (3,): the shortest reciprocal lattice vector of its plane, without a factor of 2 pi.
+        slip: (3,): of the upper side, in angstrom.
+        energy: In J/m^2.
+    """
 
     normal: Array
     slip: Array
     energy: float
 
 
+class _FaultColumn(NamedTuple):
+    """A periodic stack of one plane's cell, whose top face lies in a gap between atoms.
+
+    Attributes:
+        atoms: With the plane parallel to xy.
+        axes: (3, 3): its x, y and z as columns, in the axes of the crystal's cell.
+        normal: As in ``StackingFault``.
+    """
+
+    atoms: Snapshot
+    axes: Array
+    normal: Array
+
+
+def lowest_fault(model: "Model", cell: Snapshot, energy: float, rotations: Array) -> StackingFault | None:
+    """Return the fault of lowest energy that is found; None if no slip stays.
+
+    Args:
+        model: Gives the energies.
+        cell: The crystal's primitive cell, reduced and relaxed.
+        energy: Of that cell, in eV.
+        rotations: (k, 3, 3): its point group, Cartesian.
+    """
+    # Slips that symmetry makes equal change the bonds equally, and only the first of them is kept.
+    by_change: dict[float, tuple[_FaultColumn, Array]] = {}
+    for plane in _dense_planes(cell.box, rotations):
+        for column in _columns(cell, plane):
+            for change, slip in _candidate_slips(column.atoms):
+                by_change.setdefault(change, (column, slip))
+
+    faults = []
+    for change in sorted(by_change)[:MAX_RELAXED_SLIPS]:
+        column, slip = by_change[change]
+        fault = _relaxed_fault(model, column, slip, perfect_energy=energy * len(column.atoms) / len(cell))
+        if fault is not None:
+            faults.append(fault)
+    return min(faults, key=lambda fault: fault.energy, default=None)
+
+
 def _dense_planes(lattice: Array, rotations: Array) -> list[Array]:
-    """Indices in a reduced lattice, widest spacing first, without symmetric copies."""
-    indices = np.array([own for own in product((-1, 0, 1), repeat=3) if own > (0, 0, 0)])
-    normals, kept = indices @ np.linalg.inv(lattice).T, list[int]()
-    for i in np.linalg.norm(normals, axis=1).round(9).argsort(kind="stable"):
-        images = np.vstack([rotations @ normals[i], -rotations @ normals[i]])
-        if all(np.linalg.norm(images - normals[k], axis=1).min() > 1e-6 for k in kept):
-            kept.append(i)
-    return list(indices[kept[:PLANES]])
+    """Return the Miller indices of a reduced lattice's most widely spaced planes, without symmetric copies."""
+    # Of two opposite triples, this keeps the one whose first index that is not zero is positive.
+    indices = np.array([triple for triple in product((-1, 0, 1), repeat=3) if triple > (0, 0, 0)])
+    normals = indices @ np.linalg.inv(lattice).T
+    distinct: list[int] = []
+    for plane in np.linalg.norm(normals, axis=1).round(9).argsort(kind="stable"):
+        copies = np.vstack([rotations @ normals[plane], -rotations @ normals[plane]])
+        if all(np.linalg.norm(copies - normals[other], axis=1).min() > SAME_NORMAL for other in distinct):
+            distinct.append(plane)
+    return list(indices[distinct[:MAX_PLANES]])
 
 
-def _columns(cell: Snapshot, plane: Array) -> Iterator[tuple[Snapshot, Array]]:
-    """Stacks of the plane's cell whose top face lies in a gap between atoms, and their axes in the cell's."""
+def _columns(cell: Snapshot, plane: Array) -> Iterator[_FaultColumn]:
+    """Yield a column for each of the widest gaps between the atoms of a plane with these Miller indices."""
     basis = layered_basis(cell.box, plane) @ cell.box
     basis[:2] = reduce_basis(basis[:2]) @ basis[:2]
     basis[2] *= np.sign(np.linalg.det(basis))
-    axes, upper = np.linalg.qr(basis.T)
-    axes *= np.sign(np.diag(upper))
-    box = np.tril(basis @ axes)
-    positions = wrapped(cell.positions @ axes, box, 3)
-    heights, count = np.sort(positions[:, 2]), max(2, int(np.ceil(SEPARATION / box[2, 2])))
-    gaps = np.diff(heights, append=heights[0] + box[2, 2])
-    for i in (i for i in np.argsort(-gaps.round(6), kind="stable")[:CUTS] if gaps[i] > 0.2 * gaps.max()):
-        layer = wrapped(positions - [0, 0, heights[i] + gaps[i] / 2], box, 3)
-        tall = least_tilted(box * [[1], [1], [count]])
-        stack = wrapped(np.vstack([layer + k * box[2] for k in range(count)]), tall, 3)
-        yield Snapshot(tall, stack, np.tile(cell.types, count), cell.species, True), axes
+    # A QR decomposition gives the axes with the first row along x and the second in the xy plane.
+    axes, triangle = np.linalg.qr(basis.T)
+    axes *= np.sign(np.diag(triangle))
+    layer_box = np.tril(basis @ axes)
+    positions = wrapped_into_box(cell.positions @ axes, layer_box, 3)
+
+    layer_count = max(2, int(np.ceil(IMAGE_SEPARATION / layer_box[2, 2])))
+    box = least_tilted(layer_box * [[1], [1], [layer_count]])
+    _, heights, gaps = layer_gaps(positions[:, 2], period=layer_box[2, 2])
+    for cut in widest_first(gaps)[:MAX_GAPS]:
+        if gaps[cut] > NARROW_GAP * gaps.max():
+            layer = wrapped_into_box(positions - [0, 0, heights[cut] + gaps[cut] / 2], layer_box, 3)
+            stack = stack_layers(layer, cell.types, layer_box[2], 0, layer_count)
+            atoms = Snapshot(box, wrapped_into_box(stack.positions, box, 3), stack.types, cell.species, periodic=True)
+            yield _FaultColumn(atoms, axes, normal=plane @ np.linalg.inv(cell.box).T)
 
 
-def _slips(column: Snapshot) -> Iterator[tuple[float, Array]]:
-    """The slips across the top face that change its bonds less than those around them do, each after that change."""
-    size = np.cbrt(np.linalg.det(column.box) / len(column))
-    z, reach = column.positions[:, 2], 1.5 * size
-    below, above = np.flatnonzero(z > column.box[2, 2] - reach), np.flatnonzero(z < reach)
-    if not (len(below) and len(above)):
+def _candidate_slips(column: Snapshot) -> Iterator[tuple[float, Array]]:
+    """Yield the relative change of the bonds, and the (3,) slip, at each local minimum of that over the top face."""
+    atomic_size = np.cbrt(np.linalg.det(column.box) / len(column))
+    heights = column.positions[:, 2]
+    below = np.flatnonzero(heights > column.box[2, 2] - FACE_DEPTH * atomic_size)
+    above = np.flatnonzero(heights < FACE_DEPTH * atomic_size)
+    if not len(below) or not len(above):
         return
-    shares = np.indices((GRID, GRID)).reshape(2, -1).T / GRID
-    slips, prints = (shares - np.rint(shares)) @ column.box[:2], []
-    for slip in slips:
-        moved = wrapped(column.positions[above] + column.box[2] + slip, column.box, 2)
-        images, owners = with_images(moved, column.box, 2, 2 * size)
-        distances = np.linalg.norm(column.positions[below, None] - images, axis=2) / size
-        pairs = column.types[below, None] * len(column.species) + column.types[above][owners]
-        # For each pair of species, the strengths of its bonds in order, which fade with their length.
-        strengths = [np.sort(np.exp(-4 * distances[pairs == pair]))[::-1] for pair in np.unique(pairs)]
-        prints.append(np.concatenate([np.pad(own, (0, 6 * len(below)))[: 6 * len(below)] for own in strengths]))
-    change = (np.linalg.norm(np.array(prints) - prints[0], axis=1) / np.linalg.norm(prints[0])).reshape(GRID, GRID)
-    around = np.min([np.roll(change, step, (0, 1)) for step in product((-1, 0, 1), repeat=2)], axis=0)
-    for i in np.flatnonzero((change <= around + 1e-9) & (change > 1e-6)):
-        yield round(float(change.flat[i]), 6), slips[i]
+    fractions = slide_grid(SLIP_GRID)
+    slips = (fractions - np.rint(fractions)) @ column.box[:2]
+    strengths = np.array([_bond_strengths(column, below, above, slip, atomic_size) for slip in slips])
+    # The first slip is zero.
+    changes = np.linalg.norm(strengths - strengths[0], axis=1) / np.linalg.norm(strengths[0])
+    is_minimum = grid_minima(changes.reshape(SLIP_GRID), tolerance=SAME_CHANGE)
+    for index in np.flatnonzero(is_minimum & (changes > NO_CHANGE)):
+        yield round(float(changes[index]), 6), slips[index]
 
 
-def lowest_fault(engine: Engine, cell: Snapshot, energy: float, rotations: Array) -> StackingFault | None:
-    """For a relaxed and reduced primitive ``cell`` of this energy and point group. None if no slip stays."""
-    found: dict[float, tuple[Snapshot, Array, Array, Array]] = {}
-    for plane in _dense_planes(cell.box, rotations):
-        for column, axes in _columns(cell, plane):
-            for change, slip in _slips(column):
-                found.setdefault(change, (column, axes, plane, slip))
-    faults = []
-    for column, axes, plane, slip in (found[change] for change in sorted(found)[:TRIED]):
-        box = least_tilted(column.box + np.outer([0, 0, 1], slip))
-        start = replace(column, box=box, positions=wrapped(column.positions, box, 3))
-        relaxed = engine.relax(start, CRYSTAL_ITERATIONS)
-        moves = (relaxed.atoms.positions - start.positions) @ np.linalg.inv(box)
-        moves, z = (moves - np.rint(moves)) @ box, column.positions[:, 2] / box[2, 2]
-        slid = moves[z < 0.25].mean(axis=0) - moves[z > 0.75].mean(axis=0) if min(z) < 0.25 < 0.75 < max(z) else slip
-        excess = (relaxed.energy - energy * len(column) / len(cell)) * EV_PER_AREA / (box[0, 0] * box[1, 1])
-        if excess < 0 or np.linalg.norm(slid[:2]) < SLID_BACK * np.linalg.norm(slip):
-            faults.append(StackingFault(plane @ np.linalg.inv(cell.box).T, axes @ slip, float(excess)))
-    return min(faults, key=lambda fault: fault.energy, default=None)
+def _bond_strengths(column: Snapshot, below: Array, above: Array, slip: Array, atomic_size: float) -> Array:
+    """Return the strongest bonds across the top face, in falling order for one pair of species after another.
+
+    Args:
+        column: The perfect crystal.
+        below: The indices of the atoms just under its top face.
+        above: Those of the atoms whose periodic images lie just over it.
+        slip: (3,): of those images.
+        atomic_size: The unit of the bonds' lengths, in angstrom.
+    """
+    slipped = wrapped_into_box(column.positions[above] + column.box[2] + slip, column.box, 2)
+    images = with_images(slipped, column.box, 2, IMAGE_CUTOFF * atomic_size)
+    lengths = np.linalg.norm(column.positions[below, None] - images.positions, axis=2) / atomic_size
+    species_pairs = column.types[below, None] * len(column.species) + column.types[above][images.sources]
+    count = BONDS_PER_ATOM * len(below)
+    lists = []
+    for species_pair in np.unique(species_pairs):
+        falling = np.sort(np.exp(-BOND_DECAY * lengths[species_pairs == species_pair]))[::-1]
+        lists.append(np.pad(falling, (0, count))[:count])
+    return np.concatenate(lists)
+
+
+def _relaxed_fault(model: "Model", column: _FaultColumn, slip: Array, perfect_energy: float) -> StackingFault | None:
+    """Relax a column with one fault. Return None if its sides slide away from that, unless its energy is negative.
+
+    Args:
+        model: Gives the energies.
+        column: The perfect crystal.
+        slip: (3,): in the column's axes.
+        perfect_energy: Of the column without a fault, in eV.
+    """
+    perfect = column.atoms
+    box = least_tilted(perfect.box + np.outer([0, 0, 1], slip))
+    start = replace(perfect, box=box, positions=wrapped_into_box(perfect.positions, box, 3))
+    relaxed = model.relax(start, CRYSTAL_ITERATIONS)
+    energy = (relaxed.energy - perfect_energy) * EV_PER_AREA / start.area
+
+    fractional_moves = (relaxed.atoms.positions - start.positions) @ np.linalg.inv(box)
+    moves = (fractional_moves - np.rint(fractional_moves)) @ box
+    heights = perfect.positions[:, 2] / box[2, 2]
+    is_above_fault = heights < SIDE_FRACTION
+    is_below_fault = heights > 1 - SIDE_FRACTION
+    stays = False
+    if is_above_fault.any() and is_below_fault.any():
+        further_slide = moves[is_above_fault].mean(axis=0) - moves[is_below_fault].mean(axis=0)
+        stays = bool(np.linalg.norm(further_slide[:2]) < MAX_FURTHER_SLIDE * np.linalg.norm(slip))
+    if stays or energy < 0:
+        return StackingFault(column.normal, column.axes @ slip, float(energy))
+    return None
