@@ -23,11 +23,12 @@ def as_ase(atoms):
     return Atoms(symbols, atoms.positions, cell=atoms.box, pbc=[True, True, atoms.periodic])
 
 
-def distances(atoms, reach):
-    """Indices i and j, and the distance, of every pair within reach."""
-    return neighbor_list("ijd", as_ase(atoms), reach)
+def distances(atoms, cutoff):
+    """Return the indices i and j, and the distance, of every pair within the cutoff."""
+    return neighbor_list("ijd", as_ase(atoms), cutoff)
 
 
 def same_places(first, second, box, tolerance=1e-6):
-    shares = (np.asarray(first) - second) @ np.linalg.inv(box)
-    return np.abs((shares - np.rint(shares)) @ box).max() < tolerance
+    """Return whether two lists of positions differ only by whole edges of the box."""
+    fractions = (np.asarray(first) - second) @ np.linalg.inv(box)
+    return np.abs((fractions - np.rint(fractions)) @ box).max() < tolerance

@@ -10,10 +10,16 @@ from scipy.special import erf
 
 from interface_gfbe import Crystal
 
-T, H = 1 / 3, 1 / 2
-cubic, hexagonal, tetragonal, box = Lattice.cubic, Lattice.hexagonal, Lattice.tetragonal, Lattice.orthorhombic
+# A third and a half, as fractional coordinates.
+T = 1 / 3
+H = 1 / 2
 
-# Methylammonium along z, as shares of a cube of 6.33 angstrom.
+cubic = Lattice.cubic
+hexagonal = Lattice.hexagonal
+tetragonal = Lattice.tetragonal
+orthorhombic = Lattice.orthorhombic
+
+# Methylammonium along z, in fractional coordinates of a cube of 6.33 angstrom.
 METHYLAMMONIUM = [
     ("C", H, H, 0.385),
     ("N", H, H, 0.618),
@@ -38,6 +44,7 @@ def _dichalcogenide(a, metal, anion, height):
     return 187, hexagonal(a, 18), [(metal, 0, 0, H), (anion, T, 2 * T, H + height / 18)]
 
 
+# For each name: the space group, the lattice, and the distinct sites as (species, x, y, z).
 PATTERNS = {
     "NaCl": (225, cubic(5.64), [("Na", 0, 0, 0), ("Cl", H, H, H)]),
     "NiO": (225, cubic(4.18), [("Ni", 0, 0, 0), ("O", H, H, H)]),
@@ -66,7 +73,7 @@ PATTERNS = {
     "LiNbO3": (161, hexagonal(5.148, 13.863), [("Li", 0, 0, 0.279), ("Nb", 0, 0, 0), ("O", 0.048, 0.343, 0.064)]),
     "CaTiO3": (
         62,
-        box(5.44, 7.64, 5.38),
+        orthorhombic(5.44, 7.64, 5.38),
         [("Ca", 0.036, 0.25, 0.993), ("Ti", 0, 0, H), ("O", 0.484, 0.25, 0.071), ("O", 0.289, 0.037, 0.711)],
     ),
     "MgAl2O4": (227, cubic(8.08), [("Mg", 0, 0, 0), ("Al", 0.625, 0.625, 0.625), ("O", 0.388, 0.388, 0.388)]),
@@ -77,7 +84,7 @@ PATTERNS = {
     "CaWO4": (88, tetragonal(5.243, 11.376), [("Ca", 0, 0, H), ("W", 0, 0, 0), ("O", 0.241, 0.151, 0.081)]),
     "LiFePO4": (
         62,
-        box(10.33, 6.01, 4.69),
+        orthorhombic(10.33, 6.01, 4.69),
         [
             ("Li", 0, 0, 0),
             ("Fe", 0.282, 0.25, 0.975),
@@ -89,7 +96,7 @@ PATTERNS = {
     ),
     "Mg2SiO4": (
         62,
-        box(10.2, 5.98, 4.755),
+        orthorhombic(10.2, 5.98, 4.755),
         [
             ("Mg", 0, 0, 0),
             ("Mg", 0.277, 0.25, 0.991),
@@ -160,18 +167,21 @@ def symbols(atoms):
     return np.array(atoms.get_chemical_symbols())
 
 
-def lengths(atoms, first, second, reach):
-    """Indices of the first element's atoms, those of the second's, and their distances within reach."""
-    i, j, d = neighbor_list("ijd", atoms, {(first, second): reach})
-    own = symbols(atoms)[i] == first
-    return i[own], j[own], d[own]
+def lengths(atoms, first, second, cutoff):
+    """Indices of the first element's atoms, those of the second's, and their distances within the cutoff."""
+    i, j, d = neighbor_list("ijd", atoms, {(first, second): cutoff})
+    from_first = symbols(atoms)[i] == first
+    return i[from_first], j[from_first], d[from_first]
 
 
-def coordination(atoms, centre, ligand, reach):
-    return np.bincount(lengths(atoms, centre, ligand, reach)[0], minlength=len(atoms))[symbols(atoms) == centre]
+def coordination(atoms, centre, ligand, cutoff):
+    """Return the number of ligands within the cutoff of each atom of the central element."""
+    centres, _, _ = lengths(atoms, centre, ligand, cutoff)
+    return np.bincount(centres, minlength=len(atoms))[symbols(atoms) == centre]
 
 
 def window(atoms, low, high, blur):
     """Each atom's weight between two heights, with ends so blurred that no lattice plane shows."""
-    z = atoms.positions[:, 2] + atoms.cell[2, 2] * np.array([[-1], [0], [1]] if atoms.pbc[2] else [[0]])
+    images = np.array([-1, 0, 1] if atoms.pbc[2] else [0])
+    z = atoms.positions[:, 2] + atoms.cell[2, 2] * images[:, None]
     return (erf((z - low) / blur) - erf((z - high) / blur)).sum(axis=0) / 2

@@ -24,14 +24,15 @@ def random_interfaces():
     for minus, plus, keys in FAMILIES:
         for turn, boundary in (("tilt", "free"), ("inclination", "periodic"), ("twist", "free")):
             angle = random.choice([-1, 1]) * random.uniform(4, 5)
-            own = keys | {turn: angle, "boundary": boundary, "thickness": 30 if boundary == "periodic" else 14}
-            yield pytest.param(minus, plus, own | {"max_spacing_change": 0.08}, id=f"{minus}-{turn}")
+            turned = keys | {turn: angle, "boundary": boundary, "thickness": 30 if boundary == "periodic" else 14}
+            yield pytest.param(minus, plus, turned | {"max_spacing_change": 0.08}, id=f"{minus}-{turn}")
 
 
 @pytest.mark.parametrize(("minus", "plus", "keys"), list(random_interfaces()))
 def test_random_interfaces_hold_their_network(minus, plus, keys, tmp_path):
     built = build(minus, plus, **keys, atoms={"max_strain": 0.01}, output=tmp_path)
-    atoms, crystal = built.atoms, built.plan.result.job.minus.to_structure()
+    atoms = built.atoms
+    crystal = built.plan.result.job.minus.to_structure()
     bond = crystal.get_neighbor_list(3.5)[3].min()
     gaps = distances(atoms, 0.85 * bond)[2]
     assert gaps.min(initial=bond) >= 0.599 * bond
@@ -39,9 +40,10 @@ def test_random_interfaces_hold_their_network(minus, plus, keys, tmp_path):
     removed = sum(atoms.overlapping.values()) + sum(atoms.surplus.values())
     height = (len(atoms) + removed) / built.cell.area * crystal.volume / len(crystal)
     repeat = max(side.layer_spacing for side in built.cell.network.reference.sides)
-    assert height == pytest.approx(
-        atoms.box[2, 2] if atoms.periodic else 28, abs=0.1 if atoms.periodic else repeat + 0.1
-    )
+    if atoms.periodic:
+        assert height == pytest.approx(atoms.box[2, 2], abs=0.1)
+    else:
+        assert height == pytest.approx(28, abs=repeat + 0.1)
     counts = Counter(as_ase(atoms).symbols)
     assert {name: n / len(atoms) for name, n in counts.items()} == pytest.approx(
         crystal.composition.fractional_composition.get_el_amt_dict(), abs=1e-12
@@ -53,7 +55,8 @@ def test_random_interfaces_hold_their_network(minus, plus, keys, tmp_path):
 
 def mid_terrace_strain(built, bond):
     """The largest error of the twelve bonds of the atoms in mid-terrace at the interface."""
-    geometry, atoms = built.geometries[0], built.atoms
+    geometry = built.geometries[0]
+    atoms = built.atoms
     middle = (np.abs(geometry.phases(atoms.positions) % 1 - 0.5) < 0.12).all(axis=1)
     chosen = np.flatnonzero(middle & (np.abs(atoms.positions[:, 2] - geometry.origin[2]) < 1.5))
     first, _, lengths = distances(atoms, 1.45 * bond)
@@ -77,7 +80,8 @@ def test_terraces_are_coherent(minus, plus, keys, bond):
 @pytest.mark.parametrize("tilt", [2.53, -2.53])
 def test_the_cut_follows_the_steps(tilt):
     built = build("Ni", "Ni", **TWIN, tilt=tilt, thickness=15, offsets=[0.1, 0.3])
-    atoms, geometry = built.atoms, built.geometries[0]
+    atoms = built.atoms
+    geometry = built.geometries[0]
     assert not atoms.overlapping
     phases = geometry.phases(atoms.positions)
     clear = (np.abs(phases - np.rint(phases)) > 0.05).all(axis=1)
@@ -120,7 +124,8 @@ def test_terminations_are_listed_and_chosen():
     assert [(cut["layer"], cut["polar"]) for cut in listed[:2]] == [("Al", False)] * 2
     for cut in listed[0], next(cut for cut in listed if cut["layer"] == "O3"):
         atoms = build("Al", "Al2O3", **keys, terminations=[1, cut["number"]], start="rigid").atoms
-        oxide, heights = atoms.grain == 1, atoms.positions[:, 2]
+        oxide = atoms.grain == 1
+        heights = atoms.positions[:, 2]
         lowest = oxide & (heights < heights[oxide].min() + 0.05)
         assert {atoms.species[i] for i in atoms.types[lowest]} == {cut["layer"].rstrip("3")}
         assert 3 * (atoms.types[oxide] == 0).sum() == 2 * (atoms.types[oxide] == 1).sum()
@@ -131,7 +136,8 @@ def test_terminations_are_listed_and_chosen():
 @pytest.mark.parametrize("boundary", ["free", "periodic"])
 def test_the_thickness_that_was_built_is_near_and_reported(boundary):
     built = build("Mg", "Mg", relationship="twin", terrace="10-12", inclination=6, thickness=24, boundary=boundary)
-    crystal, atoms = built.plan.result.job.minus.to_structure(), built.atoms
+    crystal = built.plan.result.job.minus.to_structure()
+    atoms = built.atoms
     filled = np.bincount(atoms.grain) / np.linalg.norm(np.cross(*atoms.box[:2])) * crystal.volume / len(crystal)
     assert filled == pytest.approx([24, 24], rel=0.1)
     assert built.as_dict()["thickness_built"] == pytest.approx(filled, abs=0.1)

@@ -31,7 +31,7 @@ def bonding(name):
 def test_units_and_oxidation_states(name, units, states):
     found = bonding(name)
     assert {"".join(sorted(found.elements[found.units == unit])) for unit in found.units} == units
-    assert {element: state for own in found.states for element, state in own.items()} == pytest.approx(states)
+    assert {element: state for site in found.states for element, state in site.items()} == pytest.approx(states)
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -40,14 +40,15 @@ def test_bonds_and_dimension_agree_with_pymatgen(name):
     from pymatgen.analysis.dimensionality import get_dimensionality_larsen
     from pymatgen.analysis.local_env import CrystalNN
 
-    graph, found = CrystalNN().get_bonded_structure(structure(name)), bonding(name)
+    graph = CrystalNN().get_bonded_structure(structure(name))
+    found = bonding(name)
     assert found.dimension == get_dimensionality_larsen(graph)
     theirs = {(site.specie.symbol, graph.get_coordination_of_site(i)) for i, site in enumerate(graph.structure)}
     if found.dimension:
         assert set(zip(found.elements, np.bincount(found.bonds.first), strict=True)) == theirs
 
 
-def test_pairs_come_once_in_a_box_narrower_than_the_reach():
+def test_pairs_come_once_in_a_box_narrower_than_the_cutoff():
     random = np.random.default_rng(2)
     box = np.array([[2.1, 0, 0], [0.9, 3.2, 0], [-0.4, 1.1, 6.0]])
     points = random.random((9, 3)) @ box

@@ -13,7 +13,7 @@ from pymatgen.core import Lattice, Structure
 
 from interface_gfbe import Build, Crystal, InputError, build, list_cells, verify
 
-# For each compound with units: their centre, its ligand, how many it has, and a reach that holds just those.
+# For each compound with units: their centre, its ligand, how many it has, and a cutoff that holds just those.
 UNITS = {
     "MAPbI3": [("C", "H", 3, 1.2), ("N", "H", 3, 1.2), ("C", "N", 1, 1.6)],
     "CaCO3": [("C", "O", 3, 1.4)],
@@ -84,8 +84,11 @@ def least_distances(first, second, distances):
 @pytest.mark.parametrize(("minus", "plus", "keys"), list(seeded_cells()))
 def test_bonds_units_and_charge_in_the_written_files(minus, plus, keys, tmp_path):
     built = build(crystal(minus), crystal(plus), **keys, thickness=26, charges=True, output=tmp_path)
-    atoms, health = written(tmp_path), built.health
-    names, grain, charges = symbols(atoms), atoms.arrays["grain"], formal_charges(atoms, (minus, plus))
+    atoms = written(tmp_path)
+    health = built.health
+    names = symbols(atoms)
+    grain = atoms.arrays["grain"]
+    charges = formal_charges(atoms, (minus, plus))
     assert charges.sum() == 0
     data = read(tmp_path / "bicrystal.lmp", format="lammps-data")
     assert data.get_initial_charges().tolist() == atoms.get_initial_charges().tolist() == charges.tolist()
@@ -96,21 +99,22 @@ def test_bonds_units_and_charge_in_the_written_files(minus, plus, keys, tmp_path
         bulk = structure(name).to_ase_atoms()
         a, b, natural = neighbor_list("ijd", bulk, 3.3)
         usual = least_distances(symbols(bulk)[a], symbols(bulk)[b], natural)
-        own = (grain[i] == side) & (grain[j] == side)
-        for (first, second), least in least_distances(names[i[own]], names[j[own]], d[own]).items():
+        in_grain = (grain[i] == side) & (grain[j] == side)
+        for (first, second), least in least_distances(names[i[in_grain]], names[j[in_grain]], d[in_grain]).items():
             if CHARGES[first] * CHARGES[second] < 0 and usual.get((first, second), 9) < 2.6:
                 assert least > 0.9 * usual[first, second]
-        for centre, ligand, count, reach in UNITS.get(name, ()):
-            inside = lengths(bulk, centre, ligand, reach)[2]
-            assert set(coordination(atoms[grain == side], centre, ligand, reach)) == {count}
-            found = lengths(atoms[grain == side], centre, ligand, reach)[2]
+        for centre, ligand, count, cutoff in UNITS.get(name, ()):
+            inside = lengths(bulk, centre, ligand, cutoff)[2]
+            assert set(coordination(atoms[grain == side], centre, ligand, cutoff)) == {count}
+            found = lengths(atoms[grain == side], centre, ligand, cutoff)[2]
             assert [found.min(), found.max()] == pytest.approx([inside.min(), inside.max()], abs=2e-3)
     across = (grain[i] != grain[j]) & (names[i] != "H") & (names[j] != "H")
     assert d[across & (charges[i] * charges[j] > 0)].min(initial=3) > 2.0
     assert d[across].min(initial=3) > 1.4
 
-    height, reach = built.atoms.interfaces[0, 2], np.array(built.atoms.thickness) / 2
-    weights = window(atoms, height - reach[0], height + reach[1], 3.6)
+    height = built.atoms.interfaces[0, 2]
+    below, above = np.array(built.atoms.thickness) / 2
+    weights = window(atoms, height - below, height + above, 3.6)
     area = np.linalg.det(atoms.cell[:2, :2])
     if health.charges and "MAPbI3" not in (minus, plus):
         assert weights @ charges == pytest.approx(health.charges.interfaces[0], abs=0.003 * area)
@@ -123,7 +127,7 @@ def test_bonds_units_and_charge_in_the_written_files(minus, plus, keys, tmp_path
 
 
 @pytest.mark.parametrize(
-    ("name", "keys", "centre", "count", "reach"),
+    ("name", "keys", "centre", "count", "cutoff"),
     [
         ("LaAlO3-R", twin("01-12"), "Al", 6, 2.1),
         ("LiNbO3", twin("01-12"), "Nb", 6, 2.4),
@@ -134,11 +138,12 @@ def test_bonds_units_and_charge_in_the_written_files(minus, plus, keys, tmp_path
         ("SiO2", twin("10-11", twin_plane="0001"), "Si", 4, 1.9),
     ],
 )
-def test_a_domain_wall_continues_its_framework(name, keys, centre, count, reach):
+def test_a_domain_wall_continues_its_framework(name, keys, centre, count, cutoff):
     built = build(crystal(name), crystal(name), **keys)
-    atoms, bulk = built.to_ase(), structure(name).to_ase_atoms()
-    assert set(coordination(atoms, centre, "O", reach)) == {count}
-    assert set(coordination(atoms, "O", centre, reach)) == {2}
+    atoms = built.to_ase()
+    bulk = structure(name).to_ase_atoms()
+    assert set(coordination(atoms, centre, "O", cutoff)) == {count}
+    assert set(coordination(atoms, "O", centre, cutoff)) == {2}
     assert lengths(atoms, centre, centre, 4.5)[2].min() > 0.88 * lengths(bulk, centre, centre, 4.5)[2].min()
     assert (built.atoms.surplus, built.health.lost_neighbours) == ({}, {})
     assert "the framework continues" in repr(built.plan)
@@ -147,7 +152,8 @@ def test_a_domain_wall_continues_its_framework(name, keys, centre, count, reach)
 @pytest.mark.parametrize("keys", [twin("112"), twin("112", shift=[0, 0, -0.9]), twin("210", shift=[0, 0, -1.3])])
 def test_each_interface_is_stoichiometric_by_itself(keys):
     built = build(crystal("BaZrO3"), crystal("BaZrO3"), **keys, thickness=28)
-    atoms, height = built.to_ase(), built.atoms.interfaces[0, 2]
+    atoms = built.to_ase()
+    height = built.atoms.interfaces[0, 2]
     assert bool(built.atoms.overlapping) == ("shift" in keys)
     weights = window(atoms, height - 14, height + 14, 3.0)
     barium, zirconium, oxygen = (weights[symbols(atoms) == name].sum() for name in ("Ba", "Zr", "O"))
@@ -235,7 +241,8 @@ def test_the_start_of_a_nitride_on_sapphire_crushes_no_bond(start):
 
 def test_health_agrees_with_ase_and_names_what_is_wrong():
     built = build(crystal("NiO"), crystal("NiO"), **CUBE, boundary="periodic", shift=[0, 0, 3], repeat=[2, 3])
-    atoms, health = built.to_ase(), built.health
+    atoms = built.to_ase()
+    health = built.health
     assert health.lost_neighbours["Ni"] == (coordination(atoms, "Ni", "O", 2.9) < 6).sum() == 24
     # Between two square nets of spacing a / 2, and at the centre of a cube of that edge.
     assert health.hole == pytest.approx(np.hypot(2.09 / 2**0.5, 5.09 / 2), abs=0.05)

@@ -42,9 +42,10 @@ def test_twisted_bilayer_graphene_is_the_moire_cell():
 def test_any_number_of_layers(minus, plus, keys, element, gaps):
     atoms = stack(minus, plus, **keys).to_ase()
     assert np.diff(levels(atoms, element)) == pytest.approx(gaps, abs=0.02)
-    assert set(coordination(atoms, *(("C", "C", 1.6) if element == "C" else ("Mo", "S", 2.6)))) == {
-        3 if element == "C" else 6
-    }
+    if element == "C":
+        assert set(coordination(atoms, "C", "C", 1.6)) == {3}
+    else:
+        assert set(coordination(atoms, "Mo", "S", 2.6)) == {6}
 
 
 @pytest.mark.parametrize(("plus", "on_top"), [("graphene", "C"), ("BN sheet", "B")])

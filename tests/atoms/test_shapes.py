@@ -22,7 +22,8 @@ from interface_gfbe import InputError, build, verify
     ],
 )
 def test_an_orthogonal_box_holds_the_same_interface(minus, plus, keys, tmp_path):
-    built, usual = build(minus, plus, **keys, orthogonal=True, output=tmp_path), build(minus, plus, **keys)
+    built = build(minus, plus, **keys, orthogonal=True, output=tmp_path)
+    usual = build(minus, plus, **keys)
     atoms = written(tmp_path)
     assert atoms.cell.angles().tolist() == [90] * 3
     assert "xy" not in (tmp_path / "bicrystal.lmp").read_text()

@@ -39,9 +39,9 @@ def test_polarity_follows_formal_charges(pattern, elements, terrace, polar):
     assert {cut["polar"] for cut in listed} == {polar}
 
 
-def bonds_across(minus, plus, terrace, reach):
+def bonds_across(minus, plus, terrace, cutoff):
     atoms = build(minus, plus, **CUBE | {"terrace": terrace}, thickness=10).atoms
-    first, second, _ = distances(atoms, reach)
+    first, second, _ = distances(atoms, cutoff)
     across = atoms.grain[first] < atoms.grain[second]
     return {
         frozenset((atoms.species[i], atoms.species[j]))

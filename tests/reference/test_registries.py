@@ -115,9 +115,10 @@ def test_the_other_hollow_of_a_twin_is_a_fault_only_between_two_substances():
     ],
 )
 def test_ordered_crystals_have_antiphase_and_superlattice_faults(name, terrace, squares):
-    found, a = registries_of(reference_of(name, name, terrace)), MADE[name]().lattice.a
+    found = registries_of(reference_of(name, name, terrace))
+    a = MADE[name]().lattice.a
     kinds = [[f.vector @ f.vector / a**2 for f in found.faults if f.kind == kind] for kind in range(found.kinds)]
-    assert kinds == [pytest.approx(own) for own in squares]
+    assert kinds == [pytest.approx(of_kind) for of_kind in squares]
 
 
 @pytest.mark.parametrize("c", [3.35, 20])
