@@ -127,7 +127,7 @@ def _most_neutral_ends(sublattices: Sequence[_Sublattice], charges: Array, order
         sublattice_charges.append(float(np.diff(sublattice.ends, prepend=0) @ entry_charges))
         # Raising an entry's end by one puts it in the place of the next entry, or of a vacancy.
         gains = entry_charges - np.append(entry_charges[1:], 0)
-        for entry in np.flatnonzero(sublattice.ends < len(sublattice.places)):
+        for entry in np.flatnonzero(sublattice.ends < len(sublattice.places)).tolist():
             substitutions += [_Substitution(number, entry, step, step * gains[entry]) for step in (1, -1)]
     net_charge = ordered_charge + sum(sublattice_charges)
 

@@ -168,7 +168,7 @@ class Seam:
         priorities[unit_pairs] = site_priorities[self.sites[atoms]]
 
         removed: set[int] = set()
-        for a, b in unit_pairs.T.tolist():
+        for a, b in zip(unit_pairs[0].tolist(), unit_pairs[1].tolist(), strict=True):
             if a != b and a not in removed and b not in removed:
                 removed.add(max(a, b, key=lambda unit: (-priorities[unit], overlap_counts[unit], unit)))
         return cell_units[sorted(removed)]
