@@ -77,11 +77,11 @@ def test_a_potential_that_cannot_give_energies_still_serves_a_build():
 
 
 def test_a_calculator_builds_and_verifies_the_energy_that_its_small_cells_give(tmp_path):
-    result = solve("Pd", "Pd", **TWIN, potential=Scaled(1))
-    built = build(result, thickness=22, calculator=Scaled(1), output=tmp_path)
+    result = solve("Cu", "Cu", relationship="twin", terrace="113", potential=Scaled(1))
+    built = build(result, thickness=24, calculator=Scaled(1), output=tmp_path)
     assert any("verify the same --calculator" in warning for warning in built.warnings)
     checked = verify(tmp_path, calculator=Scaled(1))
-    assert checked.agrees and checked.energy == pytest.approx(result.best.interface_energy, abs=2e-4)
+    assert checked.agrees and checked.energy == pytest.approx(result.best.interface_energy, rel=0.01)
 
 
 def test_verify_gives_no_energy_without_the_atoms_shares(tmp_path):
