@@ -8,6 +8,7 @@ CELL_TAGS = [f"_cell_length_{x}" for x in "abc"] + [f"_cell_angle_{x}" for x in 
 
 
 def cif(cell, symbol, atoms, extra="", name="test", columns="label fract_x fract_y fract_z"):
+    """Return a CIF with these six cell parameters, this symbol, any extra lines, and a row for each atom."""
     lines = [f"data_{name}", *(f"{tag} {value}" for tag, value in zip(CELL_TAGS, cell, strict=True))]
     if symbol:
         lines.append(f"_symmetry_space_group_name_H-M '{symbol}'")
@@ -29,27 +30,30 @@ def poscar(cell, species, positions):
 
 
 def read(folder, content, name="sample.cif", **options):
+    """Save text or bytes in the folder, and return the crystal that is read from it."""
     path = folder / name
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return Crystal.from_file(path, **options)
 
 
 def facts(crystal):
+    """Return the formula, the space group, the lattice type and the number of primitive sites."""
     return crystal.formula, crystal.space_group, crystal.bravais, len(crystal.positions)
 
 
 def same(first, second):
+    """Return whether two crystals are equal but for their names."""
     return first.as_dict() | {"name": ""} == second.as_dict() | {"name": ""}
 
 
 def distances_to_sites(crystal, points):
-    """From each Cartesian point to each site's nearest image, where that is small."""
+    """Return the distance from each Cartesian point to each site's nearest image. It is right where it is small."""
     steps = (points @ np.linalg.inv(crystal.primitive))[:, None] - crystal.positions
     return np.linalg.norm((steps - np.rint(steps)) @ crystal.primitive, axis=2)
 
 
 def assert_consistent(crystal):
-    """The promises of Crystal, and that every rotation with some shift maps the sites onto themselves."""
+    """Check the promises of Crystal, and that every rotation with some shift maps the sites onto themselves."""
     assert np.abs(np.triu(crystal.cell, 1)).max() == 0 and np.all(np.diag(crystal.cell) > 0)
     assert np.linalg.det(crystal.primitive) > 0
     np.testing.assert_allclose(crystal.centring @ crystal.primitive, crystal.cell, atol=1e-12)

@@ -75,7 +75,8 @@ SAVED_OTHERWISE = {
 
 @pytest.mark.parametrize("kind", SAVED_OTHERWISE)
 def test_a_file_saved_otherwise_gives_the_same_crystal(tmp_path, kind):
-    clean, other = read(tmp_path, COPPER), read(tmp_path, SAVED_OTHERWISE[kind], "renamed.txt")
+    clean = read(tmp_path, COPPER)
+    other = read(tmp_path, SAVED_OTHERWISE[kind], "renamed.txt")
     assert facts(other) == ("Cu", 225, "cF", 1)
     assert other.parameters == (3.615, 3.615, 3.615, 90, 90, 90)
     assert np.array_equal(clean.positions, other.positions)
@@ -84,7 +85,8 @@ def test_a_file_saved_otherwise_gives_the_same_crystal(tmp_path, kind):
 
 def test_the_parser_agrees_with_gemmi_on_valid_syntax():
     text = "data_a # c\n_x 'it's' _y \"a 'b' c\"\n_z\n;one\n two\n;\nloop_ _p _q 1 a#b\n2\n'#'\n3 '_r' 4 5\n"
-    reference, (block,) = gemmi.cif.read_string(text)[0], read_blocks(text)
+    reference = gemmi.cif.read_string(text)[0]
+    (block,) = read_blocks(text)
     assert list(block.columns) == ["_x", "_y", "_z", "_p", "_q"]
     for tag in block.columns:
         assert [v.text for v in block.column(tag)] == list(map(gemmi.cif.as_string, reference.find_values(tag)))

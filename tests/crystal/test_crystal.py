@@ -13,7 +13,7 @@ from pymatgen.core import Structure
 from typer.testing import CliRunner
 
 from interface_gfbe.cli.structure import structure
-from interface_gfbe.crystal.cell import close_pairs
+from interface_gfbe.crystal.cell import site_distances
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.load import bundled_names, load_crystal
 from interface_gfbe.crystal.summary import summarise
@@ -119,7 +119,7 @@ def test_close_pairs_against_pymatgen(count):
     )
     positions = rng.uniform(-2, 2, (count, 3))
     expected = Structure(cell, ["H"] * count, positions).get_neighbor_list(4.0)[3]
-    np.testing.assert_allclose(np.sort(close_pairs(cell, positions, 4.0)[2]), np.sort(expected))
+    np.testing.assert_allclose(np.sort(site_distances(cell, positions, 4.0).distances), np.sort(expected))
 
 
 def test_the_command(tmp_path):

@@ -19,7 +19,8 @@ from interface_gfbe.crystal.indices import (
 from interface_gfbe.crystal.load import load_crystal
 from interface_gfbe.errors import InputError
 
-CUBIC, HEXAGONAL = load_crystal("Cu"), load_crystal("Mg")
+CUBIC = load_crystal("Cu")
+HEXAGONAL = load_crystal("Mg")
 
 SPELLINGS = {
     (1, -1, 0): [

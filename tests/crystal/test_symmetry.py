@@ -49,8 +49,9 @@ def test_a_conventional_cell_is_kept_without_a_note(bravais):
 def test_any_turned_noisy_supercell_gives_the_standard_cell(bravais):
     rng = np.random.default_rng(LATTICES[bravais][0])
     for _ in range(3):
-        while round(np.linalg.det(matrix := rng.integers(-2, 3, (3, 3)))) not in (5, 6):
-            pass
+        matrix = np.zeros((3, 3), dtype=int)
+        while round(np.linalg.det(matrix)) not in (5, 6):
+            matrix = rng.integers(-2, 3, (3, 3))
         big = lattice(bravais).get_primitive_structure() * matrix
         cell = big.lattice.matrix @ Rotation.from_rotvec(rng.normal(size=3)).as_matrix()
         noise = rng.uniform(-1e-3, 1e-3, (len(big), 3)) @ np.linalg.inv(cell)
@@ -119,7 +120,8 @@ def test_species_and_occupancies_count_towards_the_lattice():
 
 def test_the_user_is_told_when_the_tolerance_matters(tmp_path):
     text = poscar(np.diag([2.86, 2.86, 2.89]), ["Fe", "Fe"], [[0, 0, 0], [0.5] * 3])
-    default, loose = read(tmp_path, text, "POSCAR"), read(tmp_path, text, "POSCAR", symprec=0.1)
+    default = read(tmp_path, text, "POSCAR")
+    loose = read(tmp_path, text, "POSCAR", symprec=0.1)
     assert (default.bravais, loose.bravais) == ("tI", "cI")
     assert "Im-3m (229)" in default.notes[0] and "--symprec" in default.notes[0]
     assert "I4/mmm (139)" in loose.notes[0]

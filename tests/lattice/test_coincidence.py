@@ -28,7 +28,8 @@ TABLE = {
 def test_cubic_sigma_table(sigma, centring):
     basis = CUBIC[centring]
     for entry in TABLE[sigma].split(", "):
-        degrees, axis = float(entry.split()[0]), np.array([float(x) for x in entry.split()[1]])
+        degrees = float(entry.split()[0])
+        axis = np.array([float(x) for x in entry.split()[1]])
         (angle,) = [a for a in coincidence_angles(basis, axis, sigma) if abs(a - degrees) < 0.011]
         assert coincidence(basis, basis @ rotation_about(axis, angle).T, 100).sigma == (sigma, sigma)
 
@@ -47,7 +48,8 @@ def test_hexagonal_rotations_about_c_need_no_rational_axial_ratio():
 @pytest.mark.parametrize("seed", range(30))
 def test_csl_and_dsc_against_counting(seed):
     rng = np.random.default_rng(seed)
-    denominator, numerators = int(rng.integers(1, 7)), rng.integers(-6, 7, (3, 3)) + 13 * np.eye(3, dtype=int)
+    denominator = int(rng.integers(1, 7))
+    numerators = rng.integers(-6, 7, (3, 3)) + 13 * np.eye(3, dtype=int)
     found = rational_coincidence(numerators.tolist(), denominator)
     points = np.indices([denominator] * 3).reshape(3, -1).T
     shared = (points @ numerators % denominator == 0).all(axis=1).sum()

@@ -16,7 +16,8 @@ def box(reach, dimensions):
 def test_points_in_a_ball_against_a_box(seed):
     rng = np.random.default_rng(seed)
     size = seed % 3 + 2
-    basis, centre = np.eye(size) + 0.15 * rng.normal(size=(size, size)), rng.normal(size=size)
+    basis = np.eye(size) + 0.15 * rng.normal(size=(size, size))
+    centre = rng.normal(size=size)
     skew = np.triu(rng.integers(-9, 10, (size, size)), 1) + np.eye(size, dtype=int)
     _, found = points_near(skew @ basis, centre[None], np.array([2.0]))
     grid = box(9, size)
@@ -42,23 +43,29 @@ def test_layered_basis(plane):
 def test_plane_matches_against_all_small_cells(seed):
     rng = np.random.default_rng(seed)
     first, second = (np.eye(2) * rng.uniform(1, 1.5) + 0.15 * rng.normal(size=(2, 2)) for _ in range(2))
-    share, limit = [0, 0.5, 1][seed % 3], 0.1
+    share = [0, 0.5, 1][seed % 3]
+    limit = 0.1
     cells = box(5, 4).reshape(-1, 2, 2)
     cells = cells[determinants(cells) > 0]
-    own = cells @ first
-    partners = np.rint(own @ np.linalg.inv(second))
-    common = own + share * (partners @ second - own)
+    cartesian_cells = cells @ first
+    partners = np.rint(cartesian_cells @ np.linalg.inv(second))
+    common = cartesian_cells + share * (partners @ second - cartesian_cells)
     usable = (determinants(partners) > 0) & (determinants(common) > 0)
-    own, partners, common = own[usable], partners[usable], common[usable]
+    cartesian_cells = cartesian_cells[usable]
+    partners = partners[usable]
+    common = common[usable]
     strain = np.maximum(
-        *(np.linalg.norm(np.linalg.solve(common, c) - np.eye(2), 2, axis=(1, 2)) for c in (own, partners @ second))
+        *(
+            np.linalg.norm(np.linalg.solve(common, c) - np.eye(2), 2, axis=(1, 2))
+            for c in (cartesian_cells, partners @ second)
+        )
     )
     found = smallest_match(first, second, limit, share, 200)
     area = determinants((1 - share) * found.first @ first + share * found.second @ second)
     # The box holds only nearest partners of short cells, so the search may do better, but never worse.
     assert cell_strain(found.first @ first, found.second @ second, share) <= limit
     assert abs(area) <= determinants(common)[strain <= limit].min() + 1e-9
-    assert cell_strain(own, partners @ second, share) == pytest.approx(strain)
+    assert cell_strain(cartesian_cells, partners @ second, share) == pytest.approx(strain)
     assert match_with_sigma(first, second, found.sigma, share).strain == pytest.approx(found.strain)
 
 

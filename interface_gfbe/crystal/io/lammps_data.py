@@ -24,7 +24,7 @@ MASS_TOLERANCE = 0.05
 ISOTOPE_SPREAD = 3.0
 
 
-class _AtomColumns(NamedTuple):
+class _StyleLayout(NamedTuple):
     """Where the type and the first coordinate stand in a row of the Atoms section, counted from 0."""
 
     type: int
@@ -45,20 +45,20 @@ class _DataSection(NamedTuple):
     comments: list[str]
 
 
-_ATOMIC = _AtomColumns(type=1, x=2)
-_CHARGE = _AtomColumns(type=1, x=3)
-_MOLECULAR = _AtomColumns(type=2, x=3)
-_FULL = _AtomColumns(type=2, x=4)
+_ATOMIC = _StyleLayout(type=1, x=2)
+_CHARGE = _StyleLayout(type=1, x=3)
+_MOLECULAR = _StyleLayout(type=2, x=3)
+_FULL = _StyleLayout(type=2, x=4)
 # The atom styles that have each layout.
 _STYLES = {
     _ATOMIC: ("atomic", "hybrid", "spin", "tdpd"),
     _CHARGE: ("charge", "dipole", "dpd", "mdpd"),
-    _AtomColumns(type=1, x=4): ("body", "edpd", "ellipsoid", "peri", "sphere"),
-    _AtomColumns(type=1, x=5): ("electron", "sph"),
+    _StyleLayout(type=1, x=4): ("body", "edpd", "ellipsoid", "peri", "sphere"),
+    _StyleLayout(type=1, x=5): ("electron", "sph"),
     _MOLECULAR: ("angle", "bond", "molecular"),
     _FULL: ("amoeba", "dielectric", "full"),
-    _AtomColumns(type=2, x=5): ("bpm/sphere", "line", "tri"),
-    _AtomColumns(type=4, x=5): ("template",),
+    _StyleLayout(type=2, x=5): ("bpm/sphere", "line", "tri"),
+    _StyleLayout(type=4, x=5): ("template",),
 }
 _NO_SECTION = _DataSection(style="", rows=[], comments=[])
 
@@ -129,7 +129,7 @@ def _numeric_type(word: str, type_of_label: dict[str, int]) -> int:
     return type_of_label.get(word) or int(word)
 
 
-def _atom_columns(section: _DataSection, type_of_label: dict[str, int]) -> _AtomColumns:
+def _atom_columns(section: _DataSection, type_of_label: dict[str, int]) -> _StyleLayout:
     """Return the layout of the Atoms section, from the style that it names or else from its rows."""
     style = section.style.removesuffix("/kk")
     columns = next((layout for layout, styles in _STYLES.items() if style in styles), None)
@@ -140,7 +140,7 @@ def _atom_columns(section: _DataSection, type_of_label: dict[str, int]) -> _Atom
     return columns
 
 
-def _guess_columns(rows: list[list[str]], type_of_label: dict[str, int]) -> _AtomColumns | None:
+def _guess_columns(rows: list[list[str]], type_of_label: dict[str, int]) -> _StyleLayout | None:
     """Tell the atomic, charge, molecular and full styles apart by their rows. Return None if it is none of them."""
     width = len(rows[0])
     if width > 7:
