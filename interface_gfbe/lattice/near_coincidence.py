@@ -94,8 +94,6 @@ class NearCells:
     strain: Array
     misorientation: Array
 
-    owner = property(lambda self: self.orientation_index)  # TEMP-ALIAS
-
     def __getitem__(self, which: Array) -> "NearCells":
         return NearCells(*(getattr(self, field.name)[which] for field in fields(self)))
 
