@@ -5,16 +5,17 @@ import pytest
 
 
 def drawn_content(saved):
-    """Sum (b, h) (x) eta over the segments of a network.json."""
+    """Return the (4, 3) sum of (b, h) (x) eta over the segments of a network.json."""
     area = np.linalg.norm(np.cross(*saved["window"]["edges"]))
-    terms = (
-        np.outer([*s["b"], s["h"]], np.cross(saved["normal"], np.subtract(s["end"], s["start"])))
-        for s in saved["segments"]
-    )
-    return sum(terms) / area
+    content = np.zeros((4, 3))
+    for segment in saved["segments"]:
+        chord = np.subtract(segment["end"], segment["start"])
+        content += np.outer([*segment["b"], segment["h"]], np.cross(saved["normal"], chord))
+    return content / area
 
 
 def assert_conserved(saved):
+    """Assert that (b, h) is conserved at each inner node of a network.json, and return how many there are."""
     flow = np.zeros((len(saved["nodes"]), 4))
     for link in saved["links"]:
         array = saved["arrays"][link["array"]]

@@ -62,7 +62,8 @@ def far_field_stress(network: ElasticNetwork, deformation_minus: Array, deformat
     where the crystals are both strained and turned. It measures how far a reference state is from true; the
     fields and energy of :class:`ElasticNetwork` never contain it.
     """
-    plane, normal = plane_axes(network.normal).T, network.normal
+    plane = plane_axes(network.normal).T
+    normal = network.normal
     inverses = np.linalg.inv([deformation_minus, deformation_plus])
     stresses = []
     for stiffness, inverse, field in zip(

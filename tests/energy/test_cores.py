@@ -8,7 +8,9 @@ from interface_gfbe.energy.cores import LineElasticity, bracketing_directions, m
 from interface_gfbe.energy.gamma import GammaSurface
 from interface_gfbe.energy.interface_energy import TerraceEnergies
 
-MU, NU, RADIUS = 40.0, 0.3, 0.6
+MU = 40.0
+NU = 0.3
+RADIUS = 0.6
 _D = np.eye(3)
 MEDIUM = 2 * MU * NU / (1 - 2 * NU) * np.einsum("ij,kl", _D, _D) + MU * (
     np.einsum("ik,jl", _D, _D) + np.einsum("il,jk", _D, _D)

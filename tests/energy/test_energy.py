@@ -27,7 +27,8 @@ from interface_gfbe.energy.fields import ElasticNetwork
 from interface_gfbe.energy.voigt import rotate_stiffness
 from interface_gfbe.errors import InputError
 
-SOFT, HARD = isotropic(30, 0.35), isotropic(80, 0.2)
+SOFT = isotropic(30, 0.35)
+HARD = isotropic(80, 0.2)
 PATTERNS = {
     "equal": [[1, 0], [1, 0]],
     "antiparallel": [[1, 0], [-1, 0]],
@@ -230,9 +231,9 @@ def test_energy_is_continuous_as_arrays_fall_out_of_step(direction):
 
 
 def test_steps_and_vanishing_arrays_add_nothing():
-    one = ElasticNetwork(COPPER, SOFT, E3, [E1], [E1 / 40])
+    single = ElasticNetwork(COPPER, SOFT, E3, [E1], [E1 / 40])
     more = ElasticNetwork(COPPER, SOFT, E3, [0 * E1, E1, E2, E3], [E1, E1 / 40, 1e-11 * E1, 0 * E1])
-    assert least_energy(more, 1.0) == approx(elastic_energy(one, 1.0), rel=1e-7)
+    assert least_energy(more, 1.0) == approx(elastic_energy(single, 1.0), rel=1e-7)
     empty = ElasticNetwork(COPPER, SOFT, E3, [], [])
     assert elastic_energy(empty, 1.0) == least_energy(empty, 1.0) == 0
     assert best_offsets(empty, 1.0).shape == (0,)

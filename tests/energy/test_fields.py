@@ -59,7 +59,9 @@ def test_jump_is_the_sawtooth(network):
 
 def test_terraces_are_coherent():
     """X = F^-1 x - u is the same point from both sides, but for one b at each line."""
-    a_minus, a_plus, b = 2.88, 2.75, 2.81
+    a_minus = 2.88
+    a_plus = 2.75
+    b = 2.81
     network = ElasticNetwork(COPPER, TITANIUM, E3, [b * E1], [(1 / a_plus - 1 / a_minus) * E1], [0.5])
     points = np.outer([-25.0, 3.0, 20.0, 45.0, 100.0], E1)
     minus = points * b / a_minus - network.displacement(points, plus=False)
@@ -96,7 +98,8 @@ def test_fields_decay(network, height):
 
 def test_fields_turn_with_the_frame(network):
     rotation = random_rotation(np.random.default_rng(3))
-    points, other = points_at(network, np.linspace(-9, 9, 40)), turned(network, rotation)
+    points = points_at(network, np.linspace(-9, 9, 40))
+    other = turned(network, rotation)
     assert_allclose(other.displacement(points @ rotation.T), network.displacement(points) @ rotation.T, atol=1e-9)
     assert_allclose(other.stress(points @ rotation.T), rotation @ network.stress(points) @ rotation.T, atol=1e-7)
 
@@ -104,7 +107,10 @@ def test_fields_turn_with_the_frame(network):
 @pytest.mark.parametrize("nudge", [0, 1e-13, 1e-11])
 def test_isotropic_tilt_wall_stress(nudge):
     """The textbook wall has b along x and its lines along z, so eta = n x xi / d is along -y."""
-    mu, nu, b, d = 40.0, 0.3, 2.5, 30.0
+    mu = 40.0
+    nu = 0.3
+    b = 2.5
+    d = 30.0
     medium = isotropic(mu, nu) + nudge * COPPER
     points = np.random.default_rng(4).uniform(-20, 20, (200, 3))
     stress = ElasticNetwork(medium, medium, E1, [b * E1], [np.cross(E1, E3) / d]).stress(points)
@@ -117,7 +123,9 @@ def test_isotropic_tilt_wall_stress(nudge):
 
 def test_one_crystal_agrees_with_a_sum_of_atomman_dislocations():
     rng = np.random.default_rng(5)
-    medium, burgers, d = rotate_stiffness(COPPER, random_rotation(rng)), rng.normal(size=3), 25.0
+    medium = rotate_stiffness(COPPER, random_rotation(rng))
+    burgers = rng.normal(size=3)
+    d = 25.0
     # atomman's u+ - u- is b for x < 0 and 0 for x > 0: a drop of b, as here.
     single = atomman.defect.Stroh(atomman.ElasticConstants(Cijkl=medium), burgers)
     network = ElasticNetwork(medium, medium, E2, [burgers], [E1 / d])
@@ -131,7 +139,8 @@ def test_one_crystal_agrees_with_a_sum_of_atomman_dislocations():
 @pytest.mark.parametrize("chain", [(0, 0), (1, 0), (1, 1)])
 def test_matrix_functions_of_jordan_blocks(gap, chain):
     rng = np.random.default_rng(6)
-    basis, vector = np.eye(3) + 0.3 * rng.normal(size=(3, 3)), rng.normal(size=3)
+    basis = np.eye(3) + 0.3 * rng.normal(size=(3, 3))
+    vector = rng.normal(size=3)
     matrix = basis @ (np.diag(1j + gap * np.array([0, 1, 1j])) + np.diag(chain, 1)) @ np.linalg.inv(basis)
     nodes, terms = spectral_terms(matrix, vector)
     assert_allclose(np.exp(1.7j * nodes) @ terms, expm(1.7j * matrix) @ vector, atol=1e-8)

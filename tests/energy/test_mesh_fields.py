@@ -27,7 +27,8 @@ def field_of(mesh, media=MEDIA):
 @pytest.mark.parametrize("media", [MEDIA, (isotropic(30, 0.35), isotropic(80, 0.2))])
 def test_a_mesh_without_junctions_is_two_straight_arrays(media):
     mesh = replace(HONEYCOMB, metric=np.eye(2))
-    grid, meshed = ElasticNetwork(*media, E3, VECTORS[:, :3], ETA, mesh.offsets + 0.5), field_of(mesh, media)
+    grid = ElasticNetwork(*media, E3, VECTORS[:, :3], ETA, mesh.offsets + 0.5)
+    meshed = field_of(mesh, media)
     assert elastic_energy(meshed, 0.6) == pytest.approx(elastic_energy(grid, 0.6), rel=1e-4)
     points = np.random.default_rng(1).uniform(-1, 1, (300, 3)) * [90, 90, 25]
     for name in ("displacement", "stress"):
@@ -44,7 +45,8 @@ def test_the_jump_is_the_transform_of_the_sampled_sawtooth():
 
 
 def test_a_honeycomb_is_coherent_and_in_equilibrium():
-    field, centre = field_of(HONEYCOMB), HONEYCOMB.points(np.array([[0.05, -0.1], [0, 0]]))
+    field = field_of(HONEYCOMB)
+    centre = HONEYCOMB.points(np.array([[0.05, -0.1], [0, 0]]))
     above, below = (field.displacement(centre, plus=plus, core_width=0.3) for plus in (True, False))
     assert np.diff(above - below, axis=0)[0] == pytest.approx([-0.05, 0.1] @ VECTORS[:, :3], abs=0.02)
     points = np.random.default_rng(2).uniform(0, 50, (20, 3)) * [1, 1, 0]
@@ -69,7 +71,7 @@ def test_junctions_lower_the_energy_by_a_constant_for_each_length_of_line():
     keys = {"relationship": "cube-on-cube", "terrace": "111", "runners_up": 0}
     gains = []
     for twist in (0.05, 0.5):
-        straight, joined = (solve("Cu", "Cu", **keys, twist=twist, straight=own).best for own in (True, False))
+        straight, joined = (solve("Cu", "Cu", **keys, twist=twist, straight=flag).best for flag in (True, False))
         gains.append((straight.elastic_energy - joined.elastic_energy) * joined.arrays[0].spacing)
     assert gains[0] > 0
     assert gains[0] == pytest.approx(gains[1], rel=0.02)

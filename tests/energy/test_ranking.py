@@ -28,7 +28,8 @@ def test_sets_of_modes_come_in_the_order_of_the_criterion_asked_for(criterion, v
 
 def test_given_modes_are_ranked_as_listed_ones_are():
     job = Job.from_structures("Au", "Pd", planes=["001", "001"], directions=["1-30", "100"], sigma=[9, 10])
-    by_cost, by_energy = solve(job).best, solve(job, step_energy=0).best
+    by_cost = solve(job).best
+    by_energy = solve(job, step_energy=0).best
     assert by_energy.total_energy < 0.7 * by_cost.elastic_energy
     both = [array.mode for array in (*by_cost.arrays, *by_energy.arrays)]
     assert solve(job, use=both, step_energy=0).best.total_energy == pytest.approx(by_energy.total_energy)
@@ -65,7 +66,9 @@ def test_lines_within_their_cores_get_no_elastic_energy():
 
 
 def test_the_floor_is_never_above_the_least_cost_and_meets_it_at_a_full_optimum():
-    rng, cost, met = np.random.default_rng(0), LineCost(0.8), 0
+    rng = np.random.default_rng(0)
+    cost = LineCost(0.8)
+    met = 0
     job = Job.from_structures("Cu", "Nb", relationship="KS", step_cost=0.8)
     vectors = list_modes(job).modes.vectors
     for twist, tilt, inclination in rng.uniform(-3, 3, (5, 3)):

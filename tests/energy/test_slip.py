@@ -10,10 +10,13 @@ from interface_gfbe.energy.slip import UnresolvedError, extrapolate_energy, rela
 from interface_gfbe.energy.slip_lines import jumps_at, lines_of
 from interface_gfbe.energy.slip_model import SlipModel
 from interface_gfbe.energy.voigt import rotate_stiffness
-from interface_gfbe.lattice.rotations import turn
+from interface_gfbe.lattice.rotations import rotation_about
 
-B, MU, NU, PEAK = 2.5, 40.0, 0.3, 0.5
-SHARES = np.indices((12, 12)) / 12
+B = 2.5
+MU = 40.0
+NU = 0.3
+PEAK = 0.5
+FRACTIONS = np.indices((12, 12)) / 12
 
 
 def isotropic(mu=MU, nu=NU):
@@ -24,13 +27,13 @@ def isotropic(mu=MU, nu=NU):
 
 
 def square(separation=0.0):
-    energies = PEAK * (np.sin(np.pi * SHARES) ** 2).sum(axis=0)
+    energies = PEAK * (np.sin(np.pi * FRACTIONS) ** 2).sum(axis=0)
     return GammaSurface(B * np.eye(2), energies, separation, B, 0.0, np.zeros(3))
 
 
 def hexagonal(sine):
     """Three waves. Without the sine the two other hollows are one hill; with more of it, one becomes a fault."""
-    phases = 2 * np.pi * np.array([SHARES[0], SHARES[1], -SHARES[0] - SHARES[1]])
+    phases = 2 * np.pi * np.array([FRACTIONS[0], FRACTIONS[1], -FRACTIONS[0] - FRACTIONS[1]])
     energies = 0.06 * ((1 - np.cos(phases)).sum(axis=0) + sine * np.sin(phases).sum(axis=0))
     return GammaSurface(
         B * np.array([[1, 0], [0.5, np.sqrt(0.75)]]), energies - energies.min(), 0.0, B, 0.0, np.zeros(3)
@@ -71,7 +74,7 @@ def test_one_array_meets_the_closed_form_of_a_sinusoidal_force_law(gradient, mod
 def test_the_lines_carry_the_content_with_its_sign():
     gradient = twist(50) + 0.02 * np.eye(2)
     families = lines_of(relax_slip(SlipModel(hexagonal(0), (isotropic(),) * 2, gradient))).families
-    content = sum(np.outer(own.b, np.cross([0, 0, 1], own.line)) / own.spacing for own in families)
+    content = sum(np.outer(family.b, np.cross([0, 0, 1], family.line)) / family.spacing for family in families)
     assert len(families) == 3
     np.testing.assert_allclose(-content[:2, :2], gradient, atol=2e-3)
 
@@ -83,7 +86,8 @@ def test_a_twist_has_the_logarithmic_slope_of_elasticity():
 
 def test_the_layer_correction_gives_the_stiffness_of_a_lattice():
     """A square lattice of springs in antiplane shear is solved exactly, for the slip between two of its planes."""
-    layer, model = 2.0, SlipModel(square(2.0), (isotropic(),) * 2, np.array([[0, B / 100], [0, 0]]))
+    layer = 2.0
+    model = SlipModel(square(2.0), (isotropic(),) * 2, np.array([[0, B / 100], [0, 0]]))
     numbers = 2 * np.pi * np.arange(1, 6) / 100
     along = 2 - np.cos(numbers * layer)
     exact = 0.1 * MU / (2 * layer) * (along + np.sqrt(along**2 - 1) - 1)
@@ -93,8 +97,10 @@ def test_the_layer_correction_gives_the_stiffness_of_a_lattice():
 
 
 def test_turning_everything_changes_no_energy():
-    stiffness = isotropic() + 30 * np.einsum("ai,aj,ak,al", *[turn(np.array([1.0, 2, 3]), 40)] * 4)
-    gamma, gradient, R = hexagonal(1.0), twist(40) + np.diag([0.03, 0.01]), turn(np.eye(3)[2], 37)
+    stiffness = isotropic() + 30 * np.einsum("ai,aj,ak,al", *[rotation_about(np.array([1.0, 2, 3]), 40)] * 4)
+    gamma = hexagonal(1.0)
+    gradient = twist(40) + np.diag([0.03, 0.01])
+    R = rotation_about(np.eye(3)[2], 37)
     turned = SlipModel(
         replace(gamma, lattice=gamma.lattice @ R[:2, :2].T),
         (rotate_stiffness(stiffness, R), isotropic()),
@@ -107,17 +113,17 @@ def test_turning_everything_changes_no_energy():
 def test_a_low_fault_opens_a_honeycomb_into_triangles():
     compact, split = (lines_of(relax_slip(SlipModel(hexagonal(s), (isotropic(),) * 2, twist(90)))) for s in (0, 1.7))
     assert (compact.topology, compact.fault_share) == ("honeycomb", 0)
-    assert [own.length for own in compact.families] == pytest.approx([90 / np.sqrt(3)] * 3, rel=0.03)
+    assert [family.length for family in compact.families] == pytest.approx([90 / np.sqrt(3)] * 3, rel=0.03)
     assert split.topology == "triangular" and split.fault_share == pytest.approx(0.5, abs=0.05)
-    assert [np.linalg.norm(own.b) for own in split.families] == pytest.approx([B / np.sqrt(3)] * 3, rel=0.02)
+    assert [np.linalg.norm(family.b) for family in split.families] == pytest.approx([B / np.sqrt(3)] * 3, rel=0.02)
 
 
 def test_a_cell_that_is_too_wide_is_carried_on_from_denser_ones():
     model = SlipModel(square(2.0), (isotropic(),) * 2, twist(400))
     with pytest.raises(UnresolvedError, match="over 10,000 points"):
         relax_slip(model, 10_000)
-    energy, doubt, scale = extrapolate_energy(model)
-    assert scale > 1 and doubt < 0.05 and energy == pytest.approx(relax_slip(model).energy, rel=0.005)
+    energy, relative_error, density_factor = extrapolate_energy(model)
+    assert density_factor > 1 and relative_error < 0.05 and energy == pytest.approx(relax_slip(model).energy, rel=0.005)
     with pytest.raises(UnresolvedError, match="too far apart"):
         extrapolate_energy(replace(model, gradient=np.diag([0.1, 1e-5])))
 
@@ -137,4 +143,6 @@ def test_the_surface_is_exact_between_its_points_and_keeps_their_symmetry():
     rough = np.zeros((12, 12))
     rough[0, 0] = 1
     spike = replace(hexagonal(0), energies=rough)
-    np.testing.assert_allclose(spike.at(turn(np.eye(3)[2], 60)[:2, :2] @ slips)[0], spike.at(slips)[0], atol=1e-4)
+    np.testing.assert_allclose(
+        spike.at(rotation_about(np.eye(3)[2], 60)[:2, :2] @ slips)[0], spike.at(slips)[0], atol=1e-4
+    )

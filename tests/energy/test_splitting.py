@@ -14,8 +14,10 @@ from interface_gfbe.solver.line_cost import LineCost
 from interface_gfbe.solver.networks import LineArray
 
 TWIST = {"relationship": "cube-on-cube", "terrace": "111", "twist": 2, "runners_up": 0}
-FAULT, SPACING = 0.008, 20_000
-SHEAR, POISSON = 42.0, 0.3
+FAULT = 0.008
+SPACING = 20_000
+SHEAR = 42.0
+POISSON = 0.3
 LAME = 2 * SHEAR * POISSON / (1 - 2 * POISSON)
 ISOTROPIC = {"C11": LAME + 2 * SHEAR, "C12": LAME, "C44": SHEAR}
 CUBIC = {"C11": 168.0, "C12": 121.0, "C44": 75.0}
@@ -28,8 +30,10 @@ def lone_line(name, constants, degrees):
     result = solve(name, name, **keys, minus={"elastic": constants}, plus={"elastic": constants})
     # The crystals are turned back into register, so that they are one medium.
     natural = replace(result.best.natural, F_minus=np.eye(3), F_plus=np.eye(3))
-    mode, elasticity = result.best.arrays[0].mode, elasticity_of(result.job)
-    along, turn = mode.burgers / mode.burgers_length, np.radians(degrees)
+    mode = result.best.arrays[0].mode
+    elasticity = elasticity_of(result.job)
+    along = mode.burgers / mode.burgers_length
+    turn = np.radians(degrees)
     line = np.cos(turn) * along + np.sin(turn) * np.cross([0, 0, 1], along)
     array = LineArray(mode, np.cross([0, 0, 1], line) / SPACING, line)
     network = elasticity.measured(replace(result.best, natural=natural, arrays=(array,)))
@@ -66,14 +70,16 @@ def test_a_screw_in_a_cubic_crystal_splits_as_its_orthotropic_factors_have_it():
     c22 = (c11 + c12) / 2 + c44
     mean = np.sqrt(c11 * c22)
     k_x = (mean + c12) * np.sqrt(c44 * (mean - c12) / (c22 * (mean + c12 + 2 * c44)))
-    k_edge, k_screw = k_x * (2 + np.sqrt(c22 / c11)) / 3, np.sqrt(c44 * (c11 - c12) / 2)
+    k_edge = k_x * (2 + np.sqrt(c22 / c11)) / 3
+    k_screw = np.sqrt(c44 * (c11 - c12) / 2)
     split, b = lone_line("Cu", CUBIC, 0)
     assert_width(split, J_PER_M2 * b**2 * (3 * k_screw - k_edge) / (8 * np.pi * FAULT))
 
 
 def test_the_open_pattern_ties_with_the_compact_one_at_the_critical_energy_and_a_narrower_one_beats_both():
     result = solve("Cu", "Cu", **TWIST)
-    split, compact = result.split(), result.best.elastic_energy
+    split = result.split()
+    compact = result.best.elastic_energy
     critical = split.critical_fault_energy
     assert split.network.elastic_energy + critical / 2 == pytest.approx(compact)
     narrower = solve("Cu", "Cu", **TWIST, fault_energy=critical).split()

@@ -39,7 +39,8 @@ LAUE_CLASSES = [
 def with_cell(crystal, transform):
     """The same crystal in another cell and that cell's frame, and the rotation into that frame."""
     cell = transform @ crystal.cell
-    x, z = cell[0], np.cross(cell[0], cell[1])
+    x = cell[0]
+    z = np.cross(cell[0], cell[1])
     frame = np.array([each / np.linalg.norm(each) for each in (x, np.cross(z, x), z)])
     moved = {"cell": cell @ frame.T, "primitive": crystal.primitive @ frame.T}
     return replace(crystal, rotations=frame @ crystal.rotations @ frame.T, **moved), frame
@@ -76,7 +77,8 @@ def springs(structure):
     ("symbol", "cell"), [row[:2] for row in LAUE_CLASSES[:-1]] + [("R32", (12, 12, 17, 90, 90, 120))]
 )
 def test_the_frame_of_a_structure_is_found_in_any_cell(symbol, cell):
-    rng, sites = np.random.default_rng(3), [[0.13, 0.34, 0.24], [0.43, 0.11, 0.36]]
+    rng = np.random.default_rng(3)
+    sites = [[0.13, 0.34, 0.24], [0.43, 0.11, 0.36]]
     plain = Structure.from_spacegroup(symbol.split(",")[0], Lattice.from_parameters(*cell), ["Si", "O"], sites)
     for change in (np.eye(3), [[0, 1, 0], [1, 0, 0], [0, 0, 1]], [[1, 1, 0], [0, 1, 1], [1, 0, 1]]):
         other = plain.get_primitive_structure() * np.array(change, int)
@@ -100,7 +102,8 @@ def test_standard_axes_are_pymatgens_for_a_triclinic_cell():
     ids=["rhombohedral", "reverse"],
 )
 def test_sapphire_is_the_same_solid_in_every_setting(transform):
-    crystal, constants = load_crystal("Al2O3"), published_constants("Al2O3")[0]
+    crystal = load_crystal("Al2O3")
+    constants = published_constants("Al2O3")[0]
     obverse = stiffness_tensor(constants, crystal)
     assert_allclose(to_voigt(obverse)[[0, 1, 4, 5], [3, 3, 5, 5]], [23.5, -23.5, 23.5, (496.8 - 163.6) / 2])
     other, frame = with_cell(crystal, transform)
@@ -109,14 +112,16 @@ def test_sapphire_is_the_same_solid_in_every_setting(transform):
 
 def test_rotation_agrees_with_pymatgen():
     rng = np.random.default_rng(1)
-    stiffness, rotation = triclinic(rng), random_rotation(rng)
+    stiffness = triclinic(rng)
+    rotation = random_rotation(rng)
     assert_allclose(rotate_stiffness(stiffness, rotation), ElasticTensor(stiffness).rotate(rotation), atol=1e-10)
     with pytest.raises(InputError, match="not orthogonal"):
         rotate_stiffness(stiffness, 1.01 * rotation)
 
 
 def test_spellings_and_redundant_constants():
-    copper, titanium = load_crystal("Cu"), load_crystal("Ti-alpha")
+    copper = load_crystal("Cu")
+    titanium = load_crystal("Ti-alpha")
     assert_allclose(stiffness_tensor({"c_33": 169.9, "c21": 122.6, "C66 ": 76.2}, copper), COPPER, atol=1e-10)
     assert_allclose(stiffness_tensor(TI | {"C66": 35.2, "C14": 0}, titanium), TITANIUM, atol=1e-10)
 
@@ -160,7 +165,8 @@ def test_bad_constants(name, constants, message):
 
 @pytest.mark.parametrize("name", bundled_names())
 def test_published_constants_pass_in_gpa_and_in_no_other_unit(name):
-    crystal, (constants, source) = load_crystal(name), published_constants(name)
+    crystal = load_crystal(name)
+    (constants, source) = published_constants(name)
     assert stiffness_tensor(constants, crystal)[0, 0, 0, 0] == approx(constants["C11"])
     assert source
     for unit, size in {"Pa": 1e9, "MPa": 1e3, "kbar": 10, "Mbar": 0.01, "eV/angstrom": 1 / 160.2}.items():

@@ -26,7 +26,8 @@ from interface_gfbe.energy.true_reference import true_reference
 from interface_gfbe.errors import InputError
 from interface_gfbe.solver.least_cost import least_cost
 
-SOFT, HARD = isotropic(30, 0.35), isotropic(80, 0.2)
+SOFT = isotropic(30, 0.35)
+HARD = isotropic(80, 0.2)
 # The part of a wall's distortion that the plus (hard) crystal takes; kappa = 3 - 4 nu is 1.6 and 2.2.
 SCREW_SHARE = 30 / (30 + 80)
 EDGE_SHARE = (2.2 * 30 / (80 + 2.2 * 30) + 30 / (30 + 1.6 * 80)) / 2
@@ -68,7 +69,8 @@ def coherent_cell(minus, plus, *media):
 
 def test_far_field_jump_and_frame():
     rng = np.random.default_rng(0)
-    network, rotation = random_network(rng, [[0.01, 0], [0.02, 0.01]]), random_rotation(rng)
+    network = random_network(rng, [[0.01, 0], [0.02, 0.01]])
+    rotation = random_rotation(rng)
     minus, plus = far_field(network)
     assert_allclose((plus.distortion - minus.distortion)[:, :2], -(network.burgers.T @ network.eta)[:, :2])
     other = far_field(turned(network, rotation))[1]
@@ -145,7 +147,8 @@ def test_far_field_stress_vanishes(inclination, seed):
     inverses = np.eye(3) + 1e-4 * rng.normal(size=(2, 3, 3))
     start = solved(triclinic(rng), triclinic(rng), inverses, turn(E1, inclination) @ E3, rng.normal(size=(3, 3)))
     found = restated(*start)
-    network, pair = found.network, (found.deformation_minus, found.deformation_plus)
+    network = found.network
+    pair = (found.deformation_minus, found.deformation_plus)
     before = np.abs(far_field_stress(*start)).max()
     assert before > 1e-3
     assert np.abs(far_field_stress(network, *pair)).max() < 2e-3 * before
@@ -159,7 +162,8 @@ def test_far_field_stress_vanishes(inclination, seed):
 def test_one_call_is_enough_and_the_start_does_not_matter():
     rng = np.random.default_rng(3)
     inverses = np.eye(3) + 0.04 * rng.normal(size=(2, 3, 3))
-    normal, burgers = turn(E1, 14) @ E3, rng.normal(size=(3, 3))
+    normal = turn(E1, 14) @ E3
+    burgers = rng.normal(size=(3, 3))
     found = restated(*solved(COPPER, TITANIUM, inverses, normal, burgers))
     again = restated(found.network, found.deformation_minus, found.deformation_plus)
     assert_allclose([again.stretch, again.rotation], [np.eye(3)] * 2, atol=1e-10)

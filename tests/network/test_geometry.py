@@ -28,7 +28,8 @@ def test_a_square_grid_has_the_expected_counts():
 def test_conservation_line_length_and_mean_slope(seed):
     minus, plus, keys = random_interface(seed)
     result = solve(minus, plus, **keys, runners_up=0)
-    network, size = result.best, 12 * min(array.spacing for array in result.best.arrays)
+    network = result.best
+    size = 12 * min(array.spacing for array in result.best.arrays)
     geometry = result.geometry(window=[-size / 3, -size / 2, size, size])
     graph = geometry.graph()
     flow = np.zeros((len(graph), 4))
@@ -57,7 +58,8 @@ def test_three_lines_through_one_point_make_one_node():
 
 
 def test_parallel_arrays_interleave_unless_offsets_are_given(twin):
-    spacing, step = twin.best.arrays[0].spacing, 3.52 * 3**0.5 / 2
+    spacing = twin.best.arrays[0].spacing
+    step = 3.52 * 3**0.5 / 2
     geometry = twin.geometry(window=[10, 2 * spacing])
     assert sorted(s.start[1] / spacing for s in geometry.segments) == pytest.approx([0.25, 0.75, 1.25, 1.75])
     heights = geometry.height([[0, y * spacing] for y in (0, 0.5, 1, 1.5)])

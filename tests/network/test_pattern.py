@@ -66,7 +66,8 @@ def test_nodes_conserve_and_segments_carry_the_content(results, number):
 
 @pytest.mark.parametrize("number", range(0, 14, 2))
 def test_a_cell_repeats_the_terraces_and_no_part_of_it_does(results, number):
-    pattern, geometry = results[number].pattern(), results[number].geometry()
+    pattern = results[number].pattern()
+    geometry = results[number].geometry()
     if pattern.cell is None:
         assert np.linalg.matrix_rank(pattern.network.vectors, 1e-6) > 2
         return
@@ -92,7 +93,8 @@ def test_terraces_tile_the_window_and_each_is_level(results):
 
 def test_a_close_packed_twist_is_the_regular_honeycomb():
     result = solve("Cu", "Cu", **TWIST)
-    pattern, period = result.pattern(), result.job.minus.parameters[0] / 2**0.5 / (2 * np.sin(np.radians(1)))
+    pattern = result.pattern()
+    period = result.job.minus.parameters[0] / 2**0.5 / (2 * np.sin(np.radians(1)))
     assert pattern.topology == "honeycomb"
     assert np.linalg.norm(pattern.cell, axis=1) == pytest.approx([period] * 2)
     assert [family.length for family in pattern.families] == pytest.approx([period / 3**0.5] * 3)
@@ -140,7 +142,8 @@ def test_a_window_of_too_many_segments_and_a_damaged_mesh_are_refused():
 @pytest.mark.parametrize("start", ["coherent", "elastic"])
 def test_a_built_honeycomb_fills_the_moire_cell_and_its_atoms_hold_the_lines(start, tmp_path):
     keys = TWIST | {"twist": 3.89024, "thickness": 14, "start": start}
-    built, straight = build("Cu", "Cu", **keys, output=tmp_path), build("Cu", "Cu", **keys, straight=True)
+    built = build("Cu", "Cu", **keys, output=tmp_path)
+    straight = build("Cu", "Cu", **keys, straight=True)
     assert built.cell.area == pytest.approx(217 * 3**0.5 / 4 * built.plan.result.job.minus.parameters[0] ** 2)
     assert straight.cell.area > 2.8 * built.cell.area
     saved = json.loads((tmp_path / "network.json").read_text())
@@ -154,8 +157,10 @@ def test_a_built_honeycomb_fills_the_moire_cell_and_its_atoms_hold_the_lines(sta
 @pytest.mark.parametrize("number", [5, 7, 13])
 def test_stepped_patterns_build_with_their_content_and_no_crushed_bond(results, number):
     built = build(results[number], atoms={"max_strain": 0.03, "max_spacing_change": 0.4, "thickness": 14})
-    (geometry,), cell = built.geometries, built.cell
-    saved, content = geometry.as_dict(), cell.network.natural.content
+    (geometry,) = built.geometries
+    cell = built.cell
+    saved = geometry.as_dict()
+    content = cell.network.natural.content
     assert_conserved(saved)
     assert drawn_content(saved) == pytest.approx(np.vstack([cell.rotation @ content[:3], content[3:]]), abs=1e-8)
     assert built.atoms.closest > 0.55 * cell.network.reference.shortest_translation

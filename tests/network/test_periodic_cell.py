@@ -33,13 +33,15 @@ def least_area_by_brute_force(network, limits, reach):
     second = np.rint(first @ np.linalg.inv(plus)) @ plus
     mean = (first + second) / 2
     counts = np.rint(mean @ network.eta.T)
-    densities, lengths = np.linalg.norm(network.eta, axis=1), np.linalg.norm(mean, axis=1)
+    densities = np.linalg.norm(network.eta, axis=1)
+    lengths = np.linalg.norm(mean, axis=1)
     good = np.flatnonzero(
         (np.abs(counts - mean @ network.eta.T) < limits.change * np.outer(lengths, densities)).all(axis=1)
     )
     areas = []
     for pair in map(list, itertools.combinations(good, 2)):
-        if (area := abs(np.linalg.det(mean[pair, :2]))) > 100:
+        area = abs(np.linalg.det(mean[pair, :2]))
+        if area > 100:
             stretches = np.linalg.svd(np.linalg.solve(first[pair, :2], second[pair, :2]), compute_uv=False)
             change = np.linalg.norm(np.linalg.solve(mean[pair, :2], counts[pair]).T - network.eta[:, :2], axis=1)
             if np.abs(stretches - 1).max() / 2 < limits.strain and (change < limits.change * densities).all():
@@ -49,7 +51,8 @@ def least_area_by_brute_force(network, limits, reach):
 
 @pytest.mark.parametrize("twist", np.random.default_rng(0).uniform(3, 9, 4))
 def test_no_smaller_cell_exists(twist):
-    network, limits = solve("Au", "Pd", **CUBE, twist=twist).best, FitLimits(0.001, 0.02)
+    network = solve("Au", "Pd", **CUBE, twist=twist).best
+    limits = FitLimits(0.001, 0.02)
     least = least_area_by_brute_force(network, limits, 45)
     assert 0.999 * least <= smallest_cell(network, limits, 1e6).area <= SAME_SIZE_RATIO * least
 

@@ -36,7 +36,8 @@ def triclinic(seed):
 
 
 def assert_sound(result, number):
-    split, network = result.split(number), result.networks[number]
+    split = result.split(number)
+    network = result.networks[number]
     content = sum(np.outer([*f["b"], f["h"]], f["eta"]) for f in split.entries()["families"])
     assert content == pytest.approx(network.vectors.T @ network.eta, abs=1e-9)
     size = 6 / np.linalg.norm(split.waves, axis=1).max()
@@ -46,11 +47,13 @@ def assert_sound(result, number):
     assert NetworkGeometry.from_dict(saved).as_dict() == saved
     # Each terrace is a translation mode away from the perfect one, or from the fault that it is said to hold.
     points = np.random.default_rng(0).uniform(-3000, 3000, (4000, 2)) @ geometry.edges
-    faults, kinds = result.splits.registries.faults, split.faults_at(np.vstack([np.zeros(3), points]))
+    faults = result.splits.registries.faults
+    kinds = split.faults_at(np.vstack([np.zeros(3), points]))
     shifts = {-1: [np.zeros(3)]} | {k: [f.vector for f in faults if f.kind == k] for k in {f.kind for f in faults}}
-    inverse, states = np.linalg.inv(ModeLattice(result.reference).basis), geometry.state(points)
+    inverse = np.linalg.inv(ModeLattice(result.reference).basis)
+    states = geometry.state(points)
     for kind in set(kinds[1:].tolist()):
-        gains = [np.append(own - first, 0) for own in shifts[kind] for first in shifts[kinds[0]]]
+        gains = [np.append(shift - first, 0) for shift in shifts[kind] for first in shifts[kinds[0]]]
         counts = (states[kinds[1:] == kind, None] - gains) @ inverse
         assert np.abs(counts - np.rint(counts)).max(axis=2).min(axis=1) == pytest.approx(0, abs=1e-5)
     assert (kinds >= 0).mean() == pytest.approx(split.fault_share, abs=0.03)
@@ -75,7 +78,8 @@ def test_the_sample_holds_steps_several_faults_and_partly_open_nets():
 
 def test_a_close_packed_twist_opens_into_triangles():
     result = solve("Cu", "Cu", **TWIST)
-    split, a = result.split(), result.job.minus.parameters[0]
+    split = result.split()
+    a = result.job.minus.parameters[0]
     period = a / 2**0.5 / (2 * np.sin(np.radians(1)))
     assert (split.topology, split.fault_share) == ("triangular", pytest.approx(0.5))
     assert np.linalg.norm(split.cell, axis=1) == pytest.approx([period] * 2)
@@ -94,7 +98,8 @@ def test_a_close_packed_twist_opens_into_triangles():
 def test_a_grid_turns_where_the_fault_is_at_the_centre_of_the_square():
     alloy = Structure.from_spacegroup(221, Lattice.cubic(3.75), ["Au", "Cu"], [[0, 0, 0], [0, 0.5, 0.5]])
     result = solve(alloy, alloy, relationship="cube-on-cube", terrace="001", twist=2)
-    split, whole = result.split(), result.best.arrays[0]
+    split = result.split()
+    whole = result.best.arrays[0]
     assert (split.topology, split.fault_share) == ("grid", pytest.approx(0.5))
     for family in split.families:
         assert family.array.spacing == pytest.approx(whole.spacing / 2**0.5)
@@ -145,20 +150,23 @@ def test_a_saved_result_splits_again_unless_it_was_saved_without_patterns():
 def test_a_mesh_of_weighted_sites_is_the_power_diagram(seed):
     """Odd seeds have sites on simple fractions, where many borders meet. Some sites are too heavy to have a terrace."""
     rng = np.random.default_rng(seed)
-    count, lean = rng.integers(2, 7), rng.choice([0, 0.5, -0.5]) if seed % 2 else rng.uniform(-0.5, 0.5)
+    count = rng.integers(2, 7)
+    lean = rng.choice([0, 0.5, -0.5]) if seed % 2 else rng.uniform(-0.5, 0.5)
     sites = np.vstack([[0, 0], rng.random((count, 2))])
     sites = np.unique(np.floor(sites * 4) / 4, axis=0) if seed % 2 else sites
     weights = np.append(0, rng.choice([0, 0, 1 / 16, 1], len(sites) - 1))
-    metric, vectors = np.array([[1, lean], [lean, rng.choice([1, 4, 25])]]), rng.normal(size=(2, 4))
-    eta, shifts = rng.normal(size=(2, 3)), rng.normal(size=(len(sites), 4))
+    metric = np.array([[1, lean], [lean, rng.choice([1, 4, 25])]])
+    vectors = rng.normal(size=(2, 4))
+    eta = rng.normal(size=(2, 3))
+    shifts = rng.normal(size=(len(sites), 4))
     mesh = Mesh((), eta, vectors, metric, rng.random(2), sites, shifts, weights)
     y = rng.uniform(-2, 2, (5000, 2))
     images = (sites[:, None] + np.indices((11, 11)).reshape(2, -1).T - 5).reshape(-1, 2)
     gaps = y[:, None] - images
     nearest = ((gaps @ metric * gaps).sum(axis=2) + weights.repeat(121)).argmin(axis=1)
-    cells, own = mesh.nearest(mesh.points(y))
-    assert cells + sites[own] == pytest.approx(images[nearest])
-    assert mesh.shares == pytest.approx(np.bincount(own, minlength=len(sites)) / len(y), abs=0.03)
+    cells, site_numbers = mesh.nearest(mesh.points(y))
+    assert cells + sites[site_numbers] == pytest.approx(images[nearest])
+    assert mesh.shares == pytest.approx(np.bincount(site_numbers, minlength=len(sites)) / len(y), abs=0.03)
     assert mesh.shares.sum() == pytest.approx(1)
     assert mesh.borders.vectors.T @ mesh.borders.eta == pytest.approx(vectors.T @ eta)
     start, end = mesh.points(y[:2])
