@@ -47,10 +47,6 @@ class Iterate:
     iterations: int
     force_calls: int
 
-    force = property(lambda self: self.max_force)  # TEMP-ALIAS
-    gain = property(lambda self: self.predicted_gain)  # TEMP-ALIAS
-    calls = property(lambda self: self.force_calls)  # TEMP-ALIAS
-
 
 class _PastStep(NamedTuple):
     """A step s, the change y of the gradient along it, and their product s . y, which is positive."""

@@ -236,6 +236,3 @@ class Ranker:
                     "energy.core_radius."
                 )
         return warnings
-
-
-PRICED = POTENTIAL_CANDIDATES  # TEMP-ALIAS

@@ -265,6 +265,3 @@ def jumps_at(field: SlipField, rigid_slips: Array, depths: Array) -> Array:
         decayed = irfft2(spectrum * np.exp(-wave_numbers * depth), shape)
         jumps[rows] += np.transpose([interpolate_on_grid(component, fractions[rows]) for component in decayed])
     return jumps
-
-
-sampled = interpolate_on_grid  # TEMP-ALIAS

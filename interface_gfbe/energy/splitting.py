@@ -270,6 +270,3 @@ def _best_opening(energy: Callable[[Array], float], openings: Array, k: int, tri
     closed = (energy_at(-np.inf), -np.inf)
     _, best_log = min(closed, (energies[best], trial_logs[best]), (refined.fun, refined.x))
     return np.exp(best_log)
-
-
-opened = least_energy_split  # TEMP-ALIAS

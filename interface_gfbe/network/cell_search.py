@@ -369,8 +369,3 @@ def _extreme_ratios(first: Array, second: Array) -> tuple[Array, Array]:
     mean = (excess[:, 0, 0] + excess[:, 1, 1]) / 2
     spread = np.sqrt(np.maximum((excess[:, 0, 0] - mean) ** 2 + excess[:, 0, 1] * excess[:, 1, 0], 0))
     return 1 + mean + spread, 1 + mean - spread
-
-
-Limits = FitLimits  # TEMP-ALIAS
-Shape = CellShape  # TEMP-ALIAS
-EXACT = EXACT_FIT_TOLERANCE  # TEMP-ALIAS

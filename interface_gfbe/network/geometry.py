@@ -434,7 +434,3 @@ def _terrace_normal(network: Network) -> Array:
     if network.natural.step_equation != "exact":
         return np.array([0.0, 0.0, 1.0])
     return unit((np.linalg.inv(network.F_minus) + np.linalg.inv(network.F_plus))[2])
-
-
-from interface_gfbe.network.window import SAME_PLACE_TOLERANCE as SAME_PLACE  # noqa: F401, E402, I001  # TEMP-ALIAS
-from interface_gfbe.network.window import EMPTY_WINDOW_SIZE as EMPTY_WINDOW  # noqa: F401, E402, I001  # TEMP-ALIAS

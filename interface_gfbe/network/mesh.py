@@ -328,6 +328,3 @@ def _polygon_area(corners: Array) -> float:
     """Return the area within (n, 2) anticlockwise corners, by the shoelace formula."""
     next_swapped = np.roll(corners, -1, axis=0)[:, ::-1]
     return (corners * next_swapped).sum(axis=0) @ [0.5, -0.5]
-
-
-clipped = clip_polygon  # TEMP-ALIAS

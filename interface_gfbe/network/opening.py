@@ -78,6 +78,3 @@ def _note_lines_kept_whole(split: SplitPattern, registries: Registries, cost: Li
         f"Lines of family {', '.join(numbers)} could split too, but are kept whole: their faults would overlap the "
         "others."
     )
-
-
-from interface_gfbe.network.fault_net import FaultNet as Net  # noqa: F401, E402, I001  # TEMP-ALIAS

@@ -194,7 +194,3 @@ class PeriodicCell:
         """The angle by which the interface plane was turned in minus, in degrees."""
         minus_map, _ = self._maps_into_cell
         return float(angle_between(nearest_rotation(minus_map)[2], self.original.normal))
-
-
-UP = CELL_NORMAL  # TEMP-ALIAS
-generators = period_generators  # TEMP-ALIAS

@@ -10,7 +10,7 @@ from pymatgen.core import Lattice, Structure
 
 from interface_gfbe import InputError, NetworkGeometry, Result, build, solve, verify
 from interface_gfbe.lattice.rotations import plane_axes
-from interface_gfbe.report.figures.terraces import cells
+from interface_gfbe.report.figures.terraces import polygons_between_lines
 
 TWIST = {"relationship": "cube-on-cube", "terrace": "111", "twist": 2}
 
@@ -84,7 +84,7 @@ def test_a_cell_repeats_the_terraces_and_no_part_of_it_does(results, number):
 def test_terraces_tile_the_window_and_each_is_level(results):
     for result in results[1:8:2]:
         geometry = result.geometry(window=[4 / np.linalg.norm(result.pattern().waves, axis=1).max()] * 2)
-        polygons = cells(geometry, np.arange(len(geometry.steps)))
+        polygons = polygons_between_lines(geometry, np.arange(len(geometry.steps)))
         areas = [np.linalg.norm(np.cross(p, np.roll(p, -1, axis=0)).sum(axis=0)) / 2 for p in polygons]
         assert sum(areas) == pytest.approx(np.linalg.norm(np.cross(*geometry.edges)))
         for polygon in polygons:
