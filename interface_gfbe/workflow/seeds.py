@@ -75,7 +75,7 @@ class _BuildableNetwork:
     def source(self, offsets: list[float] | None = None) -> SeedSource:
         """Build the network, with its arrays at these offsets or else at the usual ones."""
         name = self.name if offsets is None else f"{self.name}, offsets {offsets}"
-        keys = self.keys | {"network.offsets": offsets}
+        keys: dict[str, Any] = {**self.keys, "network.offsets": offsets}
         return SeedSource(name, build(self.result, **keys), self.turn)
 
 

@@ -144,8 +144,10 @@ def line_cell(reference: ReferenceState, line: CoreLine) -> PeriodicCell:
 
     # Only the mode and the crystals matter here: the cell works out its own spacing and plane.
     natural = NaturalState(*reference.deformations, CELL_NORMAL)
-    network = Network(reference, natural, (LineArray(mode, across / spacing, along),), "unique", 5, 0.0)
-    return PeriodicCell(Pattern(network), periods, 0.5, 0.0, 0.0)
+    network = Network(
+        reference, natural, (LineArray(mode, across / spacing, along),), status="unique", case=5, cost=0.0
+    )
+    return PeriodicCell(Pattern(network), periods, share=0.5, strain=0.0, change=0.0)
 
 
 def _has_escaped(built: Bicrystal, positions: Array, bond: float, depth: float) -> bool:

@@ -35,7 +35,7 @@ POSITION_SUFFIXES = ("", "u", "s", "su")
 SPECIES_COLUMNS = ("element", "typelabel", "type")
 
 
-class _AtomColumns(NamedTuple):
+class _AtomsAsRead(NamedTuple):
     """What a file says of its atoms.
 
     Attributes:
@@ -78,7 +78,7 @@ def _types_from_labels(columns: Sequence[Array], species: Sequence[str]) -> Arra
     return np.array([index_of[name] for name in names], dtype=np.int16)[label_of_atom]
 
 
-def _read_by_ase(text: str, ase_format: str, species: Sequence[str]) -> _AtomColumns:
+def _read_by_ase(text: str, ase_format: str, species: Sequence[str]) -> _AtomsAsRead:
     """Return the atoms of a data file, extended XYZ or a POSCAR."""
     atoms = read_with_ase(text, ase_format, last=True)
     symbols = atoms.get_chemical_symbols()
@@ -88,7 +88,7 @@ def _read_by_ase(text: str, ase_format: str, species: Sequence[str]) -> _AtomCol
         if atoms.info["notes"] and not set(symbols) <= set(species):
             labels = []
         labels.append(atoms.arrays["type"])
-    return _AtomColumns(atoms.cell.array, atoms.positions, labels)
+    return _AtomsAsRead(atoms.cell.array, atoms.positions, labels)
 
 
 def _dump_box(section: str) -> tuple[Array, Array]:
@@ -117,7 +117,7 @@ def _position_suffix(column_names: Sequence[str]) -> str | None:
     return None
 
 
-def _read_dump(text: str, species: Sequence[str]) -> _AtomColumns:
+def _read_dump(text: str, species: Sequence[str]) -> _AtomsAsRead:
     """Return the last frame of a LAMMPS text dump. ASE is not used, since it refuses a dump with a typelabel column."""
     frame_starts = list(re.finditer(r"ITEM:\s+NUMBER\s+OF\s+ATOMS", text))
     frame = text[frame_starts[-1].end() :]
@@ -145,7 +145,7 @@ def _read_dump(text: str, species: Sequence[str]) -> _AtomColumns:
         labels = list(np.loadtxt(rows, usecols=species_columns, dtype="U8", ndmin=2).T)
     else:
         labels = [np.ones(count, int)]
-    return _AtomColumns(box, positions, labels)
+    return _AtomsAsRead(box, positions, labels)
 
 
 def _read_text(path: Path) -> str:
