@@ -4,6 +4,7 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.lattice import quaternions
+from interface_gfbe.lattice.twisted_matching import as_complex
 from interface_gfbe.measured.maps.extraction import (
     MAX_COORDINATE,
     ExtractedStretches,
@@ -13,7 +14,7 @@ from interface_gfbe.measured.maps.extraction import (
 )
 from interface_gfbe.measured.maps.polylines import TINY_LENGTH
 from interface_gfbe.measured.maps.scan import BoundaryFile, counted
-from interface_gfbe.measured.maps.stretches import GRID_ERROR, Stretches, as_complex, swap_sides
+from interface_gfbe.measured.maps.stretches import GRID_ERROR, Stretches, swap_sides
 
 # Degrees. The error that is assumed for the trace of a long segment, since the file shows no roughness.
 ASSUMED_TRACE_ERROR = 2.0

@@ -11,6 +11,7 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.lattice.short_vectors import concatenated_ranges
+from interface_gfbe.lattice.twisted_matching import as_complex
 from interface_gfbe.measured.maps.chains import EdgeChains, find_chains
 from interface_gfbe.measured.maps.grid import Grid
 from interface_gfbe.measured.maps.polylines import DISTANCE_DECIMALS, PointRuns, straight_runs
@@ -63,11 +64,6 @@ def swap_sides(pairs: Array, mask: Array) -> Array:
     swapped = pairs.copy()
     swapped[mask] = pairs[mask][:, ::-1]
     return swapped
-
-
-def as_complex(xy: Array) -> Array:
-    """Return positions (..., 2) as complex numbers x + iy."""
-    return xy @ [1, 1j]
 
 
 class _FittedLines(NamedTuple):
