@@ -7,7 +7,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 HEADER = "phi1_minus,Phi_minus,phi2_minus,phi1_plus,Phi_plus,phi2_plus,nx,ny,nz"
-CUBIC, HEXAGONAL = Rotation.create_group("O"), Rotation.create_group("D6")
+CUBIC = Rotation.create_group("O")
+HEXAGONAL = Rotation.create_group("D6")
 
 
 def about(axis, degrees):
@@ -23,10 +24,8 @@ def euler(to_sample):
 def disguised(minus, plus, normal, rng, groups=(CUBIC, CUBIC)):
     """The same boundary, with the sample turned at random and each crystal's axes chosen anew."""
     sample = Rotation.random(1, rng)[0]
-    first, second = (
-        sample * o * group[int(rng.integers(len(group)))] for o, group in zip((minus, plus), groups, strict=True)
-    )
-    return first, second, sample.apply(np.array(normal, dtype=float))
+    minus_setting, plus_setting = (group[int(rng.integers(len(group)))] for group in groups)
+    return sample * minus * minus_setting, sample * plus * plus_setting, sample.apply(np.array(normal, dtype=float))
 
 
 def section(minus, plus, normal, **keys):
@@ -42,10 +41,13 @@ def section(minus, plus, normal, **keys):
 
 def cubic_map(count, seed=0):
     """Rows of twins, low-angle boundaries and random ones, in turn."""
-    rng, rows = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    rows = []
     for i in range(count):
         error = Rotation.from_rotvec(0.03 * rng.normal(size=3))
-        plus = [error * about([1, 1, 1], 60), error, Rotation.random(1, rng)[0]][i % 3]
+        twin = error * about([1, 1, 1], 60)
+        general = Rotation.random(1, rng)[0]
+        plus = (twin, error, general)[i % 3]
         minus, plus, normal = disguised(Rotation.identity(), plus, 1 + 0.2 * rng.normal(size=3), rng)
         rows.append(np.round([*euler(minus), *euler(plus), *normal], 4).tolist())
     return rows

@@ -45,58 +45,72 @@ def place(page, row):
     return box["left"] + box["width"] * x / 90, box["top"] + box["height"] * y / 60
 
 
+def check_drawing_and_clicks(page, rows, twins):
+    """Every stretch is drawn, the twins in red, and a click on a long one shows its row."""
+    assert page.value("document.querySelectorAll('#map line[data-row]').length") == len(rows)
+    pixels = np.asarray(Image.open(io.BytesIO(page.screenshot())).convert("RGB"), dtype=int)
+    for row in twins:
+        x, y = place(page, row)
+        near = pixels[int(y) - 2 : int(y) + 3, int(x) - 2 : int(x) + 3]
+        assert (near[..., 0] - near[..., 1]).max() > 150
+    for row in [row for row in rows if float(row["length"]) > 12 * STEP]:
+        page.drag(*[place(page, row)] * 2, moves=1)
+        assert text(page, "#boundary h2") == [f"Row {row['row']}, of boundary {row['boundary']}"]
+        assert len(text(page, "#arrays tbody tr")) == int(row["arrays"] or 0)
+
+
+def check_network(page, row):
+    """A link opens on a row, whose table, plan view and job agree with the output."""
+    page.value(f"location.hash = '#row-{row['row']}'")
+    page.wait_for(f"document.getElementById('number').value == {row['row']}")
+    assert text(page, "#arrays td:nth-child(2)")[:3] == [row[f"burgers_{i}"] for i in (1, 2, 3)]
+    # The lines are drawn at their spacing on the scale of the bar, and at their angle to the trace.
+    ends = "[...document.querySelectorAll('#network line%s')]"
+    ends += ".map(line => ['x1', 'y1', 'x2', 'y2'].map(end => +line.getAttribute(end)))"
+    first, second = np.array(page.value(ends % '[data-array="1"]')[:2])
+    bar = page.value(ends % "")[-1]
+    scale = float(text(page, "#network text")[0].split()[0]) / (bar[2] - bar[0])
+    assert np.linalg.norm(first[:2] - second[:2]) * scale == pytest.approx(float(row["spacing_1"]))
+    line, normal = ([float(row[name.format(axis)]) for axis in "xyz"] for name in ("line_{}_1", "plane_{}"))
+    trace = [float(row["trace_x"]), float(row["trace_y"]), 0]
+    way = first[2:] - first[:2]
+    assert way / np.linalg.norm(way) == pytest.approx([np.dot(line, trace), -np.cross(trace, line) @ normal], abs=1e-5)
+    result = solve(tomllib.loads(text(page, "#job")[0]), alternatives=0, runners_up=0)
+    assert result.best.cost == pytest.approx(float(row["cost"]), rel=1e-5)
+
+
+def check_zoom_and_drag(page, row, twins):
+    """After a zoom and a drag, a click still finds its boundary, and the drag leaves ``row`` chosen."""
+    start = place(page, twins[3])
+    page.call("Input.dispatchMouseEvent", type="mouseWheel", x=start[0], y=start[1], deltaX=0, deltaY=-100)
+    page.wait_for("document.getElementById('map').viewBox.baseVal.width < 900")
+    page.drag(start, (start[0] + 40, start[1] - 30))
+    assert place(page, twins[3]) == pytest.approx((start[0] + 40, start[1] - 30), abs=1.5)
+    assert page.value("location.hash") == f"#row-{row['row']}"
+    page.drag(*[place(page, twins[3])] * 2, moves=1)
+    assert page.value("location.hash") == f"#row-{twins[3]['row']}"
+
+
+def check_totals(page, rows, twins):
+    """The twins head the totals, and with them shown alone, Next goes from the fourth twin to the fifth."""
+    name, boundaries, stretches, length, share, *_ = text(page, "#totals tbody tr:first-child td")
+    total = sum(float(row["length"]) for row in twins)
+    assert (name, boundaries, stretches) == ("{111} || {111}, \u03a33", "6", "6")
+    assert float(length) == pytest.approx(total, abs=0.1)
+    assert float(share) == pytest.approx(100 * total / sum(float(row["length"]) for row in rows), abs=0.1)
+    page.value("document.querySelector('#totals button').click(); document.getElementById('next').click()")
+    assert page.value("location.hash") == f"#row-{twins[4]['row']}"
+
+
 def test_each_boundary_leads_to_its_network(made, tmp_path):
     path, rows = made
     twins = twin_rows(rows)
     with chromium(tmp_path, webgl=False) as page:
         page.open(path)
-        assert page.value("document.querySelectorAll('#map line[data-row]').length") == len(rows)
-        pixels = np.asarray(Image.open(io.BytesIO(page.screenshot())).convert("RGB"), dtype=int)
-        for row in twins:
-            x, y = place(page, row)
-            near = pixels[int(y) - 2 : int(y) + 3, int(x) - 2 : int(x) + 3]
-            assert (near[..., 0] - near[..., 1]).max() > 150
-        for row in [row for row in rows if float(row["length"]) > 12 * STEP]:
-            page.drag(*[place(page, row)] * 2, moves=1)
-            assert text(page, "#boundary h2") == [f"Row {row['row']}, of boundary {row['boundary']}"]
-            assert len(text(page, "#arrays tbody tr")) == int(row["arrays"] or 0)
-
-        row = twins[2]
-        page.value(f"location.hash = '#row-{row['row']}'")
-        page.wait_for(f"document.getElementById('number').value == {row['row']}")
-        assert text(page, "#arrays td:nth-child(2)")[:3] == [row[f"burgers_{i}"] for i in (1, 2, 3)]
-        # The lines are drawn at their spacing on the scale of the bar, and at their angle to the trace.
-        ends = "[...document.querySelectorAll('#network line%s')]"
-        ends += ".map(line => ['x1', 'y1', 'x2', 'y2'].map(end => +line.getAttribute(end)))"
-        first, second = np.array(page.value(ends % '[data-array="1"]')[:2])
-        bar = page.value(ends % "")[-1]
-        scale = float(text(page, "#network text")[0].split()[0]) / (bar[2] - bar[0])
-        assert np.linalg.norm(first[:2] - second[:2]) * scale == pytest.approx(float(row["spacing_1"]))
-        line, normal = ([float(row[name.format(axis)]) for axis in "xyz"] for name in ("line_{}_1", "plane_{}"))
-        trace, way = [float(row["trace_x"]), float(row["trace_y"]), 0], first[2:] - first[:2]
-        assert way / np.linalg.norm(way) == pytest.approx(
-            [np.dot(line, trace), -np.cross(trace, line) @ normal], abs=1e-5
-        )
-        result = solve(tomllib.loads(text(page, "#job")[0]), alternatives=0, runners_up=0)
-        assert result.best.cost == pytest.approx(float(row["cost"]), rel=1e-5)
-
-        # After a zoom and a drag, a click still finds its boundary, and the drag chooses none.
-        start = place(page, twins[3])
-        page.call("Input.dispatchMouseEvent", type="mouseWheel", x=start[0], y=start[1], deltaX=0, deltaY=-100)
-        page.wait_for("document.getElementById('map').viewBox.baseVal.width < 900")
-        page.drag(start, (start[0] + 40, start[1] - 30))
-        assert place(page, twins[3]) == pytest.approx((start[0] + 40, start[1] - 30), abs=1.5)
-        assert page.value("location.hash") == f"#row-{row['row']}"
-        page.drag(*[place(page, twins[3])] * 2, moves=1)
-        assert page.value("location.hash") == f"#row-{twins[3]['row']}"
-
-        name, boundaries, stretches, length, share, *_ = text(page, "#totals tbody tr:first-child td")
-        total = sum(float(row["length"]) for row in twins)
-        assert (name, boundaries, stretches) == ("{111} || {111}, \u03a33", "6", "6")
-        assert float(length) == pytest.approx(total, abs=0.1)
-        assert float(share) == pytest.approx(100 * total / sum(float(row["length"]) for row in rows), abs=0.1)
-        page.value("document.querySelector('#totals button').click(); document.getElementById('next').click()")
-        assert page.value("location.hash") == f"#row-{twins[4]['row']}"
+        check_drawing_and_clicks(page, rows, twins)
+        check_network(page, twins[2])
+        check_zoom_and_drag(page, twins[2], twins)
+        check_totals(page, rows, twins)
 
         assert page.value("document.title") == "<b>&.ctf: boundaries and their networks"
         assert MARKUP in text(page, "#boundary")[0] and MARKUP in text(page, "li")[0]
@@ -105,7 +119,8 @@ def test_each_boundary_leads_to_its_network(made, tmp_path):
 
 
 def test_what_cannot_be_reported(made, tmp_path):
-    source, table = made[0].with_name("<b>&.ctf"), tmp_path / "table.csv"
+    source = made[0].with_name("<b>&.ctf")
+    table = tmp_path / "table.csv"
     table.write_text(table_text(cubic_map(3)))
     for words in (
         (table, "Ni", "--report", tmp_path / "a.html"),

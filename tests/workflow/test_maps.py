@@ -14,7 +14,8 @@ from made_maps import (
     NICKEL,
     OXFORD_AXES,
     STEP,
-    Made,
+    HeaderPhase,
+    MadeMap,
     ang,
     ctf,
     grid,
@@ -36,6 +37,8 @@ SMALL_TEXT = ctf(SMALL)
 
 @pytest.fixture
 def run(tmp_path):
+    """Screens a map, given as its text or as a source. Returns the output's rows and the ``Screening``."""
+
     def screened(source, *structures, name="map.ctf", encoding="utf-8", **options):
         if isinstance(source, str):
             (tmp_path / name).write_bytes(source.encode(encoding))
@@ -47,6 +50,7 @@ def run(tmp_path):
 
 
 def said(done, text):
+    """Return whether a warning of the screen holds this text."""
     return any(text in warning for warning in done.warnings)
 
 
@@ -67,6 +71,7 @@ def check_twins(rows, normals, family, axes):
 
 
 def written(kind, made, folder):
+    """Write a map and return its path. ``kind`` is a suffix, and then the maker or the variant of the format."""
     path = folder / f"map.{kind.partition(' ')[0]}"
     if kind.startswith(("ang", "ctf")):
         path.write_text((ang if kind.startswith("ang") else ctf)(made))
@@ -101,13 +106,14 @@ def test_orix_reads_the_same_maps(run, tmp_path):
     for kind in ("ang", "ctf"):
         made, normals = twinned(phase=MAGNESIUM, axes=FORMATS[kind])
         path = written(kind, made.without(np.arange(len(made.phase)) % 17 == 0), tmp_path)
-        save(tmp_path / f"{kind}.h5", xmap := load(path))
-        own = run(path, "Mg")[0]
+        xmap = load(path)
+        save(tmp_path / f"{kind}.h5", xmap)
+        direct = run(path, "Mg")[0]
         for source in (xmap, tmp_path / f"{kind}.h5"):
             rows = run(source, "Mg")[0]
             check_twins(rows, normals, "(101|011|110)2", FORMATS[kind])
             for column in ("x1", "y2", "disorientation", "phi1_plus (deg)"):
-                assert [float(r[column]) for r in rows] == pytest.approx([float(r[column]) for r in own], abs=1e-3)
+                assert [float(r[column]) for r in rows] == pytest.approx([float(r[column]) for r in direct], abs=1e-3)
     # Only the points that are in its data count.
     assert len(twin_rows(run(xmap[:, :30], "Mg")[0])) == 2
 
@@ -177,7 +183,9 @@ def test_the_error_follows_the_map_s_scatter(run):
     assert said(done, "a noise of 0.4 degrees")
     # A bend that is even along x spreads a half tile by about its width over the root of 12, or less.
     bent = replace(
-        made, turns=Rotation.from_rotvec(np.outer(made.points[:, 0] / STEP, [0, 0.1, 0]), degrees=True) * made.turns
+        made,
+        orientations=Rotation.from_rotvec(np.outer(made.points[:, 0] / STEP, [0, 0.1, 0]), degrees=True)
+        * made.orientations,
     )
     assert 0.5 < error(bent)[0] < np.hypot(0.2, 0.1 * 30 / np.sqrt(12))
     assert error(made, orientation_error=0.7)[0] == 0.7
@@ -195,7 +203,8 @@ def test_a_distorted_scan_adds_to_the_error_of_every_trace(run):
 @pytest.mark.parametrize(("x_axis", "axes", "name"), [("a", OXFORD_AXES, "x,-y"), ("a*", np.eye(3)[:2], "x,y")])
 def test_twins_overrule_the_vendor_and_the_user_overrules_both(run, x_axis, axes, name):
     made, normals = twinned(phase=MAGNESIUM, axes=axes)
-    rows, done = run(text := ctf(made, x_axis))
+    text = ctf(made, x_axis)
+    rows, done = run(text)
     check_twins(rows, normals, "(101|011|110)2", axes)
     assert (done.map.x_axis, done.map.map_axes, said(done, "not as usual for Oxford")) == (x_axis, name, True)
     assert run(text, x_axis=x_axis, map_axes=name.upper().replace(",", ", "))[0] == rows
@@ -213,13 +222,14 @@ def test_the_x_axis_of_a_trigonal_crystal_also_decides_its_grains(run, x_axis):
 
 
 def test_parallel_twins_of_one_grain_change_no_convention(run):
-    parent, points = Rotation.from_euler("ZXZ", [20, 50, 10], degrees=True), grid(80, 60)
+    parent = Rotation.from_euler("ZXZ", [20, 50, 10], degrees=True)
+    points = grid(80, 60)
     across = parent.apply([1, 1, 1])[:2]
     twin = points @ across / np.linalg.norm(across) // 8 % 2
     turns = noisy(
         parent * Rotation.from_rotvec(np.outer(twin, np.full(3, np.pi / 3**0.5))), np.random.default_rng(0), 0.3, CUBIC
     )
-    done = run(ctf(Made(STEP * points, turns, np.ones(len(points), dtype=int), (NICKEL,), (60, 80))))[1]
+    done = run(ctf(MadeMap(STEP * points, turns, np.ones(len(points), dtype=int), (NICKEL,), (60, 80))))[1]
     assert done.rows > 8
     assert (done.map.map_axes, said(done, "too few twins")) == ("x,-y", True)
 
@@ -227,20 +237,21 @@ def test_parallel_twins_of_one_grain_change_no_convention(run):
 def test_angles_that_refer_to_another_surface(run):
     made, normals = twinned()
     surface = Rotation.from_euler("ZXZ", [10, 90, 30], degrees=True)
-    for turns in (surface * made.turns, made.turns):
-        check_twins(run(ctf(replace(made, turns=turns), surface=(10, 90, 30)))[0], normals, "111", OXFORD_AXES)
+    for turns in (surface * made.orientations, made.orientations):
+        check_twins(run(ctf(replace(made, orientations=turns), surface=(10, 90, 30)))[0], normals, "111", OXFORD_AXES)
 
 
 @pytest.mark.parametrize("hexagonal", [False, True])
 def test_a_polygon_is_cut_into_its_sides(run, hexagonal):
-    points, angles = grid(80, 90, hexagonal), np.radians([7, 100, 165, 230, 300])
+    points = grid(80, 90, hexagonal)
+    angles = np.radians([7, 100, 165, 230, 300])
     sides = np.column_stack([np.cos(angles), np.sin(angles)])
     inside = ((points - [40, 38]) @ sides.T < 22).all(axis=1)
     turns = Rotation.concatenate([about([1, 2, 3], 20), about([3, -1, 1], 40)])[inside.astype(int)]
-    made = Made(
+    made = MadeMap(
         STEP * points,
         noisy(turns, np.random.default_rng(0), 0.3, CUBIC),
-        1 + 0 * inside,
+        np.ones(len(points), dtype=int),
         (NICKEL,),
         (90, 80),
         hexagonal,
@@ -261,34 +272,37 @@ def test_a_polygon_is_cut_into_its_sides(run, hexagonal):
 
 def test_a_scratch_and_wild_points_make_no_boundaries(run):
     made, normals = twinned()
-    rng, (x, y) = np.random.default_rng(5), made.points.T / STEP
+    rng = np.random.default_rng(5)
+    x, y = made.points.T / STEP
     wild = rng.random(len(x)) < 0.03
-    turns = Rotation.from_quat(np.where(wild[:, None], rng.normal(size=(len(x), 4)), made.turns.as_quat()))
-    rows, done = run(ctf(replace(made, turns=turns).without(np.abs(x - y / 20 - 3) < 1)))
+    turns = Rotation.from_quat(np.where(wild[:, None], rng.normal(size=(len(x), 4)), made.orientations.as_quat()))
+    rows, done = run(ctf(replace(made, orientations=turns).without(np.abs(x - y / 20 - 3) < 1)))
     assert min(float(row["disorientation"]) for row in rows) > 5
     check_twins([row for row in rows if float(row["length"]) > 12 * STEP], normals, "111", OXFORD_AXES)
     assert said(done, "in grains of under 5")
 
 
-def steel(second=("Iron bcc (old)", (2.87, 2.87, 2.87, 90, 90, 90), 43, 11, 229)):
+def steel():
     """Austenite above ferrite in the relationship of Nishiyama and Wassermann, on their close-packed planes."""
     points = grid(40, 30)
     frames = ([[1, -1, 0], [1, 1, 1], [-1, -1, 2]], [[0, 0, 1], [1, 1, 0], [-1, 1, 0]])
     turns = Rotation.from_matrix([np.array(rows) / np.linalg.norm(rows, axis=1, keepdims=True) for rows in frames])
     lower = (points[:, 1] > 14).astype(int)
-    austenite = ("Austenite", (3.6, 3.6, 3.6, 90, 90, 90), 43, 11, 225)
-    return Made(
+    austenite = NICKEL._replace(name="Austenite")
+    ferrite = NICKEL._replace(name="Iron bcc (old)", cell=(2.87, 2.87, 2.87, 90, 90, 90), space_group=229)
+    return MadeMap(
         STEP * points,
         noisy(turns[lower], np.random.default_rng(0), 0.3, CUBIC),
         1 + lower,
-        (austenite, second),
+        (austenite, ferrite),
         (30, 40),
     )
 
 
 @pytest.mark.parametrize("write", [ang, ctf])
 def test_phases_find_their_structures(run, write):
-    text, name = write(steel()), f"map.{write.__name__}"
+    text = write(steel())
+    name = f"map.{write.__name__}"
     run = partial(run, map_axes="x,y")
     (row,), done = run(text, name=name)
     assert (row["phase_minus"], row["phase_plus"]) == ("Austenite", "Iron bcc (old)")
@@ -309,10 +323,10 @@ def test_whose_lattice_parameters_count(run, tmp_path):
     def edge(*structures, text=SMALL_TEXT, **options):
         return run(text, *structures, **options)[1].map.crystals["Nickel"].parameters[0]
 
-    own = load_crystal("Cu").parameters[0]
-    assert [edge(), edge("Cu"), edge("Cu", lattice="structure")] == pytest.approx([3.6, 3.6, own])
+    copper_edge = load_crystal("Cu").parameters[0]
+    assert [edge(), edge("Cu"), edge("Cu", lattice="structure")] == pytest.approx([3.6, 3.6, copper_edge])
     assert edge(Job.from_structures("Cu", "Cu", minus={"a": 3.7}, plus={"a": 3.7})) == pytest.approx(3.7)
-    assert edge("Cu", text=SMALL_TEXT.replace("3.6;3.6;3.6", "5;5;5")) == pytest.approx(own)
+    assert edge("Cu", text=SMALL_TEXT.replace("3.6;3.6;3.6", "5;5;5")) == pytest.approx(copper_edge)
     load_crystal("Cu").to_structure().to(str(tmp_path / "My alloy.cif"))
     assert run(SMALL_TEXT.replace("Nickel", "My alloy"))[1].map.crystals["My alloy"].formula == "Cu"
 
@@ -321,16 +335,16 @@ def test_an_unknown_phase_is_left_out_and_nothing_grows_across_it(run):
     made, _ = twinned()
     x = made.points[:, 0] / STEP
     phase = np.select([np.abs(x - 29.5) < 1, x > 87], [2, 7], 1)
-    rows, done = run(
-        ctf(replace(made, phase=phase, phases=(NICKEL, ("Sigma", (8.8, 8.8, 4.5, 90, 90, 90), 42, 5, 136))))
-    )
+    sigma = HeaderPhase("Sigma", (8.8, 8.8, 4.5, 90, 90, 90), edax_symmetry=42, oxford_laue=5, space_group=136)
+    rows, done = run(ctf(replace(made, phase=phase, phases=(NICKEL, sigma))))
     assert said(done, "120 points of the phase 'Sigma'")
     assert said(done, "120 of a phase that the header does not list")
     assert len(twin_rows(rows)) == 6
     assert not any(abs(float(row["x1"]) / STEP - 29.5) + abs(float(row["x2"]) / STEP - 29.5) < 4 for row in rows)
 
 
-HEAD, BODY = SMALL_TEXT[: (split := SMALL_TEXT.index("BS\n") + 3)], SMALL_TEXT[split:]
+HEAD = SMALL_TEXT[: SMALL_TEXT.index("BS\n") + 3]
+BODY = SMALL_TEXT.removeprefix(HEAD)
 SAVED = {
     "decimal commas": SMALL_TEXT.replace(".", ","),
     "Windows": "\ufeff" + SMALL_TEXT.replace("\n", "\t\r\n") + "\r\n\x1a",
@@ -364,7 +378,7 @@ def test_positions_that_are_rounded_or_in_another_order(run):
     rows = run(ctf(replace(made, points=made.points * 0.00192 / STEP - 3)))[0]
     assert sum(row["sigma_3d"] == "3" and row["arrays"] == "0" for row in rows) == 6
     order = np.random.default_rng(0).permutation(len(made.phase))[100:]
-    shuffled = replace(made, points=made.points[order], turns=made.turns[order], phase=made.phase[order])
+    shuffled = replace(made, points=made.points[order], orientations=made.orientations[order], phase=made.phase[order])
     check_twins(run(ctf(shuffled))[0], normals, "111", OXFORD_AXES)
 
 
@@ -381,7 +395,8 @@ def test_what_is_left_of_a_file_that_is_cut_off(run, tmp_path, kind):
 def test_damaged_rows_and_a_wrong_header_are_reported(run):
     lines = SAVED["a wrong header"].split("\n")
     lines[14] = "N/A" + lines[14][1:]
-    lines[40], lines[70] = lines[40].replace("\t8\t", "\t"), lines[70][:12] + "\0\0?" + lines[70][15:]
+    lines[40] = lines[40].replace("\t8\t", "\t")
+    lines[70] = lines[70][:12] + "\0\0?" + lines[70][15:]
     lines[90] = "\t".join([*lines[90].split("\t")[:5], "nan", "1e30", "1", "0", "0", "0"])
     rows, done = run("\n".join(lines))
     assert [(row["status"], row["arrays"]) for row in rows] == [(r["status"], r["arrays"]) for r in run(SMALL_TEXT)[0]]
@@ -402,7 +417,7 @@ def test_damaged_rows_and_a_wrong_header_are_reported(run):
         (HEAD + "".join(BODY.splitlines(True)[:32]), {}, "one line"),
         (ctf(replace(SMALL, points=np.random.default_rng(0).random((1024, 2)))), {}, "not lie on a square"),
         (ctf(SMALL.without(True)), {}, "No point of the map is indexed"),
-        (ctf(replace(SMALL, turns=SMALL.turns[[0] * 1024])), {}, "shows no boundary"),
+        (ctf(replace(SMALL, orientations=SMALL.orientations[[0] * 1024])), {}, "shows no boundary"),
         (SMALL_TEXT.replace("Nickel", "Unobtainium"), {}, "--phase 1=my.cif"),
         (SMALL_TEXT.replace("3.6;3.6;3.6", "4.2;4.2;4.2"), {}, "No structure is known"),
         (SMALL_TEXT, {"phases": {1: "Mg"}}, "cannot be Mg: its cell"),

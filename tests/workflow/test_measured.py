@@ -14,7 +14,8 @@ from interface_gfbe.crystal.load import load_crystal
 from interface_gfbe.measured.orientations import measuring_axes
 from interface_gfbe.workflow.measured import Ranking, rank_references
 
-SAME, QUICK = Rotation.identity(), {"alternatives": 0, "runners_up": 0}
+SAME = Rotation.identity()
+QUICK = {"alternatives": 0, "runners_up": 0}
 NICKEL = Job.from_structures("Ni", "Ni")
 TWIN = SAME, about([1, 0, -1], 1) * about([1, 1, 1], 180), about([1, 0, -1], 0.5).apply([1, 1, 1])
 GENERAL = about([0.3, 0.5, 1], 17), about([1, -0.43, 0.2], 52), [0.35, -0.8, 0.5]
@@ -41,7 +42,8 @@ def test_the_misoriented_twin_is_recovered_in_any_setting():
 
 
 def test_gold_on_palladium_is_recovered_in_any_setting():
-    rng, job = np.random.default_rng(1), Job.from_structures("Au", "Pd")
+    rng = np.random.default_rng(1)
+    job = Job.from_structures("Au", "Pd")
     # The period of the moire of two square nets.
     expected = 1 / abs(np.sqrt(2) / 4.0785 - np.sqrt(2) / 3.8902 * np.exp(1j * np.radians(2.2)))
     for _ in range(8):
@@ -60,9 +62,11 @@ def test_each_twist_takes_the_paper_s_state(twist, sigma):
 @pytest.mark.parametrize(("x_axis", "offset"), [("a", 0), ("a*", 30)])
 def test_the_broad_face_of_titanium_gets_a_burgers_terrace(x_axis, offset):
     # Burgers: [0001] along [110] and a along [-111], here turned 0.6 degrees about [0001].
-    c, a = np.array([1, 1, 0]) / np.sqrt(2), np.array([-1, 1, 1]) / np.sqrt(3)
+    c = np.array([1, 1, 0]) / np.sqrt(2)
+    a = np.array([-1, 1, 1]) / np.sqrt(3)
     alpha = about(c, 0.6) * Rotation.from_matrix(np.column_stack([a, np.cross(c, a), c])) * about([0, 0, 1], offset)
-    rng, job = np.random.default_rng(2), Job.from_structures("Ti-beta", "Ti-alpha")
+    rng = np.random.default_rng(2)
+    job = Job.from_structures("Ti-beta", "Ti-alpha")
     found = []
     for _ in range(6):
         boundary = disguised(SAME, alpha, [11, -11, 13], rng, (CUBIC, HEXAGONAL))
@@ -115,7 +119,9 @@ def test_the_basal_prismatic_facet_of_a_twin_in_magnesium():
 def test_burgers_vectors_and_lines_obey_frank_s_formula_in_the_sample_s_axes():
     rng = np.random.default_rng(9)
     for _ in range(3):
-        minus, turn, normal = Rotation.random(rng=rng), about(rng.normal(size=3), 1), rng.normal(size=3)
+        minus = Rotation.random(rng=rng)
+        turn = about(rng.normal(size=3), 1)
+        normal = rng.normal(size=3)
         normal /= np.linalg.norm(normal)
         best = rank_references(NICKEL, measured=section(minus, turn * minus, normal, alternatives=0)).references[0]
         content = sum(
@@ -145,7 +151,8 @@ def test_a_low_angle_tilt_wall_has_frank_s_spacing():
 
 def test_every_state_describes_the_measured_boundary_in_the_user_s_own_axes():
     structure = Structure(Lattice.from_parameters(3.0, 3.6, 4.3, 85, 103, 96), ["Cu"], [[0, 0, 0]])
-    crystal, rng = load_crystal(structure), np.random.default_rng(4)
+    crystal = load_crystal(structure)
+    rng = np.random.default_rng(4)
     twin = about([1, 2, 0], 1.5) * about(crystal.reciprocal[2], 180)
     for job, boundary in (
         (NICKEL, disguised(*TWIN[:2], [1, 1.02, -0.7], rng)),
@@ -253,10 +260,8 @@ def test_a_state_whose_lines_lie_closer_than_its_cell_is_rejected():
 
 
 def test_a_long_period_crystal_is_searched_within_the_limits():
-    polytype, rng = (
-        load_crystal(Structure(Lattice.hexagonal(3.08, 15.1), ["Si"], [[0, 0, 0]])),
-        np.random.default_rng(8),
-    )
+    polytype = load_crystal(Structure(Lattice.hexagonal(3.08, 15.1), ["Si"], [[0, 0, 0]]))
+    rng = np.random.default_rng(8)
     for _ in range(3):
         found = rank_references(
             polytype, polytype, measured=section(*Rotation.random(2, rng), rng.normal(size=3), x_axis="a")

@@ -12,12 +12,15 @@ from interface_gfbe.crystal.load import load_crystal
 from interface_gfbe.workflow.measured import rank_references
 from interface_gfbe.workflow.screen import screen
 
-NICKEL, ROWS = load_crystal("Ni"), cubic_map(9)
+NICKEL = load_crystal("Ni")
+ROWS = cubic_map(9)
 CLEAN = table_text(ROWS)
 
 
 @pytest.fixture
 def run(tmp_path):
+    """Screens the text of a table, by default as nickel. Returns the output's rows and the ``Screening``."""
+
     def screened(text, *crystals, encoding="utf-8", **options):
         (tmp_path / "in.csv").write_bytes(text.encode(encoding))
         done = screen(
@@ -33,8 +36,11 @@ def rotations(row):
 
 
 def titanium_rows(count):
-    rng, rows = np.random.default_rng(1), []
-    c, a = np.array([1, 1, 0]) / np.sqrt(2), np.array([-1, 1, 1]) / np.sqrt(3)
+    """Return rows of beta and alpha titanium near the Burgers relationship, on random planes."""
+    rng = np.random.default_rng(1)
+    rows = []
+    c = np.array([1, 1, 0]) / np.sqrt(2)
+    a = np.array([-1, 1, 1]) / np.sqrt(3)
     for _ in range(count):
         alpha = Rotation.from_rotvec(0.01 * rng.normal(size=3)) * Rotation.from_matrix(
             np.array([a, np.cross(c, a), c]).T
@@ -61,7 +67,9 @@ def test_each_row_has_the_answer_of_a_single_solve(run, names, rows):
         assert row["status"] == ("solved" if result.networks else "general")
         if not result.networks:
             continue
-        best, reference, to_sample = result.best, result.reference, rank_references(single).references[0].to_sample
+        best = result.best
+        reference = result.reference
+        to_sample = rank_references(single).references[0].to_sample
         assert row["terrace"] == " || ".join(side.terrace_label for side in reference.sides)
         assert ("cores" in row["message"]) == any("cores" in warning for warning in result.warnings)
         names = ("sigma_minus", "sigma_plus", "strain", "misorientation", "inclination", "cost", "Q", "arrays")
@@ -76,6 +84,7 @@ def test_each_row_has_the_answer_of_a_single_solve(run, names, rows):
 
 
 def headed(pattern, sides, normal="nx,ny,nz"):
+    """Return a line of headings. The pattern takes the name of an angle and the label of a side."""
     return ",".join([*(pattern.format(part, side) for side in sides for part in ("phi1", "Phi", "phi2")), normal])
 
 
@@ -126,7 +135,7 @@ def test_encodings(run, encoding):
     written, done = run(text, encoding=encoding)
     assert written == run(text)[0]
     assert written[0]["note"] == "Prüfung"
-    assert ["not UTF-8" in warning for warning in done.warnings] == [True] * (encoding == "cp1252")
+    assert ["not UTF-8" in warning for warning in done.warnings] == ([True] if encoding == "cp1252" else [])
 
 
 def test_one_stray_byte_does_not_garble_the_rest(tmp_path):

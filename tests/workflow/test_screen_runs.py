@@ -48,6 +48,8 @@ def wait_for(condition, seconds=120):
 
 
 def interrupted(table, after=BLOCK_ROWS, **options):
+    """Stop a screen once so many rows are done, and return the files of its rows and its checkpoint."""
+
     def progress(done, total):
         if done >= after:
             raise Stop
@@ -149,15 +151,17 @@ def test_a_real_cluster_that_loses_a_worker(table, whole, tmp_path):
     def kill_a_worker(done, total):
         structure.unlink(missing_ok=True)
         if done >= BLOCK_ROWS and processes[1].poll() is None:
-            held.append(sum(map(len, client.processing().values())))
+            tasks_in_hand.append(sum(map(len, client.processing().values())))
             processes[1].kill()
             processes[1].wait()
 
-    structure, held, card = Path(shutil.copy(NICKEL, tmp_path)), [], elsewhere / "scheduler.json"
+    structure = Path(shutil.copy(NICKEL, tmp_path))
+    tasks_in_hand = []
+    scheduler_file = elsewhere / "scheduler.json"
     try:
-        start("scheduler", "--port", "0", "--scheduler-file", str(card))
-        wait_for(lambda: card.exists() and card.read_text().strip().endswith("}"))
-        address = json.loads(card.read_text())["address"]
+        start("scheduler", "--port", "0", "--scheduler-file", str(scheduler_file))
+        wait_for(lambda: scheduler_file.exists() and scheduler_file.read_text().strip().endswith("}"))
+        address = json.loads(scheduler_file.read_text())["address"]
         for _ in range(2):
             start("worker", address, "--nthreads", "1", "--no-nanny", "--local-directory", str(elsewhere))
         with Client(address, set_as_default=False) as client:
@@ -168,7 +172,7 @@ def test_a_real_cluster_that_loses_a_worker(table, whole, tmp_path):
         for process in processes:
             process.kill()
             process.wait()
-    assert held[0] > 0
+    assert tasks_in_hand[0] > 0
     assert done.output.read_bytes() == whole[1]
 
 

@@ -9,12 +9,16 @@ from interface_gfbe import InputError, Job, Ranking, load_crystal, rank_referenc
 from interface_gfbe.measured.misorientation import Misorientations
 from interface_gfbe.report.tables.search import search_tables
 
-NICKEL, SAME, TWIN = load_crystal("Ni"), Rotation.identity(), about([1, 1, 1], 60)
+NICKEL = load_crystal("Ni")
+SAME = Rotation.identity()
+TWIN = about([1, 1, 1], 60)
 ANGLES = HEADER.removesuffix("nx,ny,nz")
 
 
 @pytest.fixture
 def run(tmp_path):
+    """Screens rows of numbers under a header, and returns the output's rows."""
+
     def screened(rows, header=HEADER, crystals=(NICKEL,), **options):
         (tmp_path / "in.csv").write_text(table_text(rows, header))
         return read_rows(screen(tmp_path / "in.csv", *crystals, force=True, **{"angles": "deg", **options}).output)
@@ -28,18 +32,21 @@ def shaken(rng, degrees):
 
 
 def measured(plus, normal, count, error=0.0, plane_error=0.0, traced=False, seed=0):
-    rng, rows = np.random.default_rng(seed), []
+    """Return table rows of one boundary in random settings, with root-mean-square errors in degrees."""
+    rng = np.random.default_rng(seed)
+    rows = []
     for _ in range(count):
-        first, second, own = disguised(SAME, plus, normal, rng)
+        first, second, sample_normal = disguised(SAME, plus, normal, rng)
         if traced:
-            vector = about([0, 0, 1], plane_error * rng.normal()).apply(np.cross(own, [0, 0, 1]))[:2]
+            vector = about([0, 0, 1], plane_error * rng.normal()).apply(np.cross(sample_normal, [0, 0, 1]))[:2]
         else:
-            vector = shaken(rng, plane_error * np.sqrt(1.5)).apply(own)
+            vector = shaken(rng, plane_error * np.sqrt(1.5)).apply(sample_normal)
         rows.append([*euler(shaken(rng, error) * first), *euler(shaken(rng, error) * second), *vector])
     return rows
 
 
 def traced(minus, plus, trace, **keys):
+    """Return the [measured] table of a boundary with a trace in place of its normal."""
     keys = section(minus, plus, [], trace=list(trace), **keys)
     return {name: value for name, value in keys.items() if name != "normal"}
 
@@ -69,10 +76,12 @@ def test_a_trace_on_the_terrace_gives_what_the_normal_gives(run):
 
 
 def test_a_trace_off_the_terrace_shows_the_least_inclination():
-    terrace, along = np.ones(3) / np.sqrt(3), np.array([1, -1, 0]) / np.sqrt(2)
+    terrace = np.ones(3) / np.sqrt(3)
+    along = np.array([1, -1, 0]) / np.sqrt(2)
     trace = np.cos(np.radians(6)) * along + np.sin(np.radians(6)) * terrace
     job = Job.from_structures(NICKEL, NICKEL, measured=traced(SAME, TWIN, trace), runners_up=0)
-    result, ranking = solve(job), rank_references(job)
+    result = solve(job)
+    ranking = rank_references(job)
     assert result.best.inclination == pytest.approx(6)
     assert np.linalg.norm(result.best.vectors[:, 3] @ result.best.eta) == pytest.approx(np.sin(np.radians(6)))
     assert "does not fix how a boundary dips" in result.warnings[0]
@@ -100,10 +109,10 @@ def test_what_a_trace_leaves_open_is_said(run):
     assert "any trace would fit" in twin["message"] and not low_angle["message"]
 
 
-@pytest.mark.parametrize("flag", [False, True])
-def test_errors_alone_put_no_array_on_a_twin(run, flag):
-    rows = measured(TWIN, [1, 1, 1], 200, 0.5, 2, traced=flag)
-    header = ANGLES + "tx,ty" if flag else HEADER
+@pytest.mark.parametrize("has_trace", [False, True])
+def test_errors_alone_put_no_array_on_a_twin(run, has_trace):
+    rows = measured(TWIN, [1, 1, 1], 200, 0.5, 2, traced=has_trace)
+    header = ANGLES + "tx,ty" if has_trace else HEADER
     assert min(int(row["arrays"]) for row in run(rows[:20], header)) >= 3
     found = run(rows, header, orientation_error=0.5, plane_error=2)
     assert 0.95 <= np.mean([row["arrays"] == "0" and not row["spacing_1"] for row in found]) < 1
@@ -112,22 +121,24 @@ def test_errors_alone_put_no_array_on_a_twin(run, flag):
     assert np.mean([row["arrays"] == "0" for row in columns]) < 0.3
 
 
-@pytest.mark.parametrize("flag", [False, True])
-def test_an_array_is_kept_at_three_times_the_error_and_set_apart_at_twice(run, flag):
-    header, keys = ANGLES + "tx,ty" if flag else HEADER, {"orientation_error": 0.5, "plane_error": 0.1}
+@pytest.mark.parametrize("has_trace", [False, True])
+def test_an_array_is_kept_at_three_times_the_error_and_set_apart_at_twice(run, has_trace):
+    header = ANGLES + "tx,ty" if has_trace else HEADER
+    keys = {"orientation_error": 0.5, "plane_error": 0.1}
     for axis in ([1, 1, 1], [1, -1, 0], [1, 2, 0.3]):
         for times, kept in ((3, True), (2, False)):
-            rows = run(measured(about(axis, 0.5 * times) * TWIN, [1, 1, 1], 3, traced=flag), header, **keys)
+            rows = run(measured(about(axis, 0.5 * times) * TWIN, [1, 1, 1], 3, traced=has_trace), header, **keys)
             assert [row["arrays"] != "0" for row in rows] == [kept] * 3
     keys = {"orientation_error": 0.01, "plane_error": 2}
     for degrees, kept in ((6, True), (4, False)):
-        vector = about([1, -1, 0], degrees).apply([1, 1, -2] if flag else [1, 1, 1])
-        (row,) = run([[0, 0, 0, *euler(TWIN), *vector]], ANGLES + "tx,ty,tz" if flag else HEADER, **keys)
+        vector = about([1, -1, 0], degrees).apply([1, 1, -2] if has_trace else [1, 1, 1])
+        (row,) = run([[0, 0, 0, *euler(TWIN), *vector]], ANGLES + "tx,ty,tz" if has_trace else HEADER, **keys)
         assert (row["arrays"] != "0") == kept
 
 
 def test_a_real_array_stands_out_from_noise_and_its_range_holds_the_truth(run):
-    tilt, spacing = 3.0, NICKEL.parameters[0] / np.sqrt(2) / (2 * np.sin(np.radians(1.5)))
+    tilt = 3.0
+    spacing = NICKEL.parameters[0] / np.sqrt(2) / (2 * np.sin(np.radians(1.5)))
     rows = measured(about([1, -1, 2], tilt), about([1, -1, 2], tilt / 2).apply([1, 1, 0]), 150, 0.15, 0.3)
     found = run(rows, orientation_error=0.15, plane_error=0.3, max_inclination=5)
     assert np.mean([row["arrays"] == "1" and int(row["arrays_set_apart"]) >= 3 for row in found]) > 0.93
@@ -152,7 +163,8 @@ def test_a_misfit_is_no_error_however_small():
 
 @pytest.mark.parametrize("header", [HEADER, ANGLES + "tx,ty,tz"])
 def test_the_chance_of_a_match_is_the_share_of_random_boundaries_that_have_it(run, header):
-    rng, count = np.random.default_rng(7), 1200
+    rng = np.random.default_rng(7)
+    count = 1200
     angles = (Rotation.random(count, rng).as_euler("ZXZ", degrees=True) % 360 for _ in range(2))
     solved = [row for row in run(np.hstack([*angles, rng.normal(size=(count, 3))]), header) if row["terrace"]]
     chances = np.array([float(row["chance"]) for row in solved])
@@ -193,7 +205,8 @@ def test_every_cubic_coincidence_up_to_49_is_known():
     numbers = numbers[np.gcd.reduce(numbers, axis=1) == 1]
     squares = (numbers**2).sum(axis=1)
     sigmas = squares // (squares & -squares)
-    turns, sigmas = Rotation.from_quat(numbers[sigmas <= 49]), sigmas[sigmas <= 49]
+    turns = Rotation.from_quat(numbers[sigmas <= 49])
+    sigmas = sigmas[sigmas <= 49]
     for name in ("Ni", "Nb"):
         crystal = load_crystal(name)
         found = Misorientations(crystal, crystal, same_lattice=True).sigmas(turns.as_matrix())
