@@ -10,7 +10,7 @@ from interface_gfbe.crystal.indices import format_direction, format_plane
 from interface_gfbe.crystal.relationships import Variant
 from interface_gfbe.errors import InputError
 from interface_gfbe.lattice.rational import coprime_integers, nearest_integers
-from interface_gfbe.lattice.rotations import acute_angle, angle_between, frame_of, shortest_turn
+from interface_gfbe.lattice.rotations import acute_angle, angle_between, frame_of, smallest_rotation
 from interface_gfbe.lattice.short_vectors import short_vectors, shortest_length
 from interface_gfbe.reference.lattice_planes import (
     EXACT_ANGLE,
@@ -194,7 +194,7 @@ def align_variant(minus: Crystal, plus: Crystal, variant: Variant, terrace: Arra
     if leaves_plane(direction, terrace, minus):
         direction = densest_direction(terrace, minus)
     # In the axes of minus, this turns plus from the stated relationship until the two planes are parallel.
-    levelling = shortest_turn(variant.rotation @ (facing.plane @ plus.reciprocal), normal)
+    levelling = smallest_rotation(variant.rotation @ (facing.plane @ plus.reciprocal), normal)
     direction_in_plus = direction @ minus.cell @ levelling @ variant.rotation @ plus.reciprocal.T
     planes = np.array([terrace, facing.plane])
     directions = np.array([direction, direction_in_plus])

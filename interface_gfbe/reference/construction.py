@@ -17,11 +17,11 @@ from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.indices import format_vector
 from interface_gfbe.errors import InputError
 from interface_gfbe.lattice import plane_matching
-from interface_gfbe.lattice.coincidence import coincidence, reduced_rows
+from interface_gfbe.lattice.coincidence import coincidence
 from interface_gfbe.lattice.normal_forms import smith_normal_form
 from interface_gfbe.lattice.plane_matching import STRAIN_TOLERANCE, PlaneMatch, cell_strain, determinants
 from interface_gfbe.lattice.rational import nearest_integers
-from interface_gfbe.lattice.reduction import layered_basis
+from interface_gfbe.lattice.reduction import layered_basis, reduce_integer_rows
 from interface_gfbe.lattice.rotations import frame_of, unit
 from interface_gfbe.lattice.short_vectors import TooManyPointsError
 from interface_gfbe.reference.alignment import Alignment
@@ -107,7 +107,7 @@ def _scale_alike(minus: Side, plus: Side) -> bool:
 def _reduced_in_minus(rows: list[list[int]], lattice_minus: Array) -> Array:
     """Return two rows of four coefficients (two of minus, two of plus), shortened as vectors of minus."""
     metric = np.vstack([lattice_minus, np.zeros((2, 2))])
-    return np.array(reduced_rows(rows, metric))
+    return np.array(reduce_integer_rows(rows, metric))
 
 
 def _exact_match(lattice_minus: Array, lattice_plus: Array, max_sigma: int) -> PlaneMatch | None:

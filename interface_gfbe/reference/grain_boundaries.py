@@ -11,11 +11,11 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.crystal import Crystal
-from interface_gfbe.crystal.packing import Face, Packing
+from interface_gfbe.crystal.packing import PackedPlane, Packing
 from interface_gfbe.lattice.coincidence import coincidence
 from interface_gfbe.lattice.plane_matching import determinants
 from interface_gfbe.lattice.reduction import reduce_basis
-from interface_gfbe.lattice.rotations import turn
+from interface_gfbe.lattice.rotations import rotation_about
 from interface_gfbe.lattice.short_vectors import successive_minima
 from interface_gfbe.lattice.twisted_matching import twisted_matches
 from interface_gfbe.reference.proposals import (
@@ -84,13 +84,15 @@ def _bulk_sigma(bases: Sequence[Array], rotation: Array, tolerance: float) -> in
     return lattices.sigma[0]
 
 
-def _first_edge_directions(cells: Array, face: Face) -> Array:
+def _first_edge_directions(cells: Array, face: PackedPlane) -> Array:
     """Return the first edges of (n, 2, 2) cells of a face's mesh, as unit complex numbers."""
     edges = cells[:, 0] @ face.mesh @ [1, 1j]
     return edges / np.abs(edges)
 
 
-def _twist_boundaries(packings: Sequence[Packing], lower: Face, upper: Face, tolerance: float) -> Iterator[FacePairing]:
+def _twist_boundaries(
+    packings: Sequence[Packing], lower: PackedPlane, upper: PackedPlane, tolerance: float
+) -> Iterator[FacePairing]:
     """Yield each distinct twist at which two like faces share a small cell, except that of the single crystal."""
     bases = [reduce_basis(packing.crystal.primitive) @ packing.crystal.primitive for packing in packings]
     max_area = (MAX_TWIST_POINTS + 0.5) * lower.area
@@ -100,7 +102,7 @@ def _twist_boundaries(packings: Sequence[Packing], lower: Face, upper: Face, tol
     lower_rows = _first_edge_directions(matches.first, lower)
     upper_rows = _first_edge_directions(matches.second, upper)
     rotations = twist_rotations(lower, upper, lower_rows / upper_rows)
-    half_turn = turn(lower.frame[2], 180)
+    half_turn = rotation_about(lower.frame[2], 180)
     for i in distinct_twists(packings, lower, upper, rotations):
         sigma = _bulk_sigma(bases, rotations[i], tolerance)
         if sigma == 1:
@@ -116,7 +118,7 @@ def _twist_boundaries(packings: Sequence[Packing], lower: Face, upper: Face, tol
 
 def _boundary_faces(
     packings: Sequence[Packing], fixed: Sequence[Array | None], grain: int, tolerance: float
-) -> list[Face]:
+) -> list[PackedPlane]:
     """Return the faces to try in grain 0 or 1: its fixed one, those like the other's fixed one, or its dense ones."""
     packing = packings[grain]
     plane = fixed[grain]

@@ -17,11 +17,10 @@ import numpy as np
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.indices import format_vector
 from interface_gfbe.errors import InputError
-from interface_gfbe.lattice.coincidence import reduced_rows
 from interface_gfbe.lattice.normal_forms import smith_normal_form
 from interface_gfbe.lattice.plane_matching import determinants
 from interface_gfbe.lattice.rational import nearest_integers
-from interface_gfbe.lattice.reduction import reduce_basis
+from interface_gfbe.lattice.reduction import reduce_basis, reduce_integer_rows
 from interface_gfbe.lattice.short_vectors import (
     TooManyPointsError,
     leading_sign,
@@ -175,7 +174,7 @@ class ModeLattice:
         t_plus = completion[:, 2:] @ adjugate(cell_plus) * points_minus
         # They are shortened in exact integers, in a metric that sees only b. The pairs are carried along.
         metric = np.vstack([self.reference.terrace_cell, np.zeros((4, 3))])
-        reduced = reduced_rows(np.hstack([t_plus - t_minus, completion]).tolist(), metric)
+        reduced = reduce_integer_rows(np.hstack([t_plus - t_minus, completion]).tolist(), metric)
 
         pairs = np.zeros((4, 6), dtype=np.int64)
         for i, row in enumerate(reduced):

@@ -13,8 +13,8 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.sites import kinds_of
-from interface_gfbe.lattice.coincidence import reduced_rows
 from interface_gfbe.lattice.normal_forms import hermite_normal_form
+from interface_gfbe.lattice.reduction import reduce_integer_rows
 from interface_gfbe.reference.mode_lattice import NEIGHBOURING_CELLS, adjugate
 from interface_gfbe.reference.rounding import SAME_MATRIX, SORT_DECIMALS
 from interface_gfbe.reference.state import ReferenceState, Side
@@ -127,7 +127,7 @@ class SharedSymmetry:
         of_plus = adjugate(self.reference.plus.supercell) * sigma_minus
         generators = hermite_normal_form(of_minus.tolist() + of_plus.tolist())[:2]
         cell = self.reference.terrace_cell[:, :2]
-        return np.array(reduced_rows(generators, cell), dtype=float) @ cell / (sigma_minus * sigma_plus)
+        return np.array(reduce_integer_rows(generators, cell), dtype=float) @ cell / (sigma_minus * sigma_plus)
 
     flat = property(lambda self: self.stepless_lattice)  # TEMP-ALIAS
 

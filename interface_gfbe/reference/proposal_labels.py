@@ -13,10 +13,11 @@ import numpy as np
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal import relationships
 from interface_gfbe.crystal.crystal import Crystal
+from interface_gfbe.crystal.cube_on_cube import pseudo_cubic_variants
 from interface_gfbe.crystal.indices import format_direction, format_plane
-from interface_gfbe.crystal.packing import Face, Packing
+from interface_gfbe.crystal.packing import PackedPlane, Packing
 from interface_gfbe.errors import InputError
-from interface_gfbe.lattice.rotations import turn
+from interface_gfbe.lattice.rotations import rotation_about
 from interface_gfbe.reference.proposals import (
     SAME_RELATIONSHIP,
     AtomicFit,
@@ -136,7 +137,7 @@ def _with_sixfold_axis(packing: Packing) -> Array:
     if crystal.bravais[0] != "h":
         return packing.rotations
     axis = crystal.cell[2] if crystal.hexagonal_axes else crystal.cell.sum(axis=0)
-    return np.vstack([packing.rotations, turn(axis, 180) @ packing.rotations])
+    return np.vstack([packing.rotations, rotation_about(axis, 180) @ packing.rotations])
 
 
 class RelationshipNames:
@@ -157,7 +158,7 @@ class RelationshipNames:
             with suppress(InputError):
                 rotation = relationships.named_variants(name, minus, plus)[0].rotation
                 self._rotations[name] = equivalents(rotation, true_groups if name in _PARALLEL_AXES else sixfold_groups)
-        pseudo_cubic = relationships.pseudo_cubic_variants(minus, plus, None)
+        pseudo_cubic = pseudo_cubic_variants(minus, plus, None)
         if pseudo_cubic:
             _, variants = pseudo_cubic
             images = [equivalents(variant.rotation, true_groups) for variant in variants]
@@ -187,7 +188,7 @@ class RelationshipNames:
         if least_angle < SAME_RELATIONSHIP:
             return nearest, ""
 
-        half_turn = turn(pairing.faces[0].frame[2], 180)
+        half_turn = rotation_about(pairing.faces[0].frame[2], 180)
         twinned_angles = self._degrees_to_names(half_turn @ pairing.rotation)
         twinned = [f"twinned {name}" for name in _PARALLEL_AXES if twinned_angles.get(name, np.inf) < SAME_RELATIONSHIP]
         if twinned:
@@ -197,7 +198,7 @@ class RelationshipNames:
         return (), ""
 
 
-def _plane_text(crystal_name: str, plane: str, face: Face) -> str:
+def _plane_text(crystal_name: str, plane: str, face: PackedPlane) -> str:
     layers = f" ({face.sublattice} layers)" if face.sublattice else ""
     if face.density > PERFECT:
         return f"{plane} is the densest plane of {crystal_name}{layers}"
@@ -242,7 +243,7 @@ def _atomic_fit_text(packings: Sequence[Packing], pairing: FacePairing, fit: Ato
     return " ".join(sentences)
 
 
-def _coincidence_text(face: Face, fit: CoincidenceFit) -> str:
+def _coincidence_text(face: PackedPlane, fit: CoincidenceFit) -> str:
     """Return what two grains of one crystal share, in words."""
     kind = "The crystals are twisted on the terrace"
     if fit.mirrored:

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.crystal.packing import Face, Packing, strongest
+from interface_gfbe.crystal.packing import PackedPlane, Packing, strongest
 from interface_gfbe.lattice.plane_matching import cell_strain, determinants, sublattices
 from interface_gfbe.lattice.reduction import reduce_pairs
 from interface_gfbe.reference.rounding import ROUNDING_MARGIN, SORT_DECIMALS
@@ -100,7 +100,7 @@ class FacePairing:
         others: The pairings of the same relationship on other terraces.
     """
 
-    faces: tuple[Face, Face]
+    faces: tuple[PackedPlane, PackedPlane]
     rows: tuple[complex, complex]
     score: float
     merit: AtomicFit | CoincidenceFit
@@ -113,7 +113,7 @@ class FacePairing:
         return twist_rotations(lower, upper, np.array([self.rows[0] / self.rows[1]]))[0]
 
 
-def twist_rotations(lower: Face, upper: Face, twists: Array) -> Array:
+def twist_rotations(lower: PackedPlane, upper: PackedPlane, twists: Array) -> Array:
     """Return the rotations that lay one face on another.
 
     Args:
@@ -145,13 +145,13 @@ def degrees_apart(images: Array, rotation: Array) -> Array:
     return np.degrees(2 * np.arcsin(np.minimum(half_angle_sines, 1)))
 
 
-def _rotations_keeping(packing: Packing, face: Face) -> Array:
+def _rotations_keeping(packing: Packing, face: PackedPlane) -> Array:
     """Return the rotations of a crystal that keep the plane of a face, either way up."""
     normal = face.frame[2]
     return packing.rotations[np.abs(normal @ packing.rotations @ normal) > 1 - ROUNDING_MARGIN]
 
 
-def distinct_twists(packings: Sequence[Packing], lower: Face, upper: Face, rotations: Array) -> Array:
+def distinct_twists(packings: Sequence[Packing], lower: PackedPlane, upper: PackedPlane, rotations: Array) -> Array:
     """Return the position of the first of each class of (n, 3, 3) rotations, under the symmetry of the two faces."""
     groups = [_rotations_keeping(packings[0], lower), _rotations_keeping(packings[1], upper)]
     # The largest product with the images of a generic matrix is the same for all of a class, and for no other.
@@ -191,7 +191,7 @@ def _best_cell_term(coarse: Array, fine: Array, unit_area: float) -> Array:
     return (unit_area / areas * _agreement(misfits**2)).max(axis=(0, 2))
 
 
-def _cell_terms(lower: Face, upper: Face, twists: Array, unit_area: float) -> Array:
+def _cell_terms(lower: PackedPlane, upper: PackedPlane, twists: Array, unit_area: float) -> Array:
     """Return, for each twist, the most that ``unit_area`` over a common cell's area, times its agreement, can be."""
     turned_upper = twists[:, None] * (upper.mesh @ [1, 1j])
     lower_meshes = np.broadcast_to(lower.mesh, (len(twists), 2, 2))
@@ -205,7 +205,7 @@ def _cell_terms(lower: Face, upper: Face, twists: Array, unit_area: float) -> Ar
 
 
 def _row_pairings(
-    packings: Sequence[Packing], lower: Face, upper: Face, best_closeness: float, may_flip: bool
+    packings: Sequence[Packing], lower: PackedPlane, upper: PackedPlane, best_closeness: float, may_flip: bool
 ) -> Iterator[FacePairing]:
     """Yield each distinct way to lay a row of one face along a row of the other, scored in the terrace alone.
 
@@ -292,7 +292,7 @@ def by_relationship(packings: Sequence[Packing], pairings: Sequence[FacePairing]
         rotations = rotations[~is_same]
 
 
-def _faces_to_try(packing: Packing, fixed_plane: Array | None) -> list[Face]:
+def _faces_to_try(packing: Packing, fixed_plane: Array | None) -> list[PackedPlane]:
     planes = packing.dense_planes(DENSE_IN_ATOMS, DENSE_IN_POINTS) if fixed_plane is None else [fixed_plane]
     return [packing.face(plane) for plane in planes]
 

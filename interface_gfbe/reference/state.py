@@ -16,8 +16,9 @@ from interface_gfbe._arrays import Array
 from interface_gfbe._saved import Saved, fields_from_dict, fields_to_dict
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.indices import format_direction, format_plane, format_vector
-from interface_gfbe.lattice.coincidence import coincidence, reduced_rows
+from interface_gfbe.lattice.coincidence import coincidence
 from interface_gfbe.lattice.plane_matching import determinants
+from interface_gfbe.lattice.reduction import reduce_integer_rows
 from interface_gfbe.lattice.short_vectors import shortest_length
 from interface_gfbe.reference.rounding import ROUNDING_MARGIN
 
@@ -241,8 +242,8 @@ class ReferenceState(Saved):
             return None
 
         # These are coefficients of the primitive cell of minus.
-        csl = np.array(reduced_rows(lattices.csl_first, basis_minus))
-        dsc = np.array(reduced_rows(lattices.dsc_first, basis_minus)) / lattices.denominator
+        csl = np.array(reduce_integer_rows(lattices.csl_first, basis_minus))
+        dsc = np.array(reduce_integer_rows(lattices.dsc_first, basis_minus)) / lattices.denominator
         terrace_indices = np.rint(np.linalg.inv(self.minus.layering)[:, 2]).astype(np.int64)
         layers_per_csl_plane = np.gcd.reduce(csl @ terrace_indices)
         return Bicrystallography(

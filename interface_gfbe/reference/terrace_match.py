@@ -9,7 +9,7 @@ import numpy as np
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.indices import format_direction, format_plane, format_vector
-from interface_gfbe.lattice.near_coincidence import flattened
+from interface_gfbe.lattice.near_coincidence import cells_in_their_planes
 from interface_gfbe.lattice.rational import coprime_integers
 from interface_gfbe.lattice.twisted_matching import cell_map
 from interface_gfbe.reference.alignment import align_parallel
@@ -79,7 +79,7 @@ class TerraceMatch:
     def directions(self) -> Array:
         """(2, 3) [uvw] along e1 in minus and in plus: coprime integers where the direction is rational."""
         cartesian_cells = self.cells @ np.array([self.minus.primitive, self.plus.primitive])
-        frames, complex_cells = flattened(cartesian_cells)
+        frames, complex_cells = cells_in_their_planes(cartesian_cells)
         # The map between the cells is z -> alpha z + beta conj(z), so its rotation takes e1 to the direction of alpha.
         alpha, _ = cell_map(*complex_cells)
         in_plus = np.array([alpha.real, alpha.imag]) @ frames[1, :2] @ self.plus.reciprocal.T

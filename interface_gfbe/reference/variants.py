@@ -12,7 +12,7 @@ from interface_gfbe.crystal.relationships import GRAIN_BOUNDARY, TWIN, Variant
 from interface_gfbe.errors import InputError
 from interface_gfbe.lattice.coincidence_rotations import MAX_NEAR_SIGMA, coincidence_angles, near_coincidences
 from interface_gfbe.lattice.rational import coprime_integers
-from interface_gfbe.lattice.rotations import acute_angle, nearest_rotation, shortest_turn, turn
+from interface_gfbe.lattice.rotations import acute_angle, nearest_rotation, rotation_about, smallest_rotation
 from interface_gfbe.lattice.short_vectors import leading_sign
 from interface_gfbe.lattice.twin_axis import axis_twin
 from interface_gfbe.reference.lattice_planes import EXACT_ANGLE, MAX_TERRACE_INDEX, densest_direction, leaves_plane
@@ -83,7 +83,7 @@ def _near_coincidence_variants(
         mappings.append(mapping)
         # The nearest rotation is corrected to take the axis exactly where the mapping does.
         nearest = nearest_rotation(mapping)
-        rotation = shortest_turn(nearest @ cartesian_axis, mapping @ cartesian_axis) @ nearest
+        rotation = smallest_rotation(nearest @ cartesian_axis, mapping @ cartesian_axis) @ nearest
         variant = _variant_about_axis(minus, plus, rotation, axis)
         variants.append(replace(variant, mapping=mapping @ minus.cell.T @ plus.reciprocal, strain=strain))
     return variants
@@ -122,7 +122,7 @@ def _boundary_variants(
         angles.insert(0, 0.0)
     rotations: list[Array] = []
     for angle in angles:
-        rotation = turn(cartesian_axis, angle)
+        rotation = rotation_about(cartesian_axis, angle)
         if not any(relationships.same_orientation(rotation, earlier, plus) for earlier in rotations):
             rotations.append(rotation)
     if rotations:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.lattice.short_vectors import ranges
+from interface_gfbe.lattice.short_vectors import concatenated_ranges
 from interface_gfbe.reference.rounding import TINY_SQUARED
 from interface_gfbe.solver.compatibility import CONVERGED, OVERSHOOT, Compatibility
 
@@ -140,7 +140,7 @@ def _resampled(system: Compatibility, path: Array) -> Array:
     """Return the points of a path with further solutions between them, at most `SAMPLE_STEP` apart."""
     moves = system.freedom.moves_between(path[:-1], path[1:])
     counts = np.ceil(np.linalg.norm(moves, axis=1) / SAMPLE_STEP).astype(np.int64).clip(MIN_SAMPLES_PER_STEP)
-    segments, numbers = ranges(np.zeros_like(counts), counts)
+    segments, numbers = concatenated_ranges(np.zeros_like(counts), counts)
     fractions = numbers / counts[segments]
     points, errors = system.project(system.freedom.moved(path[segments], moves[segments] * fractions[:, None]))
     return np.concatenate([points[errors < CONVERGED], path[-1:]])
