@@ -11,18 +11,21 @@ from twinned import crystal, of_space_group, twin
 
 from interface_gfbe import Result, list_modes, solve
 from interface_gfbe.crystal.indices import parse_direction, parse_plane
-from interface_gfbe.lattice.rotations import acute_angle, turn, unit
+from interface_gfbe.lattice.rotations import acute_angle, rotation_about, unit
 from interface_gfbe.reference.mode_lattice import ModeLattice
 
 ROOT3 = np.sqrt(3)
 
 
 def family(text, subject, *, plane):
-    vector = parse_plane(text, subject) @ subject.reciprocal if plane else parse_direction(text, subject) @ subject.cell
-    return subject.rotations @ vector
+    """Return the Cartesian normals of a family of planes, or the vectors of a family of directions."""
+    if plane:
+        return subject.rotations @ (parse_plane(text, subject) @ subject.reciprocal)
+    return subject.rotations @ (parse_direction(text, subject) @ subject.cell)
 
 
-# The shear is a number, or a function of c / a.
+# The mode has this place in the list, and its step is this many planes high. The shear is a number, or a function of
+# c / a.
 @pytest.mark.parametrize(
     ("name", "K1", "place", "planes", "K2", "eta2", "shear", "kind"),
     [
@@ -48,16 +51,16 @@ def family(text, subject, *, plane):
 )
 def test_the_classical_twinning_modes(name, K1, place, planes, K2, eta2, shear, kind):
     result = twin(name, K1)
-    mode, subject = result.gliding[place], result.job.minus
+    mode = result.gliding[place]
+    subject = result.job.minus
     size = shear(subject.parameters[2] / subject.parameters[0]) if callable(shear) else shear
     assert mode.step_height == pytest.approx(planes * result.reference.minus.layer_spacing)
     assert [mode.coupling_factor, mode.twin.shear] == pytest.approx([size, size], abs=6e-4)
     assert (mode.twin.K1, mode.twin.type, mode.twin.departure) == (f"({K1})", kind, 0)
     for wanted, found, plane in ((K2, mode.twin.K2, True), (eta2, mode.twin.eta2, False)):
         if wanted:
-            assert (
-                acute_angle(family(wanted, subject, plane=plane), family(found, subject, plane=plane)[0]).min() < 1e-6
-            )
+            angles = acute_angle(family(wanted, subject, plane=plane), family(found, subject, plane=plane)[0])
+            assert angles.min() < 1e-6
 
 
 def test_the_sense_of_shear_turns_over_with_the_axial_ratio():
@@ -93,13 +96,14 @@ def test_the_stated_shear_turns_any_lattice_into_its_twin(seed):
     minus, plus, keys = random_interface(seed)
     result = list_modes(minus, plus, planes=keys["planes"], directions=keys["directions"])
     normal = unit(keys["planes"][0] @ minus.reciprocal)
-    if any(np.allclose(rotation, turn(normal, 180)) for rotation in minus.rotations):
+    if any(np.allclose(rotation, rotation_about(normal, 180)) for rotation in minus.rotations):
         assert result.twin is None
         return
-    found, mode = result.twin, result.gliding[0]
+    found = result.twin
+    mode = result.gliding[0]
     along, second = (unit(parse_direction(text, minus) @ minus.cell) for text in (found.eta1, found.eta2))
     shear = np.eye(3) + found.shear * np.outer(along, normal)
-    assert shear @ second == pytest.approx(turn(normal, 180) @ second, abs=1e-3)
+    assert shear @ second == pytest.approx(rotation_about(normal, 180) @ second, abs=1e-3)
     assert parse_plane(found.K2, minus) @ minus.reciprocal @ second == pytest.approx(0, abs=1e-3)
     assert result.reference.minus.orientation @ along == pytest.approx(unit(mode.burgers), abs=1e-3)
 
@@ -129,6 +133,25 @@ def test_a_step_of_one_sublattice_is_listed_beside_the_whole_one():
     assert holds(np.array([mode.vector for mode in result.partial_modes]), half.vector)
 
 
+def sites_of_layers(side, layers):
+    """Return the sites of one primitive cell in each of some lattice planes, in the frame."""
+    sites = side.crystal.positions @ side.crystal.primitive @ side.orientation.T
+    return np.vstack([sites + layer * side.lattice[2] for layer in range(layers)])
+
+
+def least_mean_square_move(atoms, sites, cell):
+    """Return the least variance of the moves from atoms to sites, over every pairing and a grid of rigid shifts."""
+    shifts = np.indices((8, 8, 8)).reshape(3, -1).T / 8 @ cell
+    # The axes are the shift, the atom, the site, and then the periodic image.
+    fractions = (sites - atoms[:, None] - shifts[:, None, None]) @ np.linalg.inv(cell)
+    neighbouring_cells = np.indices((3, 3, 3)).reshape(3, -1).T - 1
+    images = ((fractions - np.rint(fractions))[..., None, :] + neighbouring_cells) @ cell
+    nearest = (images**2).sum(axis=-1).argmin(axis=-1)
+    moves = np.take_along_axis(images, nearest[..., None, None], axis=-2)[..., 0, :]
+    pairings = np.array(list(permutations(range(len(atoms)))))
+    return moves[:, np.arange(len(atoms)), pairings].var(axis=2).sum(axis=-1).min()
+
+
 @pytest.mark.parametrize(("name", "plane"), [("Mg", "10-12"), ("Si", "111"), ("Fe-bcc", "112"), ("Ti-alpha", "11-22")])
 def test_shuffles_are_the_least_over_all_pairings(name, plane):
     result = twin(name, plane)
@@ -137,24 +160,10 @@ def test_shuffles_are_the_least_over_all_pairings(name, plane):
         layers = round(mode.step_height / minus.layer_spacing)
         if layers * len(minus.crystal.positions) > 6:
             continue
-        before, after = (
-            np.array(
-                [
-                    site @ side.crystal.primitive @ side.orientation.T + layer * side.lattice[2]
-                    for layer in range(layers)
-                    for site in side.crystal.positions
-                ]
-            )
-            for side in (minus, plus)
-        )
-        before = before + np.outer(before[:, 2], mode.burgers / mode.step_height)
+        atoms = sites_of_layers(minus, layers)
+        sheared = atoms + np.outer(atoms[:, 2], mode.burgers / mode.step_height)
         cell = np.vstack([result.reference.terrace_cell, mode.t_plus])
-        shifts = np.indices((8, 8, 8)).reshape(3, -1).T / 8 @ cell
-        gaps = (after - before[:, None] - shifts[:, None, None]) @ np.linalg.inv(cell)
-        images = ((gaps - np.rint(gaps))[..., None, :] + np.indices((3, 3, 3)).reshape(3, -1).T - 1) @ cell
-        moves = np.take_along_axis(images, (images**2).sum(-1).argmin(-1)[..., None, None], axis=-2)[..., 0, :]
-        orders = np.array(list(permutations(range(len(before)))))
-        least = moves[:, np.arange(len(before)), orders].var(axis=2).sum(axis=-1).min()
+        least = least_mean_square_move(sheared, sites_of_layers(plus, layers), cell)
         assert mode.shuffle == pytest.approx(np.sqrt(least), abs=1e-6)
 
 
@@ -167,7 +176,9 @@ def test_gliding_modes_are_admissible_distinct_and_free_of_the_bounds(seed):
     assert result.gliding or "No mode glides" in result.mode_notes[0]
     assert [m.barrier for m in result.gliding] == pytest.approx(sorted(m.barrier for m in result.gliding))
     for mode in result.gliding:
-        assert mode.burgers[2] == 0 and mode.step_height > 0 and mode.burgers_length > 0
+        assert mode.burgers[2] == 0
+        assert mode.step_height > 0
+        assert mode.burgers_length > 0
         assert ModeLattice(result.reference).nearest(mode.vector).vector == pytest.approx(mode.vector, abs=1e-7)
         assert mode.t_plus - mode.t_minus == pytest.approx(mode.burgers, abs=1e-7)
 
@@ -178,13 +189,16 @@ def test_gliding_modes_are_admissible_distinct_and_free_of_the_bounds(seed):
 )
 def test_symmetric_copies_are_counted_and_left_out(keys, copies):
     result = list_modes("Cu", "Cu", **keys)
-    first, vectors = result.gliding[0], result.modes.vectors
+    first = result.gliding[0]
+    vectors = result.modes.vectors
 
     def alike(rows):
         sizes = np.column_stack([np.linalg.norm(rows[:, :2], axis=1), rows[:, 2:]])
         return (np.abs(sizes - [first.burgers_length, 0, first.step_height]).max(axis=1) < 1e-6).sum()
 
-    assert (first.copies, alike(vectors), alike(np.array([m.vector for m in result.gliding]))) == (copies, copies, 1)
+    assert first.copies == copies
+    assert alike(vectors) == copies
+    assert alike(np.array([mode.vector for mode in result.gliding])) == 1
 
 
 def test_the_order_does_not_depend_on_the_origin_or_the_scale():
@@ -198,12 +212,15 @@ def test_the_order_does_not_depend_on_the_origin_or_the_scale():
 
 def test_what_is_not_worked_out_is_said():
     unmatched = list_modes("Au", "Pd", relationship="cube-on-cube", terrace="001", layers="natural")
-    assert unmatched.gliding == () and "reference.layers" in unmatched.mode_notes[0]
+    assert unmatched.gliding == ()
+    assert "reference.layers" in unmatched.mode_notes[0]
     unlike = list_modes("Fe-bcc", "MgO", relationship="Baker-Nutting")
-    assert unlike.gliding[0].shuffle is None and "diffuse" in unlike.mode_notes[0]
+    assert unlike.gliding[0].shuffle is None
+    assert "diffuse" in unlike.mode_notes[0]
     large = of_space_group(221, np.random.default_rng(0))
     crowded = list_modes(large, large, relationship="twin", terrace="111")
-    assert any(mode.shuffle is None for mode in crowded.gliding) and "not worked out" in crowded.mode_notes[-1]
+    assert any(mode.shuffle is None for mode in crowded.gliding)
+    assert "not worked out" in crowded.mode_notes[-1]
 
 
 def test_a_result_of_the_first_format_gains_them():

@@ -1,3 +1,5 @@
+"""The lattice of modes, against brute force and closed forms."""
+
 import numpy as np
 import pytest
 from interfaces import BRAVAIS, holds, random_interface, spacings
@@ -7,19 +9,26 @@ from interface_gfbe.crystal.indices import parse_direction
 
 
 def ball(lattice, radius):
-    reach = np.ceil(radius * np.linalg.norm(np.linalg.inv(lattice), axis=0)).astype(int)
-    points = (np.indices(2 * reach + 1).reshape(3, -1).T - reach) @ lattice
+    """Return the points of a lattice within a radius of the origin."""
+    half_widths = np.ceil(radius * np.linalg.norm(np.linalg.inv(lattice), axis=0)).astype(int)
+    points = (np.indices(2 * half_widths + 1).reshape(3, -1).T - half_widths) @ lattice
     return points[np.linalg.norm(points, axis=1) <= radius]
 
 
 def brute_force(reference, max_burgers, max_step):
-    """Every pair of translations, with no use of the quotient."""
-    radius = np.hypot(np.linalg.norm(reference.terrace_cell, axis=1).sum() / 2, max_step + max_burgers)
-    lower, upper = ball(reference.minus.lattice, radius), ball(reference.plus.lattice, radius + max_burgers)
-    lower, upper = (t[np.abs(t[:, 2]) <= max_step + max_burgers] for t in (lower, upper))
-    burgers, steps = upper - lower[:, None], (upper[:, 2] + lower[:, 2:]) / 2
+    """Return the modes within bounds, zero and both signs included, from every pair of translations."""
+    max_height = max_step + max_burgers
+    radius = np.hypot(np.linalg.norm(reference.terrace_cell, axis=1).sum() / 2, max_height)
+    t_minus = ball(reference.minus.lattice, radius)
+    t_minus = t_minus[np.abs(t_minus[:, 2]) <= max_height]
+    t_plus = ball(reference.plus.lattice, radius + max_burgers)
+    t_plus = t_plus[np.abs(t_plus[:, 2]) <= max_height]
+    burgers = t_plus - t_minus[:, None]
+    steps = (t_plus[:, 2] + t_minus[:, 2:]) / 2
     within = (np.linalg.norm(burgers, axis=2) <= max_burgers) & (np.abs(steps) <= max_step)
-    return np.unique(np.round(np.column_stack([burgers[within], steps[within]]) + 0.123e-6, 6), axis=0)
+    vectors = np.column_stack([burgers[within], steps[within]])
+    # The odd offset keeps equal modes from being rounded apart.
+    return np.unique(np.round(vectors + 0.123e-6, 6), axis=0)
 
 
 @pytest.mark.parametrize("seed", range(3 * len(BRAVAIS)))
@@ -39,7 +48,8 @@ def test_modes_against_brute_force(seed):
 
 def test_sigma_1009_glide_step():
     result = list_modes("Cu", "Cu", sigma=1009, axis="001", terrace="28 15 0", max_burgers=0.2, max_step=40)
-    a, lattices = result.job.minus.parameters[0], result.reference.bicrystallography
+    a = result.job.minus.parameters[0]
+    lattices = result.reference.bicrystallography
     assert lattices.sigma == (1009, 1009)
     labels = ("1/1009[-15 28 0]", "1/1009[15 -28 0]")
     steps = [mode.step_height for mode in result.modes if result.reference.minus.label(mode.burgers) in labels]
@@ -50,8 +60,8 @@ def test_sigma_1009_glide_step():
 
 
 def test_sigma_near_a_million_has_dsc_modes():
-    result = list_modes("Cu", "Cu", planes=["001", "001"], directions=["892 451 0", "892 -451 0"], max_step=0.0,
-                        max_burgers=0.003)  # fmt: skip
+    boundary = {"planes": ["001", "001"], "directions": ["892 451 0", "892 -451 0"]}
+    result = list_modes("Cu", "Cu", **boundary, max_step=0.0, max_burgers=0.003)
     sigma = 451**2 + 892**2
     assert result.reference.sigma == result.reference.bicrystallography.sigma == (sigma, sigma)
     assert [m.burgers_length for m in result.modes] == pytest.approx([3.615 / (2 * sigma) ** 0.5] * 2, rel=1e-8)
@@ -78,9 +88,8 @@ def test_shockley_partial_as_a_crystallographer_writes_it():
     assert sorted(m["b_minus"] for m in saved["modes"][:4]) == ["1/6[-211]", "1/6[1-21]", "1/6[11-2]", "[000]"]
     assert saved["reference"]["sigma_3d"] == [3, 3]
     frank = next(m for m in saved["modes"] if m["b_minus"] == "1/3[111]")
-    assert np.array([frank[k] for k in ("h_minus", "h", "h_plus", "h_overlap")]) * 3**0.5 / 3.52 == pytest.approx(
-        [1, 1.5, 2, 1]
-    )
+    steps = np.array([frank[key] for key in ("h_minus", "h", "h_plus", "h_overlap")])
+    assert steps * 3**0.5 / 3.52 == pytest.approx([1, 1.5, 2, 1])
 
 
 @pytest.mark.parametrize("bounds", [(300, 300), (1e9, 1e9), (1e9, 0), (0, 1e9), (1e5, None)])

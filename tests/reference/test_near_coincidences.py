@@ -37,7 +37,8 @@ def test_a_symmetric_near_coincidence_is_the_twin(crystal, sigma, axis, plane):
 
 def test_the_rhombohedral_twin_has_the_strain_of_its_obliquity():
     keys = {"sigma": 7, "axis": "2-1-10", "terrace": "01-12"}
-    result, variant = list_modes("Al2O3", "Al2O3", **keys), chosen("Al2O3", **keys)
+    result = list_modes("Al2O3", "Al2O3", **keys)
+    variant = chosen("Al2O3", **keys)
     a, _, c = result.job.minus.parameters[:3]
     # The row would be normal to the plane at (c/a)^2 = 15/2.
     obliquity = np.arctan(c / a / 3**0.5) - np.arctan(7.5 / 3**0.5 * a / c)
@@ -48,7 +49,8 @@ def test_the_rhombohedral_twin_has_the_strain_of_its_obliquity():
 
 def test_a_twist_boundary_takes_the_strain_into_its_terrace():
     keys = {"sigma": 5, "axis": "100", "terrace": "100"}
-    reference, variant = list_modes(TETRAGONAL, TETRAGONAL, **keys).reference, chosen(TETRAGONAL, **keys)
+    reference = list_modes(TETRAGONAL, TETRAGONAL, **keys).reference
+    variant = chosen(TETRAGONAL, **keys)
     assert reference.sigma == (5, 5)
     assert reference.strain == pytest.approx(variant.strain) == pytest.approx(0.3 * np.log(4.15 / 3.9), rel=0.01)
     assert variant.axis_degrees == pytest.approx([36.87, -143.13], abs=0.1)
@@ -56,7 +58,8 @@ def test_a_twist_boundary_takes_the_strain_into_its_terrace():
 
 @pytest.mark.parametrize(("bravais", "cell"), [("hR", (4.8, 4.8, 13, 90, 90, 120)), ("mP", (4, 4.1, 5.9, 90, 95, 90))])
 def test_every_map_has_the_sigma_asked_for_and_keeps_the_axis(bravais, cell):
-    crystal, count = crystal_of(bravais, cell), 0
+    crystal = crystal_of(bravais, cell)
+    count = 0
     axis = np.array([0, 1, 0]) @ crystal.centring
     for sigma in range(2, 12):
         for _, mapping in near_coincidences(crystal.primitive, crystal.cell, axis, sigma, 0.03):
@@ -67,7 +70,8 @@ def test_every_map_has_the_sigma_asked_for_and_keeps_the_axis(bravais, cell):
 
 
 def test_the_strain_that_a_refusal_names_is_enough():
-    rutile, keys = crystal_of("tP", (4.59, 4.59, 2.96, 90, 90, 90)), {"sigma": 3, "axis": "010", "terrace": "101"}
+    rutile = crystal_of("tP", (4.59, 4.59, 2.96, 90, 90, 90))
+    keys = {"sigma": 3, "axis": "010", "terrace": "101"}
     with pytest.raises(InputError, match="set max_strain to") as refusal:
         list_modes(rutile, rutile, **keys)
     limit = float(str(refusal.value).split()[-1].rstrip("."))
@@ -77,9 +81,8 @@ def test_the_strain_that_a_refusal_names_is_enough():
 def test_variants_show_their_angles_about_the_given_axis():
     variants = list_variants("Cu", "Cu", sigma=3, axis="110", terrace="1-11")
     angle = np.degrees(np.arccos(1 / 3))
-    assert np.array([v.axis_degrees for v in variants]) == pytest.approx(
-        np.array([[0, -180], [180, 0]]) + [[angle], [-angle]]
-    )
+    expected = np.array([[angle, angle - 180], [180 - angle, -angle]])
+    assert np.array([variant.axis_degrees for variant in variants]) == pytest.approx(expected)
     assert "109.47, -70.53" in variants_table(variants).as_text()
 
 
@@ -110,7 +113,8 @@ def test_a_type_two_twin_finds_its_irrational_plane(bravais, cell, axis, k2, ter
     crystal = crystal_of(bravais, cell)
     keys = {"twin_axis": axis, "terrace": terrace, "free": "both"}
     best = solve(crystal, crystal, relationship="twin", **keys).best
-    along, normal = axis @ crystal.cell, k2 @ crystal.reciprocal
+    along = axis @ crystal.cell
+    normal = k2 @ crystal.reciprocal
     k1 = normal - along * (normal @ along) / (along @ along)
     found = best.as_dict()["plane_minus"] @ crystal.reciprocal
     assert np.cross(found, k1) == pytest.approx(0, abs=1e-7)

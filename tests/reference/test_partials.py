@@ -12,29 +12,39 @@ from interface_gfbe.reference.mode_lattice import ModeLattice
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:spglib")
 
 
-def atoms(side, reach):
+def atoms(side, radius):
     """Positions in the frame and atomic numbers, in a ball about the origin."""
     structure = side.crystal.to_structure()
-    counts = np.ceil(reach * np.linalg.norm(np.linalg.inv(side.cell), axis=0)).astype(int) + 1
+    counts = np.ceil(radius * np.linalg.norm(np.linalg.inv(side.cell), axis=0)).astype(int) + 1
     cells = np.indices(2 * counts + 1).reshape(3, -1).T - counts
     places = ((cells[:, None] + structure.frac_coords) @ side.cell).reshape(-1, 3)
-    near = np.linalg.norm(places, axis=1) < reach
+    near = np.linalg.norm(places, axis=1) < radius
     return places[near], np.tile(structure.atomic_numbers, len(cells))[near]
 
 
 def bonds(result, vector, depth):
-    """For each pair across the terrace beyond a line (b, h): both elements, both depths, and their distance."""
-    cell, step = result.reference.terrace_cell, vector[3] - vector[2] / 2
-    reach = np.linalg.norm(cell, axis=1).sum() + np.linalg.norm(vector) + abs(step) + 4 * depth
-    (lower, below), (upper, above) = (atoms(side, reach) for side in result.reference.sides)
-    cut = [0, 0, step + 0.1234]
-    lower, upper = lower - cut, upper + result.rigid_shift - vector[:3] - cut
-    inside = (np.abs(lower[:, :2] @ np.linalg.inv(cell[:, :2]) - 0.01234) < 0.5).all(axis=1)
-    first = np.flatnonzero(inside & (lower[:, 2] < 0) & (lower[:, 2] > -depth))
-    second = np.flatnonzero((upper[:, 2] > 0) & (upper[:, 2] < depth))
-    i, j = np.nonzero(np.linalg.norm(lower[first, None] - upper[second], axis=2) < 2 * depth)
-    i, j = first[i], second[j]
-    rows = np.column_stack([below[i], above[j], lower[i, 2], upper[j, 2], np.linalg.norm(lower[i] - upper[j], axis=1)])
+    """Return a sorted fingerprint of the bonds across one cell of the terrace that lies beyond a line (b, h).
+
+    Each pair of atoms within ``depth`` of the terrace gives one number, which mixes both elements, both depths and
+    their distance.
+    """
+    cell = result.reference.terrace_cell
+    step_minus = vector[3] - vector[2] / 2
+    radius = np.linalg.norm(cell, axis=1).sum() + np.linalg.norm(vector) + abs(step_minus) + 4 * depth
+    lower, lower_elements = atoms(result.reference.minus, radius)
+    upper, upper_elements = atoms(result.reference.plus, radius)
+    # The odd offsets keep atoms off the cut and off the edges of the cell.
+    cut = [0, 0, step_minus + 0.1234]
+    lower = lower - cut
+    upper = upper + result.rigid_shift - vector[:3] - cut
+    in_cell = (np.abs(lower[:, :2] @ np.linalg.inv(cell[:, :2]) - 0.01234) < 0.5).all(axis=1)
+    below = np.flatnonzero(in_cell & (lower[:, 2] < 0) & (lower[:, 2] > -depth))
+    above = np.flatnonzero((upper[:, 2] > 0) & (upper[:, 2] < depth))
+    pairs = np.nonzero(np.linalg.norm(lower[below, None] - upper[above], axis=2) < 2 * depth)
+    i = below[pairs[0]]
+    j = above[pairs[1]]
+    distances = np.linalg.norm(lower[i] - upper[j], axis=1)
+    rows = np.column_stack([lower_elements[i], upper_elements[j], lower[i, 2], upper[j, 2], distances])
     return np.sort(rows @ [1.1, 1.7, 2.3, 3.1, 4.3])
 
 
@@ -56,14 +66,21 @@ def operations(side, shift):
 
 
 def missing(result):
-    """How many pairs of operations give a mode that is neither a translation nor beside a listed partial."""
-    lattice, (minus, plus) = ModeLattice(result.reference), result.reference.sides
-    listed = np.array([np.zeros(4), *(sign * mode.vector for mode in result.partial_modes for sign in (1, -1))])
-    count, upper = 0, operations(plus, np.zeros(3) if result.rigid_shift is None else result.rigid_shift)
-    for turn, first in operations(minus, np.zeros(3)):
-        for second in (w for W, w in upper if np.allclose(W, turn)):
-            cells = (np.append(second - first, (first + second)[2] / 2) - listed) @ np.linalg.inv(lattice.basis)
-            count += np.abs(cells - np.rint(cells)).max(axis=1).min() > 1e-5
+    """Return how many pairs of operations give a mode that is neither a translation nor beside a listed partial."""
+    basis = ModeLattice(result.reference).basis
+    partials = np.array([mode.vector for mode in result.partial_modes]).reshape(-1, 4)
+    listed = np.vstack([np.zeros(4), partials, -partials])
+    shift = np.zeros(3) if result.rigid_shift is None else result.rigid_shift
+    of_plus = operations(result.reference.plus, shift)
+    count = 0
+    for W_minus, w_minus in operations(result.reference.minus, np.zeros(3)):
+        for W_plus, w_plus in of_plus:
+            if not np.allclose(W_plus, W_minus):
+                continue
+            vector = np.append(w_plus - w_minus, (w_minus + w_plus)[2] / 2)
+            coefficients = (vector - listed) @ np.linalg.inv(basis)
+            if np.abs(coefficients - np.rint(coefficients)).max(axis=1).min() > 1e-5:
+                count += 1
     return count
 
 
@@ -102,7 +119,8 @@ def test_every_shared_operation_gives_a_step_between_congruent_terraces(groups, 
 def test_the_half_plane_step_of_an_hcp_twin():
     result = twin("Ti-alpha", "11-21")
     a, _, c, *_ = result.job.minus.parameters
-    mode, height = result.partial_modes[0], result.reference.minus.layer_spacing / 2
+    mode = result.partial_modes[0]
+    height = result.reference.minus.layer_spacing / 2
     assert (mode.kind, mode.step_minus, mode.step_plus) == ("glide", pytest.approx(height), pytest.approx(height))
     assert mode.burgers_length == pytest.approx(height * a / c)
     assert congruent(result, mode.vector)

@@ -38,6 +38,7 @@ CEMENTITE = made(
     [[0.036, 0.25, 0.85], [0.186, 0.063, 0.328], [0.89, 0.25, 0.45]],
 )
 _TILTED = [[0.056, 0.25, 0.984], [0, 0, 0.5], [0.467, 0.25, 0.1], [0.301, 0.051, 0.696]]
+# Each distorted perovskite, with the number of its cube-on-cube variants on a cubic one.
 DISTORTED = {
     "orthorhombic": (made(62, Lattice.orthorhombic(5.61, 7.67, 5.35), PEROVSKITE, _TILTED), 6),
     "rhombohedral": (
@@ -61,9 +62,10 @@ DISTORTED = {
 
 
 def disorientation(minus, plus, first, second):
-    one = list_variants(minus, plus, relationship=first)[0].rotation
+    """Return the least angle between two named relationships, in degrees."""
+    rotation = list_variants(minus, plus, relationship=first)[0].rotation
     symmetry = list_modes(minus, plus, relationship=first).job.plus.rotations
-    turns = np.vstack([v.rotation @ symmetry @ one.T for v in list_variants(minus, plus, relationship=second)])
+    turns = np.vstack([v.rotation @ symmetry @ rotation.T for v in list_variants(minus, plus, relationship=second)])
     return np.degrees(Rotation.from_matrix(turns[np.linalg.det(turns) > 0]).magnitude().min())
 
 
@@ -133,7 +135,8 @@ def test_a_large_cell_faces_a_small_one_either_way_round():
 def test_a_pseudo_cubic_perovskite_in_any_setting(kind):
     crystal, count = DISTORTED[kind]
     edge = np.cbrt(5 * np.linalg.det(crystal.primitive) / len(crystal.positions))
-    substrate, found = cubic(4.15), []
+    substrate = cubic(4.15)
+    found = []
     primitive = Crystal.from_structure(crystal.to_structure().get_primitive_structure())
     for setting in (crystal, permuted(crystal, (2, 0, 1)), primitive):
         assert np.linalg.norm(pseudo_cube(setting) @ setting.cell, axis=1) == pytest.approx([edge] * 3, rel=0.012)
@@ -148,7 +151,8 @@ def test_a_pseudo_cubic_perovskite_in_any_setting(kind):
 
 
 def test_the_terrace_of_a_pseudo_cubic_substrate_is_parallel_and_untwisted():
-    substrate, film = DISTORTED["orthorhombic"][0], cubic(4.0)
+    substrate = DISTORTED["orthorhombic"][0]
+    film = cubic(4.0)
     for terrace, face in (("101", "{001}"), ("010", "{001}"), ("100", "{011}"), ("011", "{111}")):
         reference = list_modes(substrate, film, relationship="cube-on-cube", terrace=terrace).reference
         assert reference.title.endswith(face)

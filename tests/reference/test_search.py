@@ -27,66 +27,95 @@ def job_of(minus, plus, **keys):
 
 
 def with_normal(cells):
-    across = np.cross(cells[..., 0, :], cells[..., 1, :])
-    return np.concatenate([cells, (across / np.linalg.norm(across, axis=-1, keepdims=True))[..., None, :]], axis=-2)
+    """Return (..., 2, 3) cells with their unit normal as a third row."""
+    normals = np.cross(cells[..., 0, :], cells[..., 1, :])
+    normals = normals / np.linalg.norm(normals, axis=-1, keepdims=True)
+    return np.concatenate([cells, normals[..., None, :]], axis=-2)
 
 
 def class_of(job, first, second):
-    """The same for two matches exactly if the point groups relate them: from the linear map between the cells."""
+    """Return a key that is equal for two matches exactly if the point groups relate them.
+
+    It is the least image of the plane's normal and of the linear map between the two Cartesian cells.
+    """
     mapping = np.linalg.solve(with_normal(first), with_normal(second))
-    left, right = job.minus.rotations, job.plus.rotations
-    images = (left @ mapping)[:, None] @ right.transpose(0, 2, 1)
-    normals = np.broadcast_to((left @ with_normal(first)[2])[:, None], (len(left), len(right), 3))
-    names = np.concatenate([normals, images.reshape(len(left), -1, 9)], axis=2)
-    names = np.round(names[np.linalg.det(left)[:, None] * np.linalg.det(right) > 0] + 1.234e-7, 6)
-    return tuple(names[np.lexsort(names.T)[0]].tolist())
+    of_minus = job.minus.rotations
+    of_plus = job.plus.rotations
+    mappings = (of_minus @ mapping)[:, None] @ of_plus.transpose(0, 2, 1)
+    normals = np.broadcast_to((of_minus @ with_normal(first)[2])[:, None], (len(of_minus), len(of_plus), 3))
+    keys = np.concatenate([normals, mappings.reshape(len(of_minus), -1, 9)], axis=2)
+    same_hand = np.linalg.det(of_minus)[:, None] * np.linalg.det(of_plus) > 0
+    keys = np.round(keys[same_hand] + 1.234e-7, 6)
+    return tuple(keys[np.lexsort(keys.T)[0]].tolist())
 
 
 def measures(first, second):
-    """Strain and area from the two metrics alone."""
-    gram = first @ np.swapaxes(first, -1, -2)
-    squares = np.linalg.eigvals(np.linalg.solve(gram, second @ np.swapaxes(second, -1, -2))).real
-    stretch = np.sqrt(np.maximum(squares, 0))
-    return np.abs((stretch - 1) / (stretch + 1)).max(axis=-1), np.sqrt(np.linalg.det(gram)) * ((1 + stretch) / 2).prod(
-        -1
-    )
+    """Return the strain and the area of the match of two Cartesian cells, from their metrics alone."""
+    metric_first = first @ np.swapaxes(first, -1, -2)
+    metric_second = second @ np.swapaxes(second, -1, -2)
+    squared_stretches = np.linalg.eigvals(np.linalg.solve(metric_first, metric_second)).real
+    stretches = np.sqrt(np.maximum(squared_stretches, 0))
+    strain = np.abs((stretches - 1) / (stretches + 1)).max(axis=-1)
+    area = np.sqrt(np.linalg.det(metric_first)) * ((1 + stretches) / 2).prod(axis=-1)
+    return strain, area
 
 
 def cells_of(job, match):
-    pairs = zip(match.cell, (job.minus, job.plus), strict=True)
-    return [np.array([parse_direction(label, crystal) for label in cell]) @ crystal.cell for cell, crystal in pairs]
+    """Return the Cartesian cells of a match in minus and in plus, from their labels."""
+    cells = []
+    for labels, crystal in zip(match.cell, (job.minus, job.plus), strict=True):
+        cells.append(np.array([parse_direction(label, crystal) for label in labels]) @ crystal.cell)
+    return cells
 
 
-def plane_vectors(crystal, normal, reach):
-    size = int(reach * np.linalg.norm(np.linalg.inv(crystal.primitive), axis=0).max()) + 1
+def plane_vectors(crystal, normal, radius):
+    """Return the translations of a crystal that lie in a plane, up to a length."""
+    size = int(radius * np.linalg.norm(np.linalg.inv(crystal.primitive), axis=0).max()) + 1
     vectors = (np.indices((2 * size + 1,) * 3).reshape(3, -1).T - size) @ crystal.primitive
     lengths = np.linalg.norm(vectors, axis=1)
-    return vectors[(np.abs(vectors @ normal) < 1e-9) & (lengths > 0) & (lengths <= reach)]
+    return vectors[(np.abs(vectors @ normal) < 1e-9) & (lengths > 0) & (lengths <= radius)]
+
+
+def both_hands(crystal, plane):
+    """Return the normal of a face, and that of one mirror image if the crystal has any."""
+    normal = np.array(plane) @ crystal.reciprocal
+    improper = crystal.rotations[np.linalg.det(crystal.rotations) < 0]
+    return [normal, *(improper[:1] @ normal)]
+
+
+def reduced_cells(vectors, normal, max_area):
+    """Yield the reduced right-handed cells of these vectors of a plane up to an area, one of each opposite pair."""
+    squared_lengths = (vectors * vectors).sum(axis=1)
+    for u in vectors[vectors @ [1, 0.01, 0.0001] > 0]:
+        areas = np.cross(u, vectors) @ normal / np.linalg.norm(normal)
+        is_reduced = (np.abs(vectors @ u) <= u @ u / 2 + 1e-9) & (squared_lengths >= u @ u - 1e-9)
+        for v in vectors[is_reduced & (areas > 1e-9) & (areas < max_area)]:
+            yield np.array([u, v])
+
+
+def similar_cells(cell, vectors, normal, tolerance):
+    """Return the right-handed cells of these vectors of a plane whose edges are about as long as those of a cell."""
+    lengths = np.linalg.norm(vectors, axis=1)
+    firsts, seconds = [vectors[np.abs(lengths / np.linalg.norm(edge) - 1) < tolerance] for edge in cell]
+    cells = np.stack(np.broadcast_arrays(firsts[:, None], seconds[None]), axis=2).reshape(-1, 2, 3)
+    return cells[np.cross(cells[:, 0], cells[:, 1]) @ normal > 1e-9]
 
 
 def brute_force(job, planes, max_area, max_strain):
-    """Every pair of vectors against every pair, on the two faces and on their mirror images."""
-    crystals, faces, found = (job.minus, job.plus), [], {}
-    for crystal, plane in zip(crystals, planes, strict=True):
-        normal = np.array(plane) @ crystal.reciprocal
-        faces.append([normal, *(g @ normal for g in crystal.rotations[np.linalg.det(crystal.rotations) < 0][:1])])
-    for lower, upper in product(*faces):
+    """Return the area and strain of each class of matches, from every pair of cells on the faces and their mirrors."""
+    found = {}
+    for lower, upper in product(both_hands(job.minus, planes[0]), both_hands(job.plus, planes[1])):
         shortest = np.linalg.norm(plane_vectors(job.minus, lower, 10), axis=1).min()
-        reach = 1.2 * max_area * (1 + max_strain) ** 2 / shortest
-        own, other = plane_vectors(job.minus, lower, reach), plane_vectors(job.plus, upper, 1.3 * reach)
-        lengths = np.linalg.norm(other, axis=1)
-        for u in own[own @ [1, 0.01, 0.0001] > 0]:
-            across = np.cross(u, own) @ lower / np.linalg.norm(lower)
-            reduced = (np.abs(own @ u) <= u @ u / 2 + 1e-9) & ((own * own).sum(axis=1) >= u @ u - 1e-9)
-            for v in own[reduced & (across > 1e-9) & (across < 1.3 * max_area)]:
-                xs, ys = (other[np.abs(lengths / np.linalg.norm(w) - 1) < 2.5 * max_strain + 1e-9] for w in (u, v))
-                partners = np.stack(np.broadcast_arrays(xs[:, None], ys[None]), axis=2).reshape(-1, 2, 3)
-                partners = partners[np.cross(partners[:, 0], partners[:, 1]) @ upper > 1e-9]
-                strain, area = measures(np.array([u, v]), partners)
-                for i in np.flatnonzero((strain <= max_strain + 1e-7) & (area <= max_area)):
-                    # A supercell has the same map as its smallest cell.
-                    name = class_of(job, np.array([u, v]), partners[i])
-                    found[name] = min(found.get(name, (np.inf, 0)), (area[i], strain[i]))
+        radius = 1.2 * max_area * (1 + max_strain) ** 2 / shortest
+        of_minus = plane_vectors(job.minus, lower, radius)
+        of_plus = plane_vectors(job.plus, upper, 1.3 * radius)
+        for cell in reduced_cells(of_minus, lower, 1.3 * max_area):
+            partners = similar_cells(cell, of_plus, upper, tolerance=2.5 * max_strain + 1e-9)
+            strain, area = measures(cell, partners)
+            for i in np.flatnonzero((strain <= max_strain + 1e-7) & (area <= max_area)):
+                # A supercell has the same map as its smallest cell.
+                key = class_of(job, cell, partners[i])
+                found[key] = min(found.get(key, (np.inf, 0)), (area[i], strain[i]))
     return found
 
 
@@ -95,7 +124,8 @@ def test_the_paper_s_matches_of_gold_on_palladium():
     assert found[9, 10].twist == pytest.approx(np.degrees(np.arctan(1 / 3)))
     assert found[29, 32].twist == pytest.approx(45 - np.degrees(np.arctan(2 / 5)))
     assert (round(found[9, 10].twist, 2), round(found[29, 32].twist, 2)) == (18.43, 23.20)
-    gold, palladium = 3 * 4.0785 / np.sqrt(2), np.sqrt(5) * 3.8902
+    gold = 3 * 4.0785 / np.sqrt(2)
+    palladium = np.sqrt(5) * 3.8902
     assert found[9, 10].area == pytest.approx(((gold + palladium) / 2) ** 2)
     assert found[9, 10].strain == pytest.approx((palladium - gold) / (palladium + gold))
 
@@ -126,13 +156,16 @@ def test_each_class_of_brute_force_appears_once(minus, plus, planes, max_area, m
 
 
 def test_every_match_of_pymatgen_within_the_limits_is_held():
-    job, max_area, max_strain = job_of("Au", "Pd"), 110, 0.04
+    job = job_of("Au", "Pd")
+    max_area = 110
+    max_strain = 0.04
     found = search_references(job, planes=("001", "001"), max_area=max_area, max_strain=max_strain).references
     ours = {class_of(job, *cells_of(job, match)) for match in found}
     cells = (crystal.parameters[0] / 2 * np.array([[1.0, -1, 0], [1, 1, 0]]) for crystal in (job.minus, job.plus))
     theirs = set()
     for match in ZSLGenerator(max_area=1.05 * max_area, max_length_tol=0.09, max_angle_tol=0.12)(*cells):
-        first, second = np.array(match.film_sl_vectors), np.array(match.substrate_sl_vectors)
+        first = np.array(match.film_sl_vectors)
+        second = np.array(match.substrate_sl_vectors)
         strain, area = measures(first, second)
         if strain <= max_strain and area <= max_area:
             theirs.add(class_of(job, first, second))

@@ -1,3 +1,5 @@
+"""Reference states: their variants, their cells and their strains."""
+
 import re
 
 import numpy as np
@@ -34,9 +36,10 @@ def test_numbers_of_variants_and_that_each_solves(minus, plus, name, count):
 
 
 def angle_between_relationships(minus, plus, first, second):
-    one = list_variants(minus, plus, relationship=first)[0].rotation
+    """Return the least angle between the variants of two named relationships, in degrees."""
+    rotation = list_variants(minus, plus, relationship=first)[0].rotation
     symmetry = list_modes(minus, plus, relationship=first).job.plus.rotations
-    turns = np.array([v.rotation @ symmetry @ one.T for v in list_variants(minus, plus, relationship=second)])
+    turns = np.array([v.rotation @ symmetry @ rotation.T for v in list_variants(minus, plus, relationship=second)])
     turns = turns.reshape(-1, 3, 3)
     return np.degrees(Rotation.from_matrix(turns[np.linalg.det(turns) > 0]).magnitude().min())
 
@@ -121,7 +124,8 @@ def test_an_asymmetric_boundary_is_not_strained():
 @pytest.mark.parametrize("strained", ["both", "plus", "minus"])
 def test_strain_is_shared_as_asked(strained):
     reference = list_modes("Au", "Pd", **NINE_TEN, max_strain=0.01, strained=strained).reference
-    gold, palladium = 3 / 2**0.5 * 4.0785, 5**0.5 * 3.8902
+    gold = 3 / 2**0.5 * 4.0785
+    palladium = 5**0.5 * 3.8902
     common = {"both": (gold + palladium) / 2, "plus": gold, "minus": palladium}[strained]
     assert reference.sigma == (9, 10)
     assert np.linalg.norm(reference.terrace_cell, axis=1) == pytest.approx([common] * 2)

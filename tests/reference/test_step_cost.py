@@ -15,7 +15,8 @@ def scaled(crystal, factor):
 def test_scaling_both_lattices_scales_the_network(seed):
     minus, plus, keys = random_interface(seed)
     keys |= {"step_cost": None, "runners_up": 0}
-    small, large = solve(minus, plus, **keys).best, solve(scaled(minus, 1.45), scaled(plus, 1.45), **keys).best
+    small = solve(minus, plus, **keys).best
+    large = solve(scaled(minus, 1.45), scaled(plus, 1.45), **keys).best
     assert spacings(large) == pytest.approx(1.45 * np.array(spacings(small)), rel=1e-4)
     assert large.cost == pytest.approx(1.45 * small.cost)
 

@@ -1,3 +1,5 @@
+"""Free geometry, against the paper, the older theories and closed forms."""
+
 import numpy as np
 import pytest
 from interfaces import (
@@ -20,6 +22,7 @@ TITANIUM = ("Ti-beta", "Ti-alpha")
 
 
 def habit(beta, ratio, **keys):
+    """Solve for the habit plane, with a of beta and the ratio of a of alpha to it, and no misfit along c."""
     sizes = {"minus": {"a": beta}, "plus": {"a": beta * ratio}}
     return solve(*TITANIUM, **BROAD_TERRACE, **sizes, ignore_misfit_along="110", free=FREE, **keys)
 
@@ -35,7 +38,8 @@ def broad():
 def test_table_two(beta, ratio, row):
     """The lattice parameters were fitted to the inclination and spacing, so only the turn is independent."""
     result = habit(beta, ratio, count=1, step_cost=0.05)
-    best, compared = result.best, result.comparisons
+    best = result.best
+    compared = result.comparisons
     assert (round(best.misorientation, 4), round(best.inclination, 3), round(spacings(best)[0] / 10, 3)) == row
     assert best.dimension == 0
     assert best.describe_plane()["plane_minus_nearest"]["indices"] == "(3-34)"
@@ -60,13 +64,18 @@ def test_one_mode_gives_both_ptmc_planes(ratio):
 
 def test_the_broad_face_curve_meets_the_o_line_condition_everywhere(broad):
     """Every displacement in the interface is along b, and one b accrues over each spacing."""
-    beta, a, c = 3.25, 2.9564, 4.6928
+    beta = 3.25
+    a = 2.9564
+    c = 4.6928
     before = beta * np.array([[2**0.5, 0, 0], [0, 3**0.5 / 2, 0], [0, 3**-0.5, (2 / 3) ** 0.5]])
     after = np.array([[c, 0, 0], [0, a, 0], [0, a / 2, a * 3**0.5 / 2]])
     burgers = beta * np.array([2**-0.5, 3**0.5 / 6, 6**-0.5])
     curves = broad.solution_set.curves
-    samples = [s for curve in curves for s in zip(curve.rotation, curve.normal, curve.spacings[:, 1], strict=True)]
-    assert (len(curves), len(samples) > 100) == (2, True)
+    samples = []
+    for curve in curves:
+        samples += zip(curve.rotation, curve.normal, curve.spacings[:, 1], strict=True)
+    assert len(curves) == 2
+    assert len(samples) > 100
     for rotation, normal, spacing in samples:
         deformation = Rotation.from_rotvec(rotation, degrees=True).as_matrix() @ after.T @ np.linalg.inv(before.T)
         displacement = (np.eye(3) - np.linalg.inv(deformation)) @ (np.eye(3) - np.outer(normal, normal))
@@ -76,7 +85,8 @@ def test_the_broad_face_curve_meets_the_o_line_condition_everywhere(broad):
 
 
 def test_optima_of_the_broad_face(broad):
-    optima, curves = broad.solution_set.optima, broad.solution_set.curves
+    optima = broad.solution_set.optima
+    curves = broad.solution_set.curves
     expected = {
         "min-rotation": (0.7397, 15.1393, 10.0119, 107.7237),
         "min-Q": (0.8698, 14.5688, 10.4845, 107.3512),
@@ -140,7 +150,8 @@ def test_steel_on_the_close_packed_terrace(name):
     modes = [{"minus": "1/2[10-1]", "plus": "000"}, {"minus": "1/2[01-1]", "plus": "000"}]
     flat = solve("Fe-fcc", "Fe-bcc", **keys, free=FREE, parallel=True, use=modes).best
     fcc, bcc = (crystal.parameters[0] for crystal in (result.job.minus, result.job.plus))
-    first, second = bcc * 2**0.5 / fcc, bcc * 2 / 3**0.5 / fcc
+    first = bcc * 2**0.5 / fcc
+    second = bcc * 2 / 3**0.5 / fcc
     turn = np.degrees(np.arccos((1 + first * second) / (first + second)))
     from_named = turn if name == "NW" else abs(turn - 5.26439)
     assert (flat.dimension, flat.inclination, flat.misorientation) == pytest.approx((0, 0, from_named), abs=1e-4)
@@ -154,15 +165,23 @@ def test_freeing_an_angle_never_makes_the_best_network_dearer():
 
 
 def exact_rotations(reference, modes):
-    """The two circles of rotations that carry two modes: each takes one plane's normal in plus to that in minus."""
-    pairs = [np.concatenate([m.t_minus, m.t_plus]) for m in modes] + [[1, 0, 0, 1, 0, 0], [0, 1, 0, 0, 1, 0]]
+    """Return the two circles of rotations that carry two modes, each as a normal of plus and that of minus it turns to.
+
+    The normals belong to the lattice planes that hold the translations of both modes, and have one spacing in both
+    natural crystals.
+    """
+    coherent_in_terrace = [[1, 0, 0, 1, 0, 0], [0, 1, 0, 0, 1, 0]]
+    pairs = [np.concatenate([mode.t_minus, mode.t_plus]) for mode in modes] + coherent_in_terrace
     covectors = np.linalg.svd(np.array(pairs))[2][4:]
-    lower, upper = (
-        c @ np.linalg.inv(f) for c, f in zip((covectors[:, :3], -covectors[:, 3:]), reference.deformations, strict=True)
-    )
-    (low, high), axes = np.linalg.eigh(upper @ upper.T - lower @ lower.T)
-    mixes = [axes @ [high**0.5, sign * (-low) ** 0.5] for sign in (1, -1)] if low < 0 < high else []
-    return [(mix @ upper, mix @ lower) for mix in mixes]
+    F_minus, F_plus = reference.deformations
+    in_minus = covectors[:, :3] @ np.linalg.inv(F_minus)
+    in_plus = -covectors[:, 3:] @ np.linalg.inv(F_plus)
+    # A combination has one length in both crystals where this quadratic form vanishes.
+    (low, high), axes = np.linalg.eigh(in_plus @ in_plus.T - in_minus @ in_minus.T)
+    if not low < 0 < high:
+        return []
+    combinations = [axes @ [high**0.5, sign * (-low) ** 0.5] for sign in (1, -1)]
+    return [(combination @ in_plus, combination @ in_minus) for combination in combinations]
 
 
 @pytest.mark.parametrize("seed", [*range(len(BRAVAIS)), *range(2 * len(BRAVAIS), 3 * len(BRAVAIS))])

@@ -24,6 +24,7 @@ def cells_of(reference):
 
 @pytest.fixture(scope="module", params=range(3 * len(BRAVAIS)))
 def case(request):
+    """Two crystals, keys that fix the cell and the modes of their best network, and that network."""
     minus, plus, keys = random_interface(request.param)
     best = solve(minus, plus, **keys, runners_up=0).best
     keys |= {"cell": cells_of(best.reference), "use": given_modes(best), "max_burgers": 1, "max_step": 1}
@@ -32,14 +33,14 @@ def case(request):
 
 def test_a_probe_is_a_sum_of_translations_in_each_crystal(case):
     """F^-1 p - sum (eta . p) t is one terrace vector, the same in both crystals."""
-    network = case[3]
+    *_, network = case
     probe = np.cross(network.normal, [1.0, 2.0, 3.0])
-    rests = [
-        np.linalg.solve(F, probe) - sum((a.eta @ probe) * getattr(a.mode, name) for a in network.arrays)
-        for F, name in ((network.F_minus, "t_minus"), (network.F_plus, "t_plus"))
-    ]
-    assert rests[0] == pytest.approx(rests[1], abs=1e-9)
-    assert rests[0][2] == pytest.approx(0, abs=1e-9)
+    crossed_in_minus = sum((array.eta @ probe) * array.mode.t_minus for array in network.arrays)
+    crossed_in_plus = sum((array.eta @ probe) * array.mode.t_plus for array in network.arrays)
+    rest_in_minus = np.linalg.solve(network.F_minus, probe) - crossed_in_minus
+    rest_in_plus = np.linalg.solve(network.F_plus, probe) - crossed_in_plus
+    assert rest_in_minus == pytest.approx(rest_in_plus, abs=1e-9)
+    assert rest_in_minus[2] == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize("change", [{"strained": "plus"}, {"strained": "minus"}, {"layers": "natural"}])
@@ -54,20 +55,22 @@ def test_sharing_of_strain_and_matching_of_layers(case, change):
 
 
 def carried(network):
-    """The content in indices: of b in the terrace's common cell, and of the layers of each crystal."""
-    reference, rows = network.reference, []
+    """Return the content in indices: of b in the terrace's common cell, and of the layers of each crystal."""
+    reference = network.reference
+    basis_minus = np.vstack([reference.terrace_cell, reference.minus.lattice[2]])
+    basis_plus = np.vstack([reference.terrace_cell, reference.plus.lattice[2]])
+    rows = []
     for array in network.arrays:
-        minus, plus = (
-            t @ np.linalg.inv(np.vstack([reference.terrace_cell, side.lattice[2]]))
-            for side, t in zip(reference.sides, (array.mode.t_minus, array.mode.t_plus), strict=True)
-        )
-        rows.append([*(plus - minus)[:2], minus[2], plus[2]])
+        t_minus = array.mode.t_minus @ np.linalg.inv(basis_minus)
+        t_plus = array.mode.t_plus @ np.linalg.inv(basis_plus)
+        rows.append([*(t_plus - t_minus)[:2], t_minus[2], t_plus[2]])
     return np.array(rows).T @ in_minus(network)
 
 
 def test_common_rotation(case):
-    best = case[3]
-    turn, old = Rotation.from_rotvec([0.3, -0.2, 0.5]).as_matrix(), best.natural
+    *_, best = case
+    turn = Rotation.from_rotvec([0.3, -0.2, 0.5]).as_matrix()
+    old = best.natural
     natural = replace(old, F_minus=turn @ old.F_minus, F_plus=turn @ old.F_plus, normal=turn @ old.normal)
     (turned,) = solve_given(best.reference, natural, [a.mode for a in best.arrays], LineCost(0.8))
     assert turned.eta == pytest.approx(best.eta @ turn.T, abs=1e-8)
@@ -97,11 +100,9 @@ def test_cell_setting(case):
     turn = Rotation.from_rotvec([1.0, 0.4, -0.7]).as_matrix()
     rows = np.array([[1, 1, 0], [0, 1, 0], [1, 0, 1]]) @ plus.primitive
     other = Crystal.from_structure(Structure(Lattice(rows @ turn.T), ["Cu"], [[0.1, 0.2, 0.3]]))
-    change = next(
-        m
-        for m in Lattice(plus.primitive).find_all_mappings(Lattice(other.cell), ltol=1e-6, atol=1e-4)
-        if np.linalg.det(m[0].matrix) > 0
-    )[0].matrix @ np.linalg.inv(plus.cell)
+    mappings = Lattice(plus.primitive).find_all_mappings(Lattice(other.cell), ltol=1e-6, atol=1e-4)
+    new_cell = next(lattice.matrix for lattice, _, _ in mappings if np.linalg.det(lattice.matrix) > 0)
+    change = new_cell @ np.linalg.inv(plus.cell)
     to_new = np.linalg.inv(change)
     reset = keys | {
         "planes": [keys["planes"][0], change @ keys["planes"][1]],

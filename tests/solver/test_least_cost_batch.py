@@ -27,7 +27,8 @@ def test_stacked_answers_are_those_of_the_single_solver():
 def test_ties_and_no_content_are_left_to_the_single_solver():
     # The diagonal mode costs just what the two that sum to it cost.
     vectors = np.vstack([np.eye(4), [[1, 1, 0, 0]], [[1, -1, 0, 0]]])
-    problem, content = ModeProblem.from_modes(vectors, LineCost(0.8)), np.outer([0.02, 0.01, 0, 0], [1, 0, 0])
+    problem = ModeProblem.from_modes(vectors, LineCost(0.8))
+    content = np.outer([0.02, 0.01, 0, 0], [1, 0, 0])
     assert stacked_optima([problem] * 2, np.array([content, 0 * content])) == [None, None]
     assert problem.vectors.T @ settled(problem, content, None) == pytest.approx(content)
 

@@ -6,7 +6,10 @@ from interfaces import holds, spacings
 
 from interface_gfbe import solve
 
-GOLD, PALLADIUM, NICKEL, COPPER = 4.0785, 3.8902, 3.52, 3.615
+GOLD = 4.0785
+PALLADIUM = 3.8902
+NICKEL = 3.52
+COPPER = 3.615
 TWIN = {"planes": ["111", "111"], "directions": ["10-1", "-101"]}
 
 
@@ -42,7 +45,8 @@ def test_nine_to_ten_has_four_stepped_arrays_when_steps_are_cheap(degrees):
     spacing = GOLD * PALLADIUM / np.sqrt(9 * GOLD**2 + 10 * PALLADIUM**2 - cross)
     assert (network.status, network.case) == ("selected", 2)
     assert spacings(network) == pytest.approx([spacing] * 4, rel=1e-9)
-    burgers, step = 10**0.5 / 20 * (GOLD + 10**0.5 / 3 * PALLADIUM) / 2, (GOLD + PALLADIUM) / 4
+    burgers = 10**0.5 / 20 * (GOLD + 10**0.5 / 3 * PALLADIUM) / 2
+    step = (GOLD + PALLADIUM) / 4
     for mode in ([burgers, 0, 0, step], [burgers, 0, 0, -step], [0, burgers, 0, step], [0, burgers, 0, -step]):
         assert holds(network.vectors, mode)
     flat = solve("Au", "Pd", **keys, twist=degrees).best

@@ -7,6 +7,7 @@ from interface_gfbe import solve
 
 
 def burgers_set(network):
+    """Return the Burgers vectors of a network as a set, each as b (x) b so that its sign does not matter."""
     vectors = [array.burgers for array in network.arrays if array.burgers.any()]
     return frozenset(tuple(np.round(np.outer(b, b), 4).ravel()) for b in vectors)
 

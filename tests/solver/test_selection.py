@@ -1,3 +1,5 @@
+"""The choice of modes at fixed geometry, and what is said when there is no solution."""
+
 import itertools
 import re
 
@@ -42,7 +44,9 @@ def test_a_limit_on_arrays_against_all_subsets(keys, count):
     bounds = {"max_burgers": 3, "max_step": 3.2, "step_cost": 0.8}
     result = solve("Cu", "Cu", relationship="cube-on-cube", terrace="111", count=count, **bounds, **keys)
     unlimited = solve(result.job, count=None).best
-    vectors, content, costs = result.modes.vectors, unlimited.natural.content, []
+    vectors = result.modes.vectors
+    content = unlimited.natural.content
+    costs = []
     for size in range(1, count + 1):
         for subset in map(list, itertools.combinations(range(len(vectors)), size)):
             eta = np.linalg.pinv(vectors[subset].T) @ content
@@ -70,9 +74,8 @@ def test_the_eight_cases():
         8: [x, z, h, x + z, x + h],
     }
     for scale in (1e-3, 1, 1e3):
-        assert {case: classify(scale * np.array(modes), content / 1e4) for case, modes in sets.items()} == {
-            case: case for case in sets
-        }
+        for case, modes in sets.items():
+            assert classify(scale * np.array(modes), content / 1e4) == case
 
 
 def test_no_solution_names_the_leftover_and_a_mode_that_mends_it():
@@ -95,9 +98,8 @@ def test_no_solution_names_the_angles_to_free():
 
 def test_no_solution_within_the_bounds_names_bounds_that_have_one():
     result = solve("Ni", "Ni", **TWIN, max_burgers=1.5, max_step=3)
-    burgers, step = map(
-        float, re.search(r"max_burgers = ([\d.]+) and modes.max_step = (\d+\.\d+)", result.reason).groups()
-    )
+    advice = re.search(r"max_burgers = ([\d.]+) and modes.max_step = (\d+\.\d+)", result.reason)
+    burgers, step = map(float, advice.groups())
     assert solve(result.job, max_burgers=burgers, max_step=step).networks
 
 
