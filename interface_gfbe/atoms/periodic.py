@@ -105,9 +105,3 @@ def least_tilted(box: Array) -> Array:
             box[row] -= np.rint(tilt) * box[axis]
         box[row, axis] = np.clip(box[row, axis], -edge_length / 2, edge_length / 2)
     return np.where(np.abs(box) < ZERO_COMPONENT, 0.0, box)
-
-
-from interface_gfbe.lattice.neighbours import close_pairs as close_pairs  # noqa: F401, E402, I001  # TEMP-ALIAS
-from interface_gfbe.lattice.neighbours import pairs_once as pairs_once  # noqa: F401, E402, I001  # TEMP-ALIAS
-from interface_gfbe.lattice.neighbours import with_images as with_images  # noqa: F401, E402, I001  # TEMP-ALIAS
-from interface_gfbe.lattice.neighbours import wrapped_into_box as wrapped  # noqa: F401, E402, I001  # TEMP-ALIAS

@@ -142,6 +142,4 @@ def site_distances(cell: Array, positions: Array, cutoff: float) -> PairDistance
         raise InputError("Its atoms are piled on one another. Check the coordinates and their unit.") from None
 
 
-REACH = NEIGHBOUR_CUTOFF  # TEMP-ALIAS
-spell = format_numbers  # TEMP-ALIAS
 close_pairs = site_distances  # TEMP-ALIAS

@@ -136,7 +136,7 @@ class _CutFaults(NamedTuple):
 
 def registries_of(reference: ReferenceState) -> Registries:
     """Return the faults of the terrace. Where they cannot be sought, the notes say why."""
-    translations = SharedSymmetry(reference).flat
+    translations = SharedSymmetry(reference).stepless_lattice
     faultless = Registries(np.column_stack([translations, np.zeros(2)]))
     atomic_volume = min(abs(np.linalg.det(side.lattice)) / len(side.crystal.positions) for side in reference.sides)
     if np.linalg.norm(translations, axis=1).max() < 2 * DISTINCT_REGISTRIES * atomic_volume ** (1 / 3):

@@ -139,5 +139,4 @@ def _split_site_groups(crystal: Crystal, positions: Array) -> dict[int, list[tup
     return groups
 
 
-FULL = FULL_OCCUPANCY  # TEMP-ALIAS
 from interface_gfbe.atoms.cell.occupation import occupy as occupy  # noqa: F401, E402, I001  # TEMP-ALIAS
