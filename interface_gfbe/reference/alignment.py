@@ -7,7 +7,7 @@ import numpy as np
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.indices import format_direction, format_plane
-from interface_gfbe.crystal.relationships import Variant
+from interface_gfbe.crystal.variants import Variant
 from interface_gfbe.errors import InputError
 from interface_gfbe.lattice.rational import coprime_integers, nearest_integers
 from interface_gfbe.lattice.rotations import acute_angle, angle_between, frame_of, smallest_rotation

@@ -4,8 +4,7 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.crystal import Crystal
-from interface_gfbe.crystal.relationships import Variant
-from interface_gfbe.crystal.variants import SAME_ROTATION
+from interface_gfbe.crystal.variants import SAME_ROTATION, Variant
 from interface_gfbe.lattice.rational import coprime_integers
 from interface_gfbe.lattice.rotations import unit
 from interface_gfbe.lattice.short_vectors import leading_sign, short_vectors

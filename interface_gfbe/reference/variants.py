@@ -8,7 +8,8 @@ from interface_gfbe._arrays import Array
 from interface_gfbe.crystal import relationships
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.indices import format_direction, format_plane
-from interface_gfbe.crystal.relationships import GRAIN_BOUNDARY, TWIN, Variant
+from interface_gfbe.crystal.relationships import GRAIN_BOUNDARY, TWIN
+from interface_gfbe.crystal.variants import Variant
 from interface_gfbe.errors import InputError
 from interface_gfbe.lattice.coincidence_rotations import MAX_NEAR_SIGMA, coincidence_angles, near_coincidences
 from interface_gfbe.lattice.rational import coprime_integers
