@@ -48,7 +48,7 @@ def same_facet(networks: Sequence[Network]) -> Array:
 def local_optima(networks: Sequence[Network]) -> tuple[Network, ...]:
     """Return the networks that have no better one on their facet, from a list that has the best first."""
     has_better = np.tril(same_facet(networks), -1).any(axis=1)
-    optima = [networks[i] for i in np.flatnonzero(~has_better)]
+    optima = [networks[i] for i in np.flatnonzero(~has_better).tolist()]
     return tuple(optima[:MAX_FACETS])
 
 
