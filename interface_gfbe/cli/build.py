@@ -66,7 +66,7 @@ def build(
 ) -> None:
     """A periodic bicrystal that holds the network, ready for LAMMPS."""
     from interface_gfbe._files import refuse_overwrite
-    from interface_gfbe.report.tables.build import tables_of
+    from interface_gfbe.report.tables.build import build_tables
     from interface_gfbe.results.build import BUILD_FILES
     from interface_gfbe.results.saved_build import carried_result
     from interface_gfbe.workflow.build import build
@@ -90,7 +90,7 @@ def build(
     if not result.networks:
         show_result(result, as_json)
     if listing:
-        show(list_cells(result), as_json, tables_of)
+        show(list_cells(result), as_json, build_tables)
         return
-    show(build(result, output=output, force=force, calculator=calculator), as_json, tables_of)
+    show(build(result, output=output, force=force, calculator=calculator), as_json, build_tables)
     tell(f"Wrote {', '.join(BUILD_FILES)} in {output}")

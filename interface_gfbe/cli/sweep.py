@@ -109,7 +109,7 @@ def sweep(
 ) -> None:
     """Solve a job for many values of one key, and tabulate the best networks."""
     from interface_gfbe.report.plots import format_of
-    from interface_gfbe.report.tables.sweep import sweep_summary
+    from interface_gfbe.report.tables.sweep import sweep_tables
     from interface_gfbe.workflow.sweep import sweep
 
     if values is not None and all(flag is None for flag in (start, stop, points, step)):
@@ -150,7 +150,7 @@ def sweep(
             table.plot(picture)
     finally:
         # A long sweep is not lost to a file that cannot be written.
-        show(table, as_json, sweep_summary)
+        show(table, as_json, sweep_tables)
     for path in filter(None, (output, picture)):
         tell(f"Wrote {path}")
     if all(row["arrays"] is None for row in table.rows):

@@ -140,6 +140,3 @@ def site_distances(cell: Array, positions: Array, cutoff: float) -> PairDistance
         return pair_distances(fractions, basis, cutoff, max_pairs=MAX_SITE_PAIRS)
     except TooManyPairsError:
         raise InputError("Its atoms are piled on one another. Check the coordinates and their unit.") from None
-
-
-close_pairs = site_distances  # TEMP-ALIAS

@@ -338,6 +338,3 @@ class Packing:
             rows=rows / np.abs(rows),
             closeness=closeness[best_rows],
         )
-
-
-Face = PackedPlane  # TEMP-ALIAS

@@ -217,9 +217,3 @@ def axis_twin_variants(
         )
     first = Variant.from_pairs(minus, plus, np.array([plane, -plane]), np.array([axis, axis]))
     return symmetric_variants(minus, plus, replace(first, correspondence=correspondence))
-
-
-from interface_gfbe.crystal.cube_on_cube import pseudo_cubic_variants as pseudo_cubic_variants  # noqa: F401, E402, I001  # TEMP-ALIAS
-from interface_gfbe.crystal.variants import SAME_ROTATION as SAME_ROTATION  # noqa: F401, E402, I001  # TEMP-ALIAS
-from interface_gfbe.crystal.variants import proper_rotations as proper_rotations  # noqa: F401, E402, I001  # TEMP-ALIAS
-from interface_gfbe.crystal.variants import Variant as Variant  # noqa: F401, E402, I001  # TEMP-ALIAS

@@ -185,7 +185,3 @@ def _merge_parallel(arrays: list[LineArray], offsets: Array, core_radius: float)
 def _summed_mode(modes: Sequence[Mode]) -> Mode:
     t_minus, t_plus = np.sum([np.array([mode.t_minus, mode.t_plus]) for mode in modes], axis=0)
     return Mode.from_translations(t_minus, t_plus)
-
-
-Line = CoreLine  # TEMP-ALIAS
-terrace_share = terrace_area_fraction  # TEMP-ALIAS

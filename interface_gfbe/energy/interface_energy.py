@@ -190,7 +190,3 @@ class TerraceEnergies:
 
 def _burgers_lengths(network: Network) -> list[float]:
     return sorted(array.mode.burgers_length for array in network.arrays)
-
-
-crowding = crowding_reason  # TEMP-ALIAS
-refused = without_energy  # TEMP-ALIAS

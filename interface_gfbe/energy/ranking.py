@@ -86,8 +86,8 @@ class Ranker:
         straight: Whether lines are kept unbroken, with no junctions.
         denser_terraces: (k, 3) Cartesian normals, in minus, of the terraces that a habit plane would rather be
             described on.
-        price: Gives a network its interface energy; None without a potential.
-        by_price: Whether that interface energy has the last word.
+        energy_model_of: Gives a network its interface energy; None without a potential.
+        by_potential: Whether that interface energy has the last word.
     """
 
     cost: LineCost
@@ -95,16 +95,14 @@ class Ranker:
     by_energy: bool = False
     straight: bool = False
     denser_terraces: Array | None = None
-    price: Callable[[Network], EnergyModel] | None = None
-    by_price: bool = False
+    energy_model_of: Callable[[Network], EnergyModel] | None = None
+    by_potential: bool = False
 
     def with_interface_energy(self, network: Network) -> Network:
         """Return the network with its interface energy, if there is a potential."""
-        if self.price is None or network.energy_model:
+        if self.energy_model_of is None or network.energy_model:
             return network
-        return replace(network, energy_model=self.price(network))
-
-    priced = with_interface_energy  # TEMP-ALIAS
+        return replace(network, energy_model=self.energy_model_of(network))
 
     def interface_energy(self, network: Network) -> float:
         """Return the interface energy in J/m^2, or infinity where there is none."""
@@ -117,7 +115,7 @@ class Ranker:
         Equals keep their order, and those without an energy go last. If the first has none, nothing can be said to
         beat it, and the order stays as it is.
         """
-        if not self.by_price or not networks or self.interface_energy(networks[0]) == np.inf:
+        if not self.by_potential or not networks or self.interface_energy(networks[0]) == np.inf:
             return list(networks)
         return sorted(networks, key=lambda network: _comparable(self.interface_energy(network)))
 
@@ -187,8 +185,8 @@ class Ranker:
             cheapest: The solver for that geometry.
             runners_up: How many networks may follow the best.
         """
-        if self.by_price and self.price is not None:
-            without_potential = replace(self, by_price=False)
+        if self.by_potential and self.energy_model_of is not None:
+            without_potential = replace(self, by_potential=False)
             candidates = without_potential.best(cheapest, max(runners_up, POTENTIAL_CANDIDATES - 1))
             for cost in TRIAL_LINE_COSTS:
                 candidates += map(self._with_cost, cheapest(cost, 0))

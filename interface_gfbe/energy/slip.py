@@ -253,6 +253,3 @@ def extrapolate_energy(model: SlipModel) -> ExtrapolatedEnergy:
     if relative_error > MAX_EXTRAPOLATION_ERROR:
         raise UnresolvedError("the cell is too wide for a grid, and denser lines do not foretell its energy")
     return ExtrapolatedEnergy(energy, relative_error, density_factor=float(factors[0]))
-
-
-MOST_DRAWN_POINTS = MAX_FIELD_GRID_POINTS  # TEMP-ALIAS

@@ -14,7 +14,7 @@ from interface_gfbe.lattice.rotations import angle_between, unit
 from interface_gfbe.reference.mode_lattice import SNAP_DISTANCE, ModeLattice
 from interface_gfbe.reference.modes import Mode
 from interface_gfbe.reference.state import ReferenceState
-from interface_gfbe.solver.carried import Carried, Chosen, carried_by
+from interface_gfbe.solver.carried import Carried, ChosenArray, carried_by
 from interface_gfbe.solver.equation import NaturalState
 
 # A measured line direction within this many degrees of the interface is projected onto it. One further out is refused.
@@ -102,6 +102,6 @@ def carried_of(
             mode = _mode_of(job, entry, lattice, gliding, partial)
             _check_spacing(entry.spacing, mode)
             line = _line_direction(job, entry, reference, natural)
-            arrays.append(Chosen(mode, entry.spacing, line))
+            arrays.append(ChosenArray(mode, entry.spacing, line))
     with blame(job, "modes", "carry"):
         return carried_by(arrays, natural)

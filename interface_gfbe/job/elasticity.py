@@ -130,6 +130,3 @@ def elasticity_of(job: Job, needed_by: tuple[str, str] | None = None) -> Elastic
             f'{side}.elastic in GPa, as in {{ C11 = 170, C12 = 123, C44 = 76 }}, or "bundled" to take the '
             "published values of the bundled structure of the same phase."
         )
-
-
-DEFAULT_CORE = CORE_RADIUS_PER_TRANSLATION  # TEMP-ALIAS

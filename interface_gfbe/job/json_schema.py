@@ -16,7 +16,7 @@ from pydantic.fields import FieldInfo
 from interface_gfbe.crystal.relationships import NAMES
 from interface_gfbe.job.descriptions import describe, fixed_default
 from interface_gfbe.job.schema.base import Section
-from interface_gfbe.job.schema.measured import UNITS
+from interface_gfbe.job.schema.measured import ANGLE_UNIT_SPELLINGS
 from interface_gfbe.job.schema.natural import FREEDOMS
 from interface_gfbe.job.schema.settings import Settings
 from interface_gfbe.measured.orientations import MAP_AXES
@@ -75,7 +75,7 @@ def _choice_schema(offered: Sequence[str], also_accepted: Iterable[str] = ()) ->
 # Keys whose validators take more than their annotations show.
 _SPECIAL_KEYS = {
     "relationship": _any_of({"enum": list(NAMES)}, _TEXT),
-    "angles": _choice_schema(["degrees", "radians"], also_accepted=UNITS),
+    "angles": _choice_schema(["degrees", "radians"], also_accepted=ANGLE_UNIT_SPELLINGS),
     "map_axes": _any_of({"enum": list(MAP_AXES)}, _TEXT, {"type": "array", "items": _TEXT}),
     "free": _any_of(
         _choice_schema([*FREEDOMS, "both"]),

@@ -166,6 +166,3 @@ def _set_key(tables: dict[str, Any], name: str, value: Any) -> None:
         table.pop(key, None)
     else:
         table[key] = as_job_value(value)
-
-
-from interface_gfbe.job.validation import validate_keys as checked  # noqa: F401, E402, I001  # TEMP-ALIAS

@@ -19,7 +19,8 @@ from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.cube_on_cube import pseudo_cubic_variants
 from interface_gfbe.crystal.indices import format_direction, parse_direction, parse_plane
-from interface_gfbe.crystal.relationships import CUBE_ON_CUBE, GRAIN_BOUNDARY, NAMES, TWIN, Variant
+from interface_gfbe.crystal.relationships import CUBE_ON_CUBE, GRAIN_BOUNDARY, NAMES, TWIN
+from interface_gfbe.crystal.variants import Variant
 from interface_gfbe.energy.ranking import Ranker
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.elasticity import elasticity_of
@@ -29,17 +30,12 @@ from interface_gfbe.job.schema.reference import ReferenceKeys
 from interface_gfbe.job.schema.settings import Settings
 from interface_gfbe.lattice.rotations import rotation_about, rotation_matrix, rotation_vector, unit
 from interface_gfbe.lattice.short_vectors import shortest_length
-from interface_gfbe.reference.alignment import (
-    Alignment,
-    align_named,
-    align_parallel,
-    mixed_boundary_notes,
-    relationship_variants,
-)
-from interface_gfbe.reference.construction import SHARES, Unstrained, make_coherent, match_terraces
+from interface_gfbe.reference.alignment import Alignment, align_named, align_parallel
+from interface_gfbe.reference.construction import SHARES, UnstrainedPair, make_coherent, match_terraces
 from interface_gfbe.reference.mode_lattice import ModeLattice
 from interface_gfbe.reference.modes import ZERO_LENGTH, Mode
 from interface_gfbe.reference.state import ReferenceState
+from interface_gfbe.reference.variants import mixed_boundary_notes, relationship_variants
 from interface_gfbe.solver.compatibility import Freedom
 from interface_gfbe.solver.equation import NaturalState
 from interface_gfbe.solver.line_cost import STEP_COST_PER_TRANSLATION, LineCost
@@ -184,7 +180,7 @@ def _strain_fraction(keys: ReferenceKeys) -> float:
     return SHARES.get(keys.strained, SHARES["both"])
 
 
-def matched_terraces(job: Job, *, plain: bool = False) -> Unstrained:
+def matched_terraces(job: Job, *, plain: bool = False) -> UnstrainedPair:
     """Return the job's crystals with their terraces parallel and a common cell chosen, before they are strained.
 
     Args:
@@ -206,7 +202,7 @@ def matched_terraces(job: Job, *, plain: bool = False) -> Unstrained:
         )
 
 
-def _ignored_direction(job: Job, unstrained: Unstrained) -> Array | None:
+def _ignored_direction(job: Job, unstrained: UnstrainedPair) -> Array | None:
     """Return ``reference.ignore_misfit_along`` as [uvw] of minus. It must be in the terrace or normal to it."""
     indices = _direction_in_minus(job, "reference", "ignore_misfit_along")
     if indices is None:
@@ -221,7 +217,7 @@ def _ignored_direction(job: Job, unstrained: Unstrained) -> Array | None:
     return indices
 
 
-def coherent_state(job: Job, unstrained: Unstrained, common_cell: Array | None = None) -> ReferenceState:
+def coherent_state(job: Job, unstrained: UnstrainedPair, common_cell: Array | None = None) -> ReferenceState:
     """Return the job's reference state.
 
     Args:

@@ -76,6 +76,3 @@ def coincidence(first: Array, second: Array, max_sigma: int) -> Coincidence | No
     if min(lattices.sigma) > 0 and max(lattices.sigma) <= max_sigma:
         return lattices
     return None
-
-
-from interface_gfbe.lattice.reduction import reduce_integer_rows as reduced_rows  # noqa: F401, E402, I001  # TEMP-ALIAS

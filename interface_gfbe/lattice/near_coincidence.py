@@ -441,6 +441,3 @@ class NearCoincidence:
             strain=strain,
             misorientation=misorientation,
         )
-
-
-flattened = cells_in_their_planes  # TEMP-ALIAS

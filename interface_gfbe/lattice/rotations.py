@@ -127,7 +127,3 @@ def nearest_rotation(matrix: Array) -> Array:
     """Return the orthogonal factor of a matrix's polar decomposition, a rotation if the determinant is positive."""
     left, _, right = np.linalg.svd(matrix)
     return left @ right
-
-
-turn = rotation_about  # TEMP-ALIAS
-shortest_turn = smallest_rotation  # TEMP-ALIAS

@@ -143,6 +143,3 @@ def successive_minima(basis: Array) -> Array:
 def shortest_length(basis: Array) -> float:
     """Return the length of the shortest non-zero vector of the lattice."""
     return float(np.linalg.norm(successive_minima(basis)[0] @ basis))
-
-
-ranges = concatenated_ranges  # TEMP-ALIAS

@@ -246,6 +246,3 @@ def _no_table_found(path: Path, lines: list[str], *, columns_given: bool) -> Inp
         f"No line near the top of {path} has the headings of two orientations and a plane. It begins "
         f"{first_text[:80]!r}. {remedy}"
     )
-
-
-from interface_gfbe.measured.cell_text import parse_number as number_in  # noqa: F401, E402, I001  # TEMP-ALIAS

@@ -11,11 +11,12 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.lattice.short_vectors import leading_sign
+from interface_gfbe.lattice.slides import shortest_images
 from interface_gfbe.network.mesh import Mesh, integer_square
 from interface_gfbe.network.offsets import even_offsets
 from interface_gfbe.network.pattern import NEGLIGIBLE_FRACTION, Pattern, pattern_of
 from interface_gfbe.network.split import PERFECT, SplitPattern, check_content, make_array, with_arrays
-from interface_gfbe.reference.registries import Registries, shortest_images
+from interface_gfbe.reference.registries import Registries
 from interface_gfbe.solver.equation import MAX_RESIDUAL
 from interface_gfbe.solver.line_cost import LineCost
 from interface_gfbe.solver.networks import PARALLEL_ANGLE, Network

@@ -283,8 +283,3 @@ def align_named(
         terrace = variant.planes[0]
     title = f"{name}, variant {number} of {len(variants)}" if len(variants) > 1 else name
     return replace(align_variant(minus, plus, variant, terrace), title=title)
-
-
-from interface_gfbe.reference.lattice_planes import lattice_plane as lattice_plane  # noqa: F401, E402, I001  # TEMP-ALIAS
-from interface_gfbe.reference.variants import mixed_boundary_notes as mixed_boundary_notes  # noqa: F401, E402, I001  # TEMP-ALIAS
-from interface_gfbe.reference.variants import relationship_variants as relationship_variants  # noqa: F401, E402, I001  # TEMP-ALIAS

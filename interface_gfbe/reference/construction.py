@@ -397,6 +397,3 @@ def make_coherent(
         title=pair.alignment.title,
         notes=pair.notes,
     )
-
-
-Unstrained = UnstrainedPair  # TEMP-ALIAS

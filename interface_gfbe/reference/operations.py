@@ -129,8 +129,6 @@ class SharedSymmetry:
         cell = self.reference.terrace_cell[:, :2]
         return np.array(reduce_integer_rows(generators, cell), dtype=float) @ cell / (sigma_minus * sigma_plus)
 
-    flat = property(lambda self: self.stepless_lattice)  # TEMP-ALIAS
-
     def short_equivalents(self, vectors: Array) -> Array:
         """Return (..., 9, 2) the shortest vectors that differ from each of (..., 2) by one of `stepless_lattice`."""
         lattice = self.stepless_lattice

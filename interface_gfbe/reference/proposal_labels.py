@@ -258,7 +258,3 @@ def reason_of(packings: Sequence[Packing], pairing: FacePairing, planes: LabelPa
     if isinstance(pairing.merit, AtomicFit):
         return _atomic_fit_text(packings, pairing, pairing.merit, planes)
     return _coincidence_text(pairing.faces[0], pairing.merit)
-
-
-Names = RelationshipNames  # TEMP-ALIAS
-Pair = LabelPair  # TEMP-ALIAS

@@ -317,7 +317,3 @@ def likely_pairings(packings: Sequence[Packing], fixed: Sequence[Array | None]) 
             pairings += _row_pairings(packings, lower, upper, best_closeness, may_flip)
     shortlist = strongest(np.array([pairing.score for pairing in pairings]), BULK_SHORTLIST)
     return by_relationship(packings, [_with_bulk_terms(packings, pairings[i]) for i in shortlist])
-
-
-Coincident = CoincidenceFit  # TEMP-ALIAS
-Pairing = FacePairing  # TEMP-ALIAS

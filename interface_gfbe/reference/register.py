@@ -80,6 +80,3 @@ class SweepRegister:
                     return number, sign
         self.modes.append((reference, mode))
         return len(self.modes), 1
-
-
-Register = SweepRegister  # TEMP-ALIAS

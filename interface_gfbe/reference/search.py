@@ -203,6 +203,3 @@ def find_matches(
             found.append(FoundMatch(TerraceMatch(minus, plus, cells), twist, strain, area, origin))
     # Each key is rounded, so that the next one decides among equals.
     return sorted(found, key=lambda match: (round(match.area, 6), round(match.strain, 9), round(match.twist, 6)))
-
-
-Found = FoundMatch  # TEMP-ALIAS

@@ -14,7 +14,7 @@ from interface_gfbe.atoms.analysis.gamma import Column
 from interface_gfbe.atoms.snapshot import Snapshot
 from interface_gfbe.energy.gamma import GammaSurface
 from interface_gfbe.errors import InputError
-from interface_gfbe.measured.table import number_in
+from interface_gfbe.measured.cell_text import parse_number
 from interface_gfbe.results.cache import digest
 
 TABLE_NAME = "energies.csv"
@@ -185,7 +185,7 @@ def _parse_energy(text: str) -> float | None:
     grouped = _GROUPED_NUMBER.fullmatch(text)
     if grouped:
         text = grouped["whole"].replace(grouped["mark"], "") + grouped["decimals"]
-    return number_in(text, MAX_CELL_ENERGY)
+    return parse_number(text, MAX_CELL_ENERGY)
 
 
 def _read_energies(path: Path, column: Column) -> dict[str, float]:

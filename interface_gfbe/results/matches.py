@@ -11,7 +11,7 @@ from interface_gfbe._saved import Saved, fields_from_dict, reading
 from interface_gfbe._shown import Shown
 from interface_gfbe.crystal.indices import format_direction
 from interface_gfbe.job.job import Job, crystal_notes, restored_job, saved_job
-from interface_gfbe.reference.search import Found
+from interface_gfbe.reference.search import FoundMatch
 from interface_gfbe.reference.terrace_match import TerraceMatch
 
 
@@ -19,7 +19,7 @@ from interface_gfbe.reference.terrace_match import TerraceMatch
 class Match:
     """A coherent match of two planes. Pairs are (minus, plus), in each crystal's own indices."""
 
-    _found: Found
+    _found: FoundMatch
     # The job of the two crystals alone, to which ``job`` adds this reference state.
     _crystals_job: Job
 
@@ -90,7 +90,7 @@ def _restored_match(saved: Mapping[str, Any], crystals_job: Job) -> Match:
     cells = np.array(saved["primitive_cell"]).reshape(2, 2, 3)
     terrace = TerraceMatch(crystals_job.minus, crystals_job.plus, cells)
     origin_minus, origin_plus = np.array(saved["twist_origin"])
-    found = Found(terrace, saved["twist"], saved["strain"], saved["area"], (origin_minus, origin_plus))
+    found = FoundMatch(terrace, saved["twist"], saved["strain"], saved["area"], (origin_minus, origin_plus))
     return Match(found, crystals_job)
 
 

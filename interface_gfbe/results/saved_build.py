@@ -11,7 +11,7 @@ import numpy as np
 from interface_gfbe._files import read_json
 from interface_gfbe._saved import reading
 from interface_gfbe.atoms.cell.bicrystal import Bicrystal
-from interface_gfbe.atoms.cell.registry import Pairing
+from interface_gfbe.atoms.cell.registry import TerminationPair
 from interface_gfbe.atoms.cell.solid import Solid
 from interface_gfbe.atoms.cell.terminations import Terrace
 from interface_gfbe.job.job import MAX_RESULT_BYTES
@@ -64,7 +64,7 @@ def termination_entries(solid: Solid, side: str) -> list[dict[str, Any]]:
     ]
 
 
-def pairing_entries(pairing: Pairing) -> dict[str, Any]:
+def pairing_entries(pairing: TerminationPair) -> dict[str, Any]:
     """Return a pair of terminations as JSON.
 
     Amounts are per square nanometre. With two interfaces, they are the mean or the worst of both.

@@ -13,7 +13,7 @@ from interface_gfbe._saved import Saved, fields_from_dict, reading
 from interface_gfbe._shown import Shown
 from interface_gfbe.job.job import FROM_PYTHON_SUFFIX, SIDES, Job, restored_job, saved_job
 from interface_gfbe.network.pattern import pattern_of
-from interface_gfbe.reference.proposal_labels import Pair
+from interface_gfbe.reference.proposal_labels import LabelPair
 from interface_gfbe.reference.state import ReferenceState
 from interface_gfbe.solver.networks import Network
 
@@ -66,7 +66,7 @@ def solve_command(job: Job) -> tuple[str, ...]:
     return tuple(" ".join(map(shell_word, words)) for words in parts)
 
 
-def _pair(labels: list[str]) -> Pair:
+def _pair(labels: list[str]) -> LabelPair:
     minus, plus = labels
     return minus, plus
 
@@ -86,13 +86,13 @@ class Proposal:
         command_parts: ``command`` in pieces, between which a line may be broken.
     """
 
-    planes: Pair
-    directions: Pair
+    planes: LabelPair
+    directions: LabelPair
     names: tuple[str, ...]
     score: float
     reason: str
     network: Network
-    other_terraces: tuple[tuple[Pair, Pair], ...]
+    other_terraces: tuple[tuple[LabelPair, LabelPair], ...]
     warnings: tuple[str, ...]
     command_parts: tuple[str, ...]
     # ``job`` is the job of the two crystals alone, with these keys as its [reference].

@@ -273,8 +273,3 @@ class Sweep(Shown, Saved):
                     raise ValueError
                 rows.append({column: row[column] for column in columns})
             return cls(job=restored_job(saved), key=key, rows=tuple(rows))
-
-
-NONE = STATUS_NO_SOLUTION  # TEMP-ALIAS
-INVALID = STATUS_INVALID  # TEMP-ALIAS
-FAILED = STATUS_FAILED  # TEMP-ALIAS

@@ -230,6 +230,3 @@ def carried_by(chosen: Sequence[ChosenArray], natural: NaturalState) -> Carried:
         step_left_over=content_left[3],
         F_minus=natural.F_minus,
     )
-
-
-Chosen = ChosenArray  # TEMP-ALIAS

@@ -13,7 +13,7 @@ from interface_gfbe.energy.true_reference import true_reference
 from interface_gfbe.errors import InputError
 from interface_gfbe.job import stages
 from interface_gfbe.job.job import Job, blame, settings_of
-from interface_gfbe.reference.construction import Unstrained
+from interface_gfbe.reference.construction import UnstrainedPair
 from interface_gfbe.results.result import Result
 from interface_gfbe.solver.facets import local_optima
 from interface_gfbe.solver.networks import Network, distinct
@@ -60,7 +60,7 @@ def _with_runners_up(job: Job, result: Result, ranker: Ranker, user_criterion: S
     return replace(result, job=job, networks=tuple(networks), facets=facets)
 
 
-def solve_stress_free(job: Job, unstrained: Unstrained, ranker: Ranker, user_criterion: Score | None) -> Result:
+def solve_stress_free(job: Job, unstrained: UnstrainedPair, ranker: Ranker, user_criterion: Score | None) -> Result:
     """Return the job's networks on the reference state in which the first leaves no stress far from the interface.
 
     Args:

@@ -149,7 +149,7 @@ def restored_result(saved: Mapping[str, Any]) -> Result:
 
     settings = settings_of(job)
     first_release_job = _with_first_release_defaults(job).with_keys(straight=True)
-    if not (settings.natural.free or settings.energy.ranks):
+    if not (settings.natural.free or settings.energy.ranks_by_energy):
         # That release gave the runners-up at fixed geometry in the order of their cost alone.
         first_release_job = first_release_job.with_keys(rank_by="cost")
     result = solve(first_release_job)

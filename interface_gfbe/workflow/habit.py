@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.crystal.relationships import GRAIN_BOUNDARY, TWIN, Variant
+from interface_gfbe.crystal.relationships import GRAIN_BOUNDARY, TWIN
+from interface_gfbe.crystal.variants import Variant
 from interface_gfbe.energy.ranking import Ranker, Score
 from interface_gfbe.errors import InputError
 from interface_gfbe.job import stages

@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.atoms.analysis.cores import line_cell, relaxed_line, simplest
+from interface_gfbe.atoms.analysis.cores import canonical_line, line_cell, relaxed_line
 from interface_gfbe.atoms.analysis.gamma import Column, measured_gamma
 from interface_gfbe.atoms.cell.registry import Registry
 from interface_gfbe.atoms.cell.solid import Solid
@@ -20,13 +20,13 @@ from interface_gfbe.atoms.cell.terminations import Terrace
 from interface_gfbe.atoms.model.engine import NoEnergyError
 from interface_gfbe.atoms.model.model import Model
 from interface_gfbe.crystal.crystal import Crystal
-from interface_gfbe.energy.cores import Line, LineElasticity, terrace_share
+from interface_gfbe.energy.cores import CoreLine, LineElasticity, terrace_area_fraction
 from interface_gfbe.energy.gamma import GammaSurface
-from interface_gfbe.energy.interface_energy import TerraceEnergies, crowding, refused
+from interface_gfbe.energy.interface_energy import TerraceEnergies, crowding_reason, without_energy
 from interface_gfbe.energy.stiffness import standard_axes
 from interface_gfbe.energy.voigt import rotate_stiffness, to_voigt
 from interface_gfbe.errors import InputError
-from interface_gfbe.job.elasticity import DEFAULT_CORE, elasticity_of
+from interface_gfbe.job.elasticity import CORE_RADIUS_PER_TRANSLATION, elasticity_of
 from interface_gfbe.job.job import Job, blame, folder_of, settings_of
 from interface_gfbe.reference.modes import ZERO_LENGTH
 from interface_gfbe.reference.state import ReferenceState
@@ -219,7 +219,7 @@ class InterfaceEnergies:
                 raise
 
     def _core_energy(
-        self, column: Column, gamma: GammaSurface, core_radius: float, known: dict[str, float], line: Line
+        self, column: Column, gamma: GammaSurface, core_radius: float, known: dict[str, float], line: CoreLine
     ) -> float:
         """Return a line's core energy in J/m^2 times angstrom.
 
@@ -234,7 +234,7 @@ class InterfaceEnergies:
         """
         if self._model is None:
             raise NoEnergyError("a table gives the gamma surface only, and these lines' cores need a potential")
-        line = simplest(line, column, gamma.best)
+        line = canonical_line(line, column, gamma.best)
         if np.abs(line.mode.vector).max() < ZERO_LENGTH:
             return 0.0
         inputs = [line.along, line.mode.vector]
@@ -244,7 +244,7 @@ class InterfaceEnergies:
             relaxed = self._cached("line", column, inputs, partial(relaxed_line, self._model, column, gamma.best, cell))
             minus_stiffness, plus_stiffness = (np.array(record["stiffness"]) for record in self._stress_free_records)
             network = cell.network.turned(cell.rotation.T)
-            of_terraces = gamma.terrace_energy * terrace_share(network)
+            of_terraces = gamma.terrace_energy * terrace_area_fraction(network)
             elastic = LineElasticity((minus_stiffness, plus_stiffness), core_radius).energy(network)
             known[key] = (relaxed - (of_terraces + elastic)) * network.arrays[0].spacing
         return known[key]
@@ -259,7 +259,7 @@ class InterfaceEnergies:
             column = column_of(self.job, reference, terrace)
             elasticity = elasticity_of(self.job)
             assert elasticity is not None
-            core_radius = DEFAULT_CORE * reference.shortest_translation
+            core_radius = CORE_RADIUS_PER_TRANSLATION * reference.shortest_translation
             found: TerraceEnergies | NoEnergyError
             try:
                 gamma = self._gamma_surface(column)
@@ -279,10 +279,10 @@ class InterfaceEnergies:
         """Return a network's interface energy with the way that it was found, or the reason why it has none."""
         if network not in self._networks:
             try:
-                too_dense = crowding(network)
+                too_dense = crowding_reason(network)
                 if too_dense:
                     raise NoEnergyError(too_dense)
                 self._networks[network] = self.of_terrace(network.reference).of_network(network)
             except NoEnergyError as error:
-                self._networks[network] = refused(self.name, str(error))
+                self._networks[network] = without_energy(self.name, str(error))
         return self._networks[network]

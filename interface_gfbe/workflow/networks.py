@@ -176,7 +176,7 @@ def _objective(job: Job, ranker: Ranker, user_criterion: Score | None) -> _FreeO
     if user_criterion is not None:
         return _FreeObjective(USER_CRITERION, criteria.of_networks(user_criterion), is_slow=True)
     if name == "min-energy":
-        energy = ranker.energy if ranker.price is None else ranker.interface_energy
+        energy = ranker.energy if ranker.energy_model_of is None else ranker.interface_energy
         return _FreeObjective(name, criteria.of_networks(energy), is_slow=True)
     mode_number = settings.natural.of_mode
     if mode_number is None:
@@ -228,7 +228,7 @@ def _free_with_best_modes(
         result = replace(result, facets=local_optima(networks))
 
     runners_up = settings_of(result.job).modes.runners_up
-    if ranker.price is not None:
+    if ranker.energy_model_of is not None:
         # Each interface energy may need cells of atoms, so only the leading networks and facets get one.
         leading = networks[: max(POTENTIAL_CANDIDATES, 1 + (runners_up or 0))]
         candidates = dict.fromkeys([*leading, *result.facets[:POTENTIAL_CANDIDATES]])

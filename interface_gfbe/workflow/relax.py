@@ -11,8 +11,8 @@ import numpy as np
 from interface_gfbe._files import read_json, refuse_overwrite
 from interface_gfbe._workers import check_workers, connected
 from interface_gfbe.atoms.model.model import digest
-from interface_gfbe.atoms.search.strategy import Record, Search
-from interface_gfbe.atoms.search.trial import Rules, Runner
+from interface_gfbe.atoms.search.strategy import Search, TrialRecord
+from interface_gfbe.atoms.search.trial import TrialRules, TrialRunner
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import MAX_RESULT_BYTES, JobLike, StructureLike, as_job, settings_of
 from interface_gfbe.job.schema.relax import RelaxOptions
@@ -30,7 +30,7 @@ from interface_gfbe.workflow.relaxed_cell import (
     minimum_of,
     write_relaxation,
 )
-from interface_gfbe.workflow.seeds import Source, seeds_of
+from interface_gfbe.workflow.seeds import SeedSource, seeds_of
 from interface_gfbe.workflow.trial_runs import TrialProgress, TrialRounds, start_team, time_limit
 
 # The user is told if more than this fraction of the trials blew up or hung.
@@ -80,7 +80,7 @@ def _log_identity(request: SearchRequest, setup: SearchSetup, folder: Path | Non
     return request.identity(earlier) | {"crystals": digest([energies, setup.crystals.edges.round(3).tolist()])}
 
 
-def _trial_row(record: Record) -> TrialRow:
+def _trial_row(record: TrialRecord) -> TrialRow:
     outcome = record.outcome
     return TrialRow(
         move=record.move,
@@ -94,7 +94,7 @@ def _trial_row(record: Record) -> TrialRow:
     )
 
 
-def _dropped_trials_warning(records: Sequence[Record]) -> str:
+def _dropped_trials_warning(records: Sequence[TrialRecord]) -> str:
     """Return a warning about the trials that blew up or hung, or "" if they were few and none of them mattered."""
     dropped = [record for record in records if record.outcome.status in ("blew up", "hung")]
     finalists = [record for record in dropped if record.move == "finish"]
@@ -109,7 +109,7 @@ def _dropped_trials_warning(records: Sequence[Record]) -> str:
 
 
 def _finish(
-    request: SearchRequest, setup: SearchSetup, search: Search, seeds: Mapping[str, Source]
+    request: SearchRequest, setup: SearchSetup, search: Search, seeds: Mapping[str, SeedSource]
 ) -> tuple[Relaxation, Build]:
     """Converge the lowest structures of a search. Return the result, and the lowest structure as a build.
 
@@ -123,7 +123,7 @@ def _finish(
     crystals = setup.crystals
     builds = [as_build(job_cell, structure.slab) for structure in structures]
     finders = [seeds[record.origin] for record in structures[0].finds if record.origin in seeds]
-    lines, network_name = measured_lines(builds[0], Source("the job's network", job_cell, np.eye(3)), finders)
+    lines, network_name = measured_lines(builds[0], SeedSource("the job's network", job_cell, np.eye(3)), finders)
     cell = {
         "edges": crystals.edges.tolist(),
         "strain": job_cell.cell.strain,
@@ -133,7 +133,7 @@ def _finish(
     as_used = {"work": setup.scope.work / 1e6, "max_cells": setup.scope.max_cells, "melting_point": setup.scope.melting}
     chemical_potentials = None
     if crystals.is_open:
-        chemical_potentials = dict(zip(crystals.species, crystals.prices.tolist(), strict=True))
+        chemical_potentials = dict(zip(crystals.species, crystals.chemical_potentials.tolist(), strict=True))
     warnings = (*setup.warnings, *job_cell.plan.result.warnings, structures[0].record.outcome.note, dropped)
     result = Relaxation(
         setup.job,
@@ -221,10 +221,10 @@ def relax(
         log = stack.enter_context(trial_log(folder, crystals, _log_identity(request, setup, folder), force))
 
         least_thickness = max(settings_of(setup.job).atoms.thickness or (0,))
-        rules = Rules(scope.seed, least_thickness, scope.max_atoms, time_limit(options.timeout, crystals, model))
-        team = start_team(Runner(model, crystals, rules), workers, client, stack, tell)
+        rules = TrialRules(scope.seed, least_thickness, scope.max_atoms, time_limit(options.timeout, crystals, model))
+        team = start_team(TrialRunner(model, crystals, rules), workers, client, stack, tell)
         search = Search(crystals, scope, TrialRounds(team, log, scope.work, progress or (lambda *_: None)))
-        seeds: dict[str, Source] = {}
+        seeds: dict[str, SeedSource] = {}
         search.explore(seeds_of(setup.job_cell, crystals, scope, seeds) if options.network_seeds else iter(()))
 
         result, best = _finish(request, setup, search, seeds)

@@ -10,9 +10,9 @@ from interface_gfbe._version import __version__
 from interface_gfbe.atoms.cell.choice import DEFAULT_LIMITS
 from interface_gfbe.atoms.cell.motif import Motif
 from interface_gfbe.atoms.model.model import NET_CHARGE_TOLERANCE, Model, digest
-from interface_gfbe.atoms.search.halves import Halves
+from interface_gfbe.atoms.search.crystal_pair import CrystalPair
 from interface_gfbe.atoms.search.scope import EFFORTS, USUAL_ATOMS, Scope, first_depth, slab_atoms
-from interface_gfbe.atoms.search.slab import SINGLE
+from interface_gfbe.atoms.search.tilings import SINGLE_CELL
 from interface_gfbe.atoms.units import EV_PER_AREA
 from interface_gfbe.energy.ranking import Score
 from interface_gfbe.errors import InputError
@@ -99,8 +99,6 @@ class SearchRequest:
             "version": digest(__version__),
         }
 
-    source = property(lambda self: self.model)  # TEMP-ALIAS
-
 
 def _job_cell(job: Job, known: Result | None, criterion: Score | None) -> Build:
     """Return the build of the job, in a small cell if that needs only a little strain."""
@@ -120,7 +118,7 @@ def _job_cell(job: Job, known: Result | None, criterion: Score | None) -> Build:
     return build(result, max_atoms=DEFAULT_BUDGET)
 
 
-def _scope(request: SearchRequest, crystals: Halves) -> Scope:
+def _scope(request: SearchRequest, crystals: CrystalPair) -> Scope:
     """Return the options, with what they leave open taken from the effort and the crystals."""
     options = request.options
     keys = settings_of(request.job).atoms
@@ -129,7 +127,7 @@ def _scope(request: SearchRequest, crystals: Halves) -> Scope:
         work = 1e6 * options.work
     else:
         # A large cell gets more work, so that it gets as many trials.
-        work = effort.work * max(1, slab_atoms(crystals, SINGLE, first_depth(crystals)) / USUAL_ATOMS)
+        work = effort.work * max(1, slab_atoms(crystals, SINGLE_CELL, first_depth(crystals)) / USUAL_ATOMS)
         if request.model.is_expensive:
             work *= EXPENSIVE_WORK_FRACTION
     max_cells = options.max_cells or max(effort.cells, int(effort.area / crystals.area))
@@ -138,7 +136,7 @@ def _scope(request: SearchRequest, crystals: Halves) -> Scope:
     return Scope(effort, work, max_cells, max_atoms, melting_point, keys.seed)
 
 
-def _cell_warnings(job_cell: Build, crystals: Halves) -> list[str]:
+def _cell_warnings(job_cell: Build, crystals: CrystalPair) -> list[str]:
     """Return what the user should know about the energies that a search in this cell will give."""
     warnings = []
     cell = job_cell.cell
@@ -147,7 +145,7 @@ def _cell_warnings(job_cell: Build, crystals: Halves) -> list[str]:
             f"To make the cell periodic, the crystals were strained by {cell.strain:.2%} and an array of lines changed "
             f"by {cell.change:.0%}. The energy is that of this cell. For a closer one, raise --max-atoms."
         )
-    phase_gap = np.ptp(crystals.surcharges)
+    phase_gap = np.ptp(crystals.energy_offsets)
     sensitivity = phase_gap * crystals.density * EV_PER_AREA
     if sensitivity > DIVIDING_PLANE_SENSITIVITY:
         warnings.append(
@@ -155,7 +153,7 @@ def _cell_warnings(job_cell: Build, crystals: Halves) -> list[str]:
             "An atom counts as the higher phase as far as its neighbours resemble it, and a dividing plane 1 angstrom "
             f"from there would change the energy by {sensitivity:.2g} J/m^2."
         )
-    if crystals.has_unlike_faces and not crystals.plus.has_shares:
+    if crystals.has_unlike_faces and not crystals.plus.has_atom_energies:
         warnings.append(
             "The calculator gives no atoms' energies, and a slab of one crystal has two unlike faces. Their mean "
             "stands for the outer one, which shifts every energy by one unknown amount. The order is not affected."
@@ -177,12 +175,9 @@ class SearchSetup:
 
     job: Job
     job_cell: Build
-    crystals: Halves
+    crystals: CrystalPair
     scope: Scope
     warnings: tuple[str, ...]
-
-    host = property(lambda self: self.job_cell)  # TEMP-ALIAS
-    halves = property(lambda self: self.crystals)  # TEMP-ALIAS
 
 
 def prepare_search(request: SearchRequest, known: Result | None = None, criterion: Score | None = None) -> SearchSetup:
@@ -206,11 +201,8 @@ def prepare_search(request: SearchRequest, known: Result | None = None, criterio
         Motif.from_side(network.reference.plus).deformed(network.F_plus),
     ]
     edges = job_cell.atoms.box[:2]
-    crystals = Halves.measured(motifs, edges, model.species, model, model.charges, request.options.chemical_potentials)
+    crystals = CrystalPair.measured(
+        motifs, edges, model.species, model, model.charges, request.options.chemical_potentials
+    )
     warnings += [*stress_warnings, *model.notes, *_cell_warnings(job_cell, crystals)]
     return SearchSetup(job, job_cell, crystals, _scope(request, crystals), tuple(dict.fromkeys(warnings)))
-
-
-Request = SearchRequest  # TEMP-ALIAS
-Setup = SearchSetup  # TEMP-ALIAS
-prepared = lambda request, _engine: prepare_search(request)  # noqa: E731  # TEMP-ALIAS

@@ -11,14 +11,15 @@ from interface_gfbe._arrays import Array
 from interface_gfbe._files import staged
 from interface_gfbe.atoms.analysis.verification import Verification
 from interface_gfbe.atoms.periodic import least_tilted
-from interface_gfbe.atoms.search.finish import released
-from interface_gfbe.atoms.search.slab import Slab, tiling_of
-from interface_gfbe.atoms.search.strategy import Structure
+from interface_gfbe.atoms.search.finish import without_clamps
+from interface_gfbe.atoms.search.slab import ClampedSlab
+from interface_gfbe.atoms.search.strategy import FoundMinimum
+from interface_gfbe.atoms.search.tilings import tiling_of
 from interface_gfbe.job.job import settings_of
 from interface_gfbe.lattice.neighbours import wrapped_into_box
 from interface_gfbe.results.build import BUILD_FILES, Build
 from interface_gfbe.results.relaxation import Minimum, Relaxation
-from interface_gfbe.workflow.seeds import Source
+from interface_gfbe.workflow.seeds import SeedSource
 from interface_gfbe.workflow.verify import cell_of, check_as_built, split_lines
 
 SEARCH_RECORD_FILE = "relax.json"
@@ -35,13 +36,13 @@ INTERFACE_BONDS = 4
 NEGLIGIBLE_Q = 1e-9
 
 
-def _grains(slab: Slab) -> tuple[Array, float]:
+def _grains(slab: ClampedSlab) -> tuple[Array, float]:
     """Return whether each atom of a slab with free surfaces belongs to plus, and the z of the interface."""
     z = slab.positions[:, 2]
-    bond = slab.halves.bond
+    bond = slab.crystals.bond
     is_inner = (z > z.min() + SURFACE_BONDS * bond) & (z < z.max() - SURFACE_BONDS * bond)
     height = float(np.quantile(z[is_inner], 1 - slab.in_plus[is_inner].mean()))
-    has_element = slab.halves.formulas > 0
+    has_element = slab.crystals.formulas > 0
     if not has_element.all(axis=0).any():
         # The crystals share no element, so an atom's element tells its crystal.
         return has_element[1, slab.types], height
@@ -49,9 +50,9 @@ def _grains(slab: Slab) -> tuple[Array, float]:
     return np.where(is_near_interface, slab.in_plus > 0.5, z > height), height
 
 
-def as_build(job_cell: Build, slab: Slab) -> Build:
+def as_build(job_cell: Build, slab: ClampedSlab) -> Build:
     """Return the job's build with the mobile atoms of a slab in place of its own, sorted by element and height."""
-    slab = released(slab)
+    slab = without_clamps(slab)
     is_plus, height = _grains(slab)
     z = slab.positions[:, 2]
     vacuum = settings_of(job_cell.plan.result.job).atoms.vacuum
@@ -76,7 +77,7 @@ def as_build(job_cell: Build, slab: Slab) -> Build:
     return replace(job_cell, plan=replace(job_cell.plan, thickness=thickness), atoms=atoms, geometries=(lines,))
 
 
-def minimum_of(found: Structure, built: Build) -> Minimum:
+def minimum_of(found: FoundMinimum, built: Build) -> Minimum:
     """Return what the result tells of one structure, whose atoms are those of ``built``."""
     first_find = found.finds[0]
     i, j, k = found.slab.tiling
@@ -94,7 +95,7 @@ def minimum_of(found: Structure, built: Build) -> Minimum:
     )
 
 
-def measured_lines(best: Build, of_job: Source, finders: Sequence[Source]) -> tuple[Verification, str]:
+def measured_lines(best: Build, of_job: SeedSource, finders: Sequence[SeedSource]) -> tuple[Verification, str]:
     """Return the lines of the lowest structure beside a predicted network, and that network's name.
 
     The network is the first that led to these atoms, or else the job's. A job that has lines of its own is measured

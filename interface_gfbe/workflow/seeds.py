@@ -234,6 +234,3 @@ def seeds_of(host: Build, crystals: CrystalPair, scope: Scope, sources: dict[str
         sources[name] = source
         # A copy of the slab leaves behind its cached lists of neighbours.
         yield Seed(name, replace(slab))
-
-
-Source = SeedSource  # TEMP-ALIAS

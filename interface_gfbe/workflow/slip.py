@@ -11,8 +11,8 @@ from interface_gfbe.atoms.cell.staircase import Staircase
 from interface_gfbe.atoms.cell.terminations import Terrace
 from interface_gfbe.atoms.model.engine import NoEnergyError
 from interface_gfbe.energy.cores import level_frame
-from interface_gfbe.energy.interface_energy import TerraceEnergies, crowding, is_flat, slip_model
-from interface_gfbe.energy.slip import MOST_DRAWN_POINTS, SlipField, UnresolvedError, relax_slip
+from interface_gfbe.energy.interface_energy import TerraceEnergies, crowding_reason, is_flat, slip_model
+from interface_gfbe.energy.slip import MAX_FIELD_GRID_POINTS, SlipField, UnresolvedError, relax_slip
 from interface_gfbe.energy.slip_lines import jumps_at
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import Job, JobLike, StructureLike, as_job, blame, settings_of
@@ -52,11 +52,11 @@ def _relaxed_field(terrace: TerraceEnergies, network: Network) -> SlipField:
             "gfbe solve --potential gives the energy of any other."
         )
     model = slip_model(network, terrace.gamma, terrace.elasticity.stiffness)
-    too_dense = crowding(network, model)
+    too_dense = crowding_reason(network, model)
     if too_dense:
         raise InputError(f"The lines are too close to relax by slip: {too_dense}. Take a nearer reference state.")
     try:
-        return relax_slip(model, MOST_DRAWN_POINTS)
+        return relax_slip(model, MAX_FIELD_GRID_POINTS)
     except UnresolvedError as error:
         raise InputError(f"There is no field, since {error}. gfbe solve --potential still gives the energy.") from None
 

@@ -34,7 +34,7 @@ def _with_energies(result: Result, ranker: Ranker) -> Result:
             elasticity.check(result.best)
 
     def completed(network: Network) -> Network:
-        return ranker.measured(ranker.priced(network))
+        return ranker.measured(ranker.with_interface_energy(network))
 
     networks = tuple(map(completed, ranker.by_interface_energy(result.networks)))
     facets = tuple(map(completed, result.facets))
@@ -68,7 +68,7 @@ def solve_stated(
     """
     settings = settings_of(job)
     ranker = replace(stages.ranker_of(job), straight=settings.network.straight, denser_terraces=denser_terraces)
-    ranker_with_energies = replace(ranker, price=interface_energy)
+    ranker_with_energies = replace(ranker, energy_model_of=interface_energy)
     terraces = stages.matched_terraces(job)
     if settings.reference.strained == "elastic":
         if interface_energy is not None and settings.natural.free:

@@ -16,10 +16,10 @@ from interface_gfbe.job.job import READING_KEYS, SIDES, Job, JobLike, StructureL
 from interface_gfbe.job.keys import full_key
 from interface_gfbe.job.validation import is_number_within
 from interface_gfbe.lattice.rational import coprime_integers
-from interface_gfbe.reference.alignment import lattice_plane
-from interface_gfbe.reference.own_boundaries import SAME_LATTICE, lattice_difference, own_boundaries
-from interface_gfbe.reference.proposal_labels import Names, indices_of, reason_of
-from interface_gfbe.reference.proposals import Coincident, Pairing, likely_pairings
+from interface_gfbe.reference.grain_boundaries import SAME_LATTICE, lattice_difference, likely_grain_boundaries
+from interface_gfbe.reference.lattice_planes import lattice_plane
+from interface_gfbe.reference.proposal_labels import RelationshipNames, indices_of, reason_of
+from interface_gfbe.reference.proposals import CoincidenceFit, FacePairing, likely_pairings
 from interface_gfbe.results.suggestions import Proposal, Suggestions, solve_command
 from interface_gfbe.workflow.search import crystals_job
 from interface_gfbe.workflow.solve import solve_stated
@@ -80,7 +80,7 @@ def _given_plane(typed: Indices | None, crystal: Crystal) -> Array | None:
     return integers
 
 
-def _pairings(packings: Sequence[Packing], given_planes: Sequence[Array | None]) -> Iterator[Pairing]:
+def _pairings(packings: Sequence[Packing], given_planes: Sequence[Array | None]) -> Iterator[FacePairing]:
     """Return the ways to set a plane of plus on one of minus, likeliest first.
 
     Two copies of one crystal give its twins and grain boundaries.
@@ -105,11 +105,15 @@ def _pairings(packings: Sequence[Packing], given_planes: Sequence[Array | None])
     # Unlike planes of one crystal meet as those of two crystals do. An area has twice the tolerance of a length.
     if areas and max(areas) / min(areas) - 1 > 2 * SAME_LATTICE:
         return likely_pairings(packings, fixed_planes)
-    return own_boundaries(packings, fixed_planes, difference)
+    return likely_grain_boundaries(packings, fixed_planes, difference)
 
 
 def _solve_pairing(
-    base: Job, packings: Sequence[Packing], namer: Names, pairing: Pairing, given_planes: Sequence[Array | None]
+    base: Job,
+    packings: Sequence[Packing],
+    namer: RelationshipNames,
+    pairing: FacePairing,
+    given_planes: Sequence[Array | None],
 ) -> Proposal | str:
     """Return a pairing as a proposal with its network, or else a warning that says why it has none.
 
@@ -122,7 +126,7 @@ def _solve_pairing(
     """
     planes, directions = indices_of(packings, pairing, given_planes)
     reference_keys: dict[str, Any] = {"planes": list(planes), "directions": list(directions)}
-    if isinstance(pairing.merit, Coincident) and pairing.merit.points > 1:
+    if isinstance(pairing.merit, CoincidenceFit) and pairing.merit.points > 1:
         reference_keys["sigma"] = [pairing.merit.points, pairing.merit.points]
     job = base.with_keys(reference=reference_keys)
     try:
@@ -199,7 +203,7 @@ def suggest(
     crystals = (base.minus, base.plus)
     given_planes = [_given_plane(plane, base.minus), _given_plane(plus_plane, base.plus)]
     packings = [Packing.from_crystal(crystal) for crystal in crystals]
-    namer = Names(packings)
+    namer = RelationshipNames(packings)
 
     proposals = []
     for pairing in islice(_pairings(packings, given_planes), count + MAX_UNSOLVED):

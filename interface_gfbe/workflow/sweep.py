@@ -9,9 +9,17 @@ import numpy as np
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import Job, JobLike, StructureLike, as_job, settings_of
 from interface_gfbe.job.sweep_keys import checked_key, checked_values
-from interface_gfbe.reference.register import Register
+from interface_gfbe.reference.register import SweepRegister
 from interface_gfbe.results.relaxation import Relaxation
-from interface_gfbe.results.sweep_table import ARRAY_COLUMNS, FAILED, INVALID, NONE, RELAXED_COLUMNS, Sweep, columns_of
+from interface_gfbe.results.sweep_table import (
+    ARRAY_COLUMNS,
+    RELAXED_COLUMNS,
+    STATUS_FAILED,
+    STATUS_INVALID,
+    STATUS_NO_SOLUTION,
+    Sweep,
+    columns_of,
+)
 from interface_gfbe.solver.networks import Network
 from interface_gfbe.workflow.keywords import pop_calculator, pop_criterion
 from interface_gfbe.workflow.solve import solve, with_potential_for_energies
@@ -20,7 +28,7 @@ from interface_gfbe.workflow.solve import solve, with_potential_for_energies
 Row = dict[str, Any]
 
 
-def _network_columns(network: Network, register: Register) -> Row:
+def _network_columns(network: Network, register: SweepRegister) -> Row:
     """Return a network's part of a row. The ``register`` gives a mode the same number and sign in every row."""
     h, k, l = network.plane_minus.tolist()  # noqa: E741
     row = {
@@ -56,17 +64,17 @@ def _network_columns(network: Network, register: Register) -> Row:
     return row
 
 
-def _solved_row(job: Job, keywords: Mapping[str, Any], register: Register) -> Row:
+def _solved_row(job: Job, keywords: Mapping[str, Any], register: SweepRegister) -> Row:
     """Return the row for ``solve`` with these keywords. A value that is refused gets a row that says why."""
     try:
         result = solve(job, **keywords)
     except InputError as error:
-        return {"status": INVALID, "note": str(error)}
+        return {"status": STATUS_INVALID, "note": str(error)}
     except (ArithmeticError, np.linalg.LinAlgError) as error:
-        return {"status": FAILED, "note": f"The solver's answer failed its own check: {error}."}
+        return {"status": STATUS_FAILED, "note": f"The solver's answer failed its own check: {error}."}
     reference = result.reference
     row = {
-        "status": NONE,
+        "status": STATUS_NO_SOLUTION,
         "reference": register.reference(reference),
         **dict(zip(("sigma_minus", "sigma_plus"), reference.sigma, strict=True)),
         **dict(zip(("layers_minus", "layers_plus"), reference.layers or (), strict=False)),
@@ -176,7 +184,7 @@ def sweep(
         # The table shows only the best network.
         solve_keywords["modes.runners_up"] = 0
 
-    register = Register()
+    register = SweepRegister()
     rows = []
     for value in numbers:
         changes: dict[str, Any] = {key: value}
@@ -191,7 +199,7 @@ def sweep(
         if progress is not None:
             progress(len(rows), len(numbers))
 
-    if all(row["status"] == INVALID for row in rows):
+    if all(row["status"] == STATUS_INVALID for row in rows):
         raise InputError(f"No value of {key} can be used. At {numbers[0]:g}: {rows[0]['note']}")
     solved = [row for row in rows if "arrays" in row]
     if search_keywords is not None and solved and not any("relaxed_energy" in row for row in solved):

@@ -9,8 +9,8 @@ import numpy as np
 
 from interface_gfbe._workers import Team, cluster_team, local_cores, local_team, pickled
 from interface_gfbe.atoms.model.model import Model
-from interface_gfbe.atoms.search.halves import Halves
-from interface_gfbe.atoms.search.trial import Outcome, Runner, Trial
+from interface_gfbe.atoms.search.crystal_pair import CrystalPair
+from interface_gfbe.atoms.search.trial import Outcome, Trial, TrialRunner
 from interface_gfbe.atoms.slabs import in_vacuum
 from interface_gfbe.errors import InputError
 from interface_gfbe.results.trial_log import TrialLog
@@ -29,11 +29,11 @@ NEARLY_DONE = 0.99
 TIMING_SHIFT = 0.01
 
 
-def time_limit(timeout: float | None, crystals: Halves, model: Model) -> tuple[float, float]:
+def time_limit(timeout: float | None, crystals: CrystalPair, model: Model) -> tuple[float, float]:
     """Return the seconds that any trial may take, and the further seconds for each unit of its work."""
     if timeout:
         return timeout, 0.0
-    positions, types = crystals.plus.layers(0, 2 * crystals.plus.clamp)
+    positions, types = crystals.plus.layers(0, 2 * crystals.plus.clamp_layers)
     atoms = in_vacuum(crystals.edges, positions, types, crystals.species)
     landscape = model.landscape(atoms)
     start = time.monotonic()
@@ -42,7 +42,9 @@ def time_limit(timeout: float | None, crystals: Halves, model: Model) -> tuple[f
     return GRACE_SECONDS, PATIENCE * seconds_per_force
 
 
-def start_team(runner: Runner, workers: int | None, client: Any, stack: ExitStack, tell: Callable[[str], None]) -> Team:
+def start_team(
+    runner: TrialRunner, workers: int | None, client: Any, stack: ExitStack, tell: Callable[[str], None]
+) -> Team:
     """Return the workers that run the trials.
 
     Args:

@@ -51,10 +51,10 @@ def start(request, silicon_twist):
     if request.param in ("element", "patch"):
         _, runner = silicon_twist
         tiling = SINGLE_CELL if request.param == "element" else (3, 0, 2)
-        return moves.fresh(runner.crystals, tiling, DEPTH, random)
+        return moves.random_start(runner.crystals, tiling, DEPTH, random)
     structure, potential = (CARBIDE, "SiC.tersoff") if request.param == "compound" else ("Si", "Si.sw")
     with searching(structure, potential, relationship="twin", terrace="112") as (_, runner):
-        return moves.fresh(runner.crystals, SINGLE_CELL, DEPTH, random)
+        return moves.random_start(runner.crystals, SINGLE_CELL, DEPTH, random)
 
 
 def network_of(slab):

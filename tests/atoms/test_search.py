@@ -53,7 +53,7 @@ def quenched(model, slab, tightness=1):
 def kites(model):
     """The lowest of a few random starts of the (310) tilt boundary, and its energy."""
     crystals = crystals_of(build("Cu", "Cu", **COPPER, relationship="twin", terrace="310"), model)
-    starts = [moves.fresh(crystals, SINGLE_CELL, 10, np.random.default_rng(seed)) for seed in range(6)]
+    starts = [moves.random_start(crystals, SINGLE_CELL, 10, np.random.default_rng(seed)) for seed in range(6)]
     relaxed = [quenched(model, start, tightness=10) for start in starts]
     return min(relaxed, key=lambda pair: pair[1])
 
@@ -176,7 +176,7 @@ def test_every_move_keeps_a_compound_whole_unless_it_has_chemical_potentials():
     def oxygen_surpluses(crystals):
         surpluses = set()
         for keeps_filling in [False, True] * 6:
-            start = moves.fresh(crystals, TWO_CELLS, 8, random)
+            start = moves.random_start(crystals, TWO_CELLS, 8, random)
             changed = moves.local_change(start, keeps_filling, random)
             half_filled = moves.with_filling(changed, 0.5, random)
             assert crystals is opened or half_filled.filling == 0.5

@@ -16,7 +16,7 @@ from pymatgen.core import Lattice, Structure
 from interface_gfbe import InputError, Relaxation, build, relax, sweep, verify
 from interface_gfbe.atoms.io.readers import read_atoms
 from interface_gfbe.atoms.search import moves
-from interface_gfbe.atoms.search.halves import Halves
+from interface_gfbe.atoms.search.crystal_pair import CrystalPair
 from interface_gfbe.cli.main import main
 from interface_gfbe.results.sweep_table import Sweep
 from interface_gfbe.workflow.job_model import named_model
@@ -207,9 +207,9 @@ def test_a_calculator_that_gives_only_a_total_energy():
 
 
 def test_trials_that_blow_up_or_hang_are_dropped_and_counted(monkeypatch):
-    fresh, naps = moves.fresh, iter([3.1])
-    monkeypatch.setattr(moves, "fresh", lambda *arguments: time.sleep(next(naps, 0)) or fresh(*arguments))
-    monkeypatch.setattr(Halves, "timestep", 0.5)
+    fresh, naps = moves.random_start, iter([3.1])
+    monkeypatch.setattr(moves, "random_start", lambda *arguments: time.sleep(next(naps, 0)) or fresh(*arguments))
+    monkeypatch.setattr(CrystalPair, "timestep", 0.5)
     found = relax("Cu", "Cu", **TWIN, potential="Cu_mishin1", **SMALL | {"work": 0.3}, timeout=3)
     assert found.counts["hung"] >= 1 and f"{found.counts['blew up']} blew up" in repr(found)
     assert "relaxed" not in {trial.status for trial in found.trials if trial.move == "anneal"}

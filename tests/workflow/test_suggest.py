@@ -15,7 +15,7 @@ from interface_gfbe.crystal import packing, relationships
 from interface_gfbe.crystal.indices import parse_direction, parse_plane
 from interface_gfbe.crystal.packing import Packing
 from interface_gfbe.lattice.rotations import rotation_angle
-from interface_gfbe.reference.alignment import lattice_plane
+from interface_gfbe.reference.lattice_planes import lattice_plane
 
 STRUCTURES = Path(__file__).parents[2] / "structures"
 SITES = [(1 / 3, 2 / 3, 0), (1 / 3, 2 / 3, 0.377)]
@@ -27,7 +27,7 @@ def rotation(crystals, planes, directions):
     """Return the rotation of the relationship in which these planes and directions of (minus, plus) are parallel."""
     plane_indices = np.array(list(map(parse_plane, planes, crystals)))
     direction_indices = np.array(list(map(parse_direction, directions, crystals)))
-    return relationships.Variant.from_pairs(*crystals, plane_indices, direction_indices).rotation
+    return Variant.from_pairs(*crystals, plane_indices, direction_indices).rotation
 
 
 def degrees_from(found, proposal, planes, directions):

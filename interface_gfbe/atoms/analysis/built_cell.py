@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.atoms.analysis.energy import CONVERGED, Bulk, bulk_properties, interface_excess
-from interface_gfbe.atoms.analysis.measurement import Measurement, measure
+from interface_gfbe.atoms.analysis.energy import CONVERGENCE_TOLERANCE, Bulk, bulk_properties, interface_excess
+from interface_gfbe.atoms.analysis.measurement import FoundLines, find_lines
 from interface_gfbe.atoms.analysis.tracing import UntraceableError
-from interface_gfbe.atoms.analysis.verification import Control, Split, Verification, compare
+from interface_gfbe.atoms.analysis.verification import Control, Split, Verification, compare_with_prediction
 from interface_gfbe.atoms.cell.motif import Motif
 from interface_gfbe.atoms.model.engine import FreeBox, Progress, Relaxed
 from interface_gfbe.atoms.model.limits import SHAKE_AMPLITUDE, UNFINISHED_FORCE
@@ -176,13 +176,15 @@ class BuiltCell:
         """
         atoms = _inside_box(atoms)
         slab, height = self._around_first_interface(atoms)
-        found: Measurement | str
+        found: FoundLines | str
         try:
-            found = measure(slab, self.reference, list(self.deformations), height)
+            found = find_lines(slab, self.reference, list(self.deformations), height)
             height = found.height
         except UntraceableError as error:
             found = str(error)
-        checked = compare(geometry, found, atoms.box[:2], self.rotation, self.reference.minus, control, split)
+        checked = compare_with_prediction(
+            geometry, found, atoms.box[:2], self.rotation, self.reference.minus, control, split
+        )
         return replace(checked, atoms=len(atoms)), height
 
     def _energy_warnings(self, atoms: Snapshot, bulks: Sequence[Bulk], height: float, energy: float) -> list[str]:
@@ -202,7 +204,7 @@ class BuiltCell:
             # times the root of the number of sites in a column that is one atom wide and one period long.
             density = len(atoms) / (atoms.area * np.ptp(atoms.positions[:, 2]))
             error = EV_PER_AREA * max(bulk.scatter * np.sqrt(bulk.period * density ** (5 / 3)) for bulk in bulks)
-            if error > CONVERGED * abs(energy) + NEGLIGIBLE_ENERGY:
+            if error > CONVERGENCE_TOLERANCE * abs(energy) + NEGLIGIBLE_ENERGY:
                 warnings.append(
                     "Atoms of one element differ in energy from site to site, so where the count ends matters, by "
                     f"about {error:.1g} J/m^2. A cell with --boundary periodic counts every atom."

@@ -237,6 +237,3 @@ def relaxed_line(model: Model, column: Column, best_shift: Array, cell: Periodic
         # Only the best start is built again, thicker.
         starts = [best_start]
     raise NoEnergyError(f"{name} does not stay in the interface: it splits or glides far into a crystal")
-
-
-simplest = canonical_line  # TEMP-ALIAS

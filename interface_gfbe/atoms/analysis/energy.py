@@ -204,6 +204,3 @@ def interface_excess(relaxed: Relaxed, bulks: Sequence[Bulk], heights: Sequence[
     interface_count = 2 if atoms.periodic else 1
     unit = EV_PER_AREA / atoms.area / interface_count
     return Excess(float(energy * unit), float(outer_energy * unit), float(np.sqrt(outer_variance) * unit))
-
-
-CONVERGED = CONVERGENCE_TOLERANCE  # TEMP-ALIAS

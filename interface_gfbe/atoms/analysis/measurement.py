@@ -230,7 +230,3 @@ def find_lines(atoms: Snapshot, reference: ReferenceState, deformations: Sequenc
         if fault is not None:
             inner_faults.append(fault)
     return FoundLines(content, lines, has_steps, sharpness, height, faulted, tuple(inner_faults))
-
-
-Measurement = FoundLines  # TEMP-ALIAS
-measure = find_lines  # TEMP-ALIAS

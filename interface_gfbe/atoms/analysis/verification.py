@@ -372,6 +372,3 @@ def compare_with_prediction(
         )
         return replace(verification, warnings=(warning,))
     return verification
-
-
-compare = compare_with_prediction  # TEMP-ALIAS

@@ -137,6 +137,3 @@ def _split_site_groups(crystal: Crystal, positions: Array) -> dict[int, list[tup
             groups[i] += [(site, vector + offset) for site, offset in groups.pop(j)]
             totals[i] += totals[j]
     return groups
-
-
-from interface_gfbe.atoms.cell.occupation import occupy as occupy  # noqa: F401, E402, I001  # TEMP-ALIAS

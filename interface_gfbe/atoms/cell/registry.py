@@ -253,6 +253,3 @@ class Registry:
             continuous=all(fit.continuous for fit in pair.fits),
             van_der_waals=is_van_der_waals,
         )
-
-
-Pairing = TerminationPair  # TEMP-ALIAS

@@ -106,9 +106,3 @@ def masses_of(elements: Sequence[str]) -> Array:
     import gemmi
 
     return np.array([gemmi.Element(name).weight for name in elements])
-
-
-Heat = TemperatureSchedule  # TEMP-ALIAS
-HungError = TimedOutError  # TEMP-ALIAS
-from interface_gfbe.atoms.model.limits import FORCE_TOLERANCE as FORCE_TOLERANCE  # noqa: F401, E402, I001  # TEMP-ALIAS
-from interface_gfbe.atoms.model.limits import MAX_ITERATIONS as MAX_ITERATIONS  # noqa: F401, E402, I001  # TEMP-ALIAS

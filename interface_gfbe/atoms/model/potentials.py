@@ -58,11 +58,3 @@ class Potential:
         """Write the potential's files into a folder."""
         for name, text in self.files.items():
             (folder / name).write_text(text, encoding="utf-8", newline="\n")
-
-
-def load_potential(*arguments, **keywords):  # type: ignore  # TEMP-ALIAS
-    return __import__("interface_gfbe.atoms.model.potential_files", fromlist=["x"]).load_potential(*arguments, **keywords)  # noqa: E501  # fmt: skip  # TEMP-ALIAS
-
-
-def locate(*arguments):  # type: ignore  # TEMP-ALIAS
-    return __import__("interface_gfbe.atoms.model.potential_files", fromlist=["x"]).locate(*arguments)  # TEMP-ALIAS

@@ -207,6 +207,3 @@ def _script_relaxing(species: Sequence[str], periodic: bool, potential: Potentia
         "run 0",
         "undump last",
     ]
-
-
-SHAKE = SHAKE_AMPLITUDE  # TEMP-ALIAS

@@ -8,7 +8,8 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.atoms.analysis.stacking_faults import lowest_fault
-from interface_gfbe.atoms.cell.motif import Motif, occupy
+from interface_gfbe.atoms.cell.motif import Motif
+from interface_gfbe.atoms.cell.occupation import occupy
 from interface_gfbe.atoms.model.elastic_constants import (
     COARSE_FACTOR,
     PROBE_STRAIN,

@@ -45,9 +45,6 @@ class CrystalPair:
     chemical_potentials: Array
     is_open: bool
 
-    prices = property(lambda self: self.chemical_potentials)  # TEMP-ALIAS
-    surcharges = property(lambda self: self.energy_offsets)  # TEMP-ALIAS
-
     @classmethod
     def measured(
         cls,

@@ -126,7 +126,3 @@ def with_free_surfaces(slab: ClampedSlab, energy: float, relaxer: Relaxer, thick
         symptom = f"its energy by the atoms' own shares is {summed_energy:.4f} J/m^2"
     warning = f"With free surfaces the interface does not stay as it was: {symptom}. The surfaces are left unrelaxed."
     return without_clamps(thick), warning
-
-
-converged = thicken_until_converged  # TEMP-ALIAS
-released = without_clamps  # TEMP-ALIAS

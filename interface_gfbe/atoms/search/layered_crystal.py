@@ -93,9 +93,6 @@ class LayeredCrystal:
     stiffness: float = 0.0
     has_atom_energies: bool = True
 
-    clamp = property(lambda self: self.clamp_layers)  # TEMP-ALIAS
-    has_shares = property(lambda self: self.has_atom_energies)  # TEMP-ALIAS
-
     @property
     def spacing(self) -> float:
         """The distance between two layers, in angstrom."""

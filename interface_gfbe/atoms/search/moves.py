@@ -261,7 +261,7 @@ def _random_clamps(crystals: CrystalPair, tiling: Tiling, depth: float, random: 
     return ClampedSlab.empty(crystals, tiling, origins)
 
 
-def fresh(crystals: CrystalPair, tiling: Tiling, depth: float, random: Generator) -> ClampedSlab:
+def random_start(crystals: CrystalPair, tiling: Tiling, depth: float, random: Generator) -> ClampedSlab:
     """Return a random start: the crystals at a random shift, each cut at a random termination, flat or zigzag.
 
     Args:

@@ -10,7 +10,7 @@ from interface_gfbe.atoms.model.engine import TemperatureSchedule
 from interface_gfbe.atoms.model.limits import TRIAL_FORCE_TOLERANCE
 from interface_gfbe.atoms.model.minimiser import AtomsAndRigidBody, Preconditioner, StoppingRule, find_minimum
 from interface_gfbe.atoms.model.model import Model
-from interface_gfbe.atoms.search.slab import Slab
+from interface_gfbe.atoms.search.slab import ClampedSlab
 from interface_gfbe.atoms.slabs import in_vacuum
 from interface_gfbe.atoms.units import EV_PER_AREA
 from interface_gfbe.errors import InputError
@@ -48,7 +48,7 @@ def minimisation_work(atoms: int, force_calls: int) -> int:
     return (force_calls + OVERHEAD_CALLS) * (atoms + OVERHEAD_ATOMS)
 
 
-def _clamp_preconditioner(slab: Slab) -> Preconditioner:
+def _clamp_preconditioner(slab: ClampedSlab) -> Preconditioner:
     """Return the preconditioner of a clamped slab, from isotropic springs between neighbours.
 
     Its nodes are the mobile atoms and then the upper clamp, as in ``AtomsAndRigidBody``. The lower clamp is fixed, so
@@ -58,7 +58,7 @@ def _clamp_preconditioner(slab: Slab) -> Preconditioner:
     from scipy.sparse import coo_array, diags_array
     from scipy.sparse.linalg import splu
 
-    crystals = slab.halves
+    crystals = slab.crystals
     distances, neighbours, _ = slab.neighbours
     mobile_count = len(slab.types)
     node_count = mobile_count + 1
@@ -110,7 +110,7 @@ class Relaxer:
         self.model = model
         self.work = 0
 
-    def minimise(self, slab: Slab, should_stop: StoppingRule) -> tuple[Slab, float]:
+    def minimise(self, slab: ClampedSlab, should_stop: StoppingRule) -> tuple[ClampedSlab, float]:
         """Move the mobile atoms and the upper clamp downhill. Return the slab then, and its energy in J/m^2."""
         atoms = slab.atoms
         unknowns = AtomsAndRigidBody(
@@ -124,7 +124,9 @@ class Relaxer:
         relaxed = replace(slab, positions=slab.positions + displacements).moved_clamp(1, clamp_shift)
         return relaxed, relaxed.excess(end.energy)
 
-    def quench(self, slab: Slab, abandon_above: float = np.inf, tightness: float = 1.0) -> tuple[Slab, float, bool]:
+    def quench(
+        self, slab: ClampedSlab, abandon_above: float = np.inf, tightness: float = 1.0
+    ) -> tuple[ClampedSlab, float, bool]:
         """Relax a slab to its nearest minimum, unless that is bound to be too high.
 
         Args:
@@ -154,20 +156,20 @@ class Relaxer:
         relaxed, energy = self.minimise(slab, should_stop)
         return relaxed, energy, not is_abandoned
 
-    def anneal(self, slab: Slab, schedule: TemperatureSchedule, heated_depth: float) -> Slab:
+    def anneal(self, slab: ClampedSlab, schedule: TemperatureSchedule, heated_depth: float) -> ClampedSlab:
         """Return the slab after dynamics of the atoms within ``heated_depth`` angstrom of the interface.
 
         The atoms above those move with the upper clamp as one rigid body, and the atoms below stay put.
         """
-        crystals = slab.halves
-        positions, types = slab.whole
+        crystals = slab.crystals
+        positions, types = slab.all_atoms
         mobile_count = len(slab.types)
         heights = positions[:, 2] - slab.height
         is_free = (np.abs(heights) < heated_depth) & (np.arange(len(types)) < mobile_count)
         is_above = ~is_free & (heights > 0)
         is_below = ~is_free & (heights <= 0)
         # Atoms that the free ones cannot feel are left out. A compound keeps them all, since a cut face may be charged.
-        clamp_depth = max(crystal.clamp * crystal.spacing for crystal in crystals.both)
+        clamp_depth = max(crystal.clamp_layers * crystal.spacing for crystal in crystals.both)
         is_needed = (np.abs(heights) < heated_depth + clamp_depth) | crystals.has_compound
         free = np.flatnonzero(is_free)
         rigid = np.flatnonzero(is_above & is_needed)
@@ -183,6 +185,3 @@ class Relaxer:
         moved[is_above[:mobile_count]] += body_shift
         moved[free] += displacements[: len(free)]
         return replace(slab, positions=moved).moved_clamp(1, body_shift)
-
-    descend = minimise  # TEMP-ALIAS
-    engine = property(lambda self: self.model)  # TEMP-ALIAS

@@ -61,9 +61,6 @@ class ClampedSlab:
     types: Array
     origins: Array
 
-    halves = property(lambda self: self.crystals)  # TEMP-ALIAS
-    whole = property(lambda self: self.all_atoms)  # TEMP-ALIAS
-
     @classmethod
     def empty(cls, crystals: CrystalPair, tiling: Tiling, origins: Array) -> "ClampedSlab":
         """Return the two clamps with no atoms between them."""
@@ -328,8 +325,3 @@ def clamped(crystals: CrystalPair, tiling: Tiling, positions: Array, types: Arra
     if not is_mobile.any():
         return None
     return replace(slab, positions=positions[is_mobile], types=types[is_mobile])
-
-
-Slab = ClampedSlab  # TEMP-ALIAS
-from interface_gfbe.atoms.search.tilings import SINGLE_CELL as SINGLE  # noqa: F401, E402, I001  # TEMP-ALIAS
-from interface_gfbe.atoms.search.tilings import tiling_of as tiling_of  # noqa: F401, E402, I001  # TEMP-ALIAS

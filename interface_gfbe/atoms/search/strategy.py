@@ -208,8 +208,3 @@ class Search:
             lowered = HOT_FRACTION * self._planner.melting_point
             self._planner.melting_point = max(lowered, MIN_MELTING_FRACTION * self._scope.melting)
             self._ended_as_glass = []
-
-
-Record = TrialRecord  # TEMP-ALIAS
-Structure = FoundMinimum  # TEMP-ALIAS
-from interface_gfbe.atoms.search.planner import ABANDON_ABOVE_BEST as POOR  # noqa: F401, E402, I001  # TEMP-ALIAS

@@ -240,7 +240,7 @@ class _TrialRun:
         """Return a random start, or the trial's own slab at the trial's depth and in its supercell."""
         trial = self._trial
         if trial.slab is None:
-            return moves.fresh(self._crystals, trial.tiling, trial.depth, self._random)
+            return moves.random_start(self._crystals, trial.tiling, trial.depth, self._random)
         slab = moves.with_whole_units(replace(trial.slab, crystals=self._crystals), self._random)
         return slab.resized(trial.depth).tiled(trial.tiling)
 
@@ -334,9 +334,3 @@ class TrialRunner:
         # A copy of the slab leaves behind its cached lists of neighbours.
         slab = None if outcome.slab is None else replace(outcome.slab)
         return replace(outcome, work=relaxer.work, slab=slab)
-
-
-Rules = TrialRules  # TEMP-ALIAS
-Runner = TrialRunner  # TEMP-ALIAS
-BEFORE_ANNEAL = CALMING_ITERATIONS  # TEMP-ALIAS
-COOLED = FINAL_TEMPERATURE_RATIO  # TEMP-ALIAS

@@ -47,8 +47,6 @@ class EnergyKeys(PotentialKeys):
         """Whether networks are ranked by energy, which giving a step energy implies."""
         return self.rank_by != "cost" and self.step_energy is not None
 
-    ranks = property(lambda self: self.ranks_by_energy)  # TEMP-ALIAS
-
     @model_validator(mode="after")
     def _check_step_energy(self) -> Self:
         """The step energy is there if the ranking needs it, and is in the right unit."""

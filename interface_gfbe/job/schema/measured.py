@@ -159,6 +159,3 @@ class MeasuredKeys(Section):
         if len(given) > 1:
             raise ValueError(f"{given[0]} and {given[1]} both set the interface plane. Give one of them.")
         return self
-
-
-UNITS = ANGLE_UNIT_SPELLINGS  # TEMP-ALIAS

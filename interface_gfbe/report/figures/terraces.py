@@ -93,6 +93,3 @@ def _is_sliver(polygon: Array) -> bool:
         return True
     width = np.linalg.svd(polygon - polygon[0], compute_uv=False)[1]
     return bool(width <= MIN_PIECE_WIDTH)
-
-
-cells = polygons_between_lines  # TEMP-ALIAS

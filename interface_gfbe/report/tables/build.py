@@ -248,6 +248,3 @@ def _built_cell_tables(built: Build) -> list[Table]:
     if len(saved["cells"]) > 1:
         tables.append(_cells_table(saved))
     return tables
-
-
-tables_of = build_tables  # TEMP-ALIAS

@@ -107,6 +107,3 @@ def _network_table(rank: int, state: Candidate) -> Table:
     if "within_error" in arrays[0]:
         columns["range/A"] = [_spacing_range_text(array) for array in arrays]
     return Table.from_columns(f"The cheapest network on state {rank}", columns)
-
-
-tables_of = search_tables  # TEMP-ALIAS

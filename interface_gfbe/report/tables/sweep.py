@@ -71,6 +71,3 @@ def _arrays_table(sweep: Sweep) -> Table:
             burgers_length = number(first[f"burgers_{array}"])
             rows.append([str(array), first[f"b_{array}"], burgers_length, number(first[f"step_{array}"])])
     return Table("Arrays, where each first appears", header=["", "b (minus)", "|b|/A", "h/A"], rows=rows)
-
-
-sweep_summary = sweep_tables  # TEMP-ALIAS
