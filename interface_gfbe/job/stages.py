@@ -362,4 +362,4 @@ def ranker_of(job: Job) -> Ranker:
     settings = settings_of(job)
     cost = line_cost(settings, job.minus, job.plus)
     energy_keys = settings.energy
-    return Ranker(cost, elasticity_of(job), energy_keys.ranks_by_energy, by_price=energy_keys.rank_by != "cost")
+    return Ranker(cost, elasticity_of(job), energy_keys.ranks_by_energy, by_potential=energy_keys.rank_by != "cost")

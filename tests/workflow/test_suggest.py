@@ -14,6 +14,7 @@ from interface_gfbe.cli.main import main
 from interface_gfbe.crystal import packing, relationships
 from interface_gfbe.crystal.indices import parse_direction, parse_plane
 from interface_gfbe.crystal.packing import Packing
+from interface_gfbe.crystal.variants import Variant
 from interface_gfbe.lattice.rotations import rotation_angle
 from interface_gfbe.reference.lattice_planes import lattice_plane
 
