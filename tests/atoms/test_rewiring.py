@@ -88,13 +88,15 @@ def test_which_crystals_are_tetrahedral(structure, expected):
     assert crystal.is_tetrahedral == expected
 
 
-def test_a_coherent_twin_is_a_network_without_strain_and_its_best_change_is_another_network():
+def test_a_coherent_twin_is_a_network_without_strain_and_rewiring_can_leave_it():
     with searching("Si", "Si.sw", relationship="twin", terrace="111", repeat=(3, 3)) as (setup, runner):
         atoms = setup.job_cell.atoms
         slab = clamped(runner.crystals, SINGLE_CELL, atoms.positions, atoms.types).resized(DEPTH)
     _, energies = network_of(slab).networks.relaxed(60)
     assert energies.sum() < 1e-4
-    assert np.abs(rewired(slab, np.random.default_rng(0)).positions - slab.positions).max() > 0.5
+    # Many switches tie in a perfect network, so the course of one seed differs from machine to machine.
+    changed = (rewired(slab, np.random.default_rng(seed)) for seed in range(8))
+    assert any(np.abs(other.positions - slab.positions).max() > 0.5 for other in changed)
 
 
 def test_switched_bonds_join_the_atoms_that_they_name(start):

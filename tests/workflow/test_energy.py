@@ -54,9 +54,12 @@ def test_the_elastic_reference_state_leaves_no_far_field_stress(keys):
     )
     # What remains is of second order in the strain and the turn.
     assert after < (0.03 if keys else 1e-9) * before
-    assert spacings(true.best) == pytest.approx(
-        spacings(shared.best), rel=1e-9 if true.best.status == "unique" else 0.01
+    # Steps cost the same whether they stand alone or ride on a dislocation, so rounding decides their own spacing.
+    true_spacings, shared_spacings = (
+        sorted(array.spacing for array in result.best.arrays if array.mode.burgers_length > 1e-6)
+        for result in (true, shared)
     )
+    assert true_spacings == pytest.approx(shared_spacings, rel=1e-9 if true.best.status == "unique" else 0.01)
     assert true.best.residual < 1e-10
     # The stiffer palladium keeps nearer to its own, shorter, translation.
     assert true.best.arrays[-1].mode.burgers_length < shared.best.arrays[-1].mode.burgers_length
