@@ -1,5 +1,9 @@
 """The boundaries between a map's grains, cut into stretches that are straight.
 
+An *edge* is the side that two pixels of different grains share, and a *chain* is an unbroken row of edges between the
+same two grains. The middles of a chain's edges form a polyline, which the Douglas-Peucker algorithm cuts into straight
+*runs*. Two runs that meet share the middle at their corner. A *stretch* is the line that is fitted to one run.
+
 Inside this file a position is a complex number x + iy, in steps of the grid. For a unit direction d, a * conj(d) has
 the part of a along d as its real part, and the part to the left of d as its imaginary part.
 """
@@ -87,19 +91,20 @@ class _FittedLines(NamedTuple):
 def find_stretches(grid: Grid, labels: Array) -> Stretches:
     """Return the straight stretches of all boundaries. The grain of the lower number comes first in each.
 
-    A stretch is the line that fits best through the middles of its pixel edges.
+    Each is fitted alone, so two that meet at a corner need not end at the same point. With lengths in steps, the error
+    of its direction is ``arctan(max(GRID_ERROR, ROUGHNESS_ERROR_FACTOR * roughness) / length)``.
 
     Args:
         grid: The map's grid.
-        labels: The grain at each place, or a negative number for none.
+        labels: (grid.size,) the grain at each place of the grid, row by row, or a negative number for none.
     """
     chains = find_chains(grid, labels)
     if not len(chains.places):
         return Stretches(grains=np.zeros((0, 2), dtype=np.int64), ends=np.zeros((0, 2, 2)), errors=np.zeros(0))
-    lower_pixels = as_complex(grid.positions(chains.places[:, 0])) / grid.step
-    upper_pixels = as_complex(grid.positions(chains.places[:, 1])) / grid.step
-    middles = (lower_pixels + upper_pixels) / 2
-    crossings = upper_pixels - lower_pixels
+    in_lower_grain = as_complex(grid.positions(chains.places[:, 0])) / grid.step
+    in_higher_grain = as_complex(grid.positions(chains.places[:, 1])) / grid.step
+    middles = (in_lower_grain + in_higher_grain) / 2
+    crossings = in_higher_grain - in_lower_grain
     _start_loops_at_corners(chains, middles, crossings)
 
     runs = straight_runs(middles, PointRuns(chains.starts, chains.stops - 1), STRAIGHTNESS_TOLERANCE)
@@ -118,7 +123,8 @@ def find_stretches(grid: Grid, labels: Array) -> Stretches:
 def _start_loops_at_corners(chains: EdgeChains, middles: Array, crossings: Array) -> None:
     """Rotate each loop's part of both arrays, in place, to start where it is farthest from its centre.
 
-    That is at a corner, so opening the loop there cuts no straight side in two.
+    That is at a corner, so opening the loop there cuts no straight side in two. ``chains.places`` is not rotated with
+    them, so afterwards it tells an edge's two grains, which are those of its whole loop, but not where the edge lies.
     """
     first_loop = chains.open_count
     for start, stop in zip(chains.starts[first_loop:], chains.stops[first_loop:], strict=True):
@@ -166,6 +172,7 @@ def _overhangs(lines: _FittedLines, runs: PointRuns, chains: EdgeChains) -> Arra
     """Return what to add (r, 2) to each line's extents: at the end of a chain, half an edge lies beyond its middle."""
     starts_chain = np.isin(runs.first, chains.starts)
     ends_chain = np.isin(runs.last + 1, chains.stops)
+    # The columns go from the order of the points to that of the extents.
     is_chain_end = swap_sides(np.column_stack([starts_chain, ends_chain]), lines.is_backwards)
     # An edge's length along the line is the mean distance between middles, or one step for a lone edge.
     lengths = lines.extents[:, 1] - lines.extents[:, 0]
