@@ -1,8 +1,13 @@
 """The JSON Schema of a job file, with which an editor completes, explains and checks its keys.
 
-pydantic's own schema describes values after they are checked, and so refuses ``thickness = 30`` and
-``boundary = "Periodic"``. It also writes pairs as ``prefixItems``, which is newer than the draft 4 of Taplo.
-This one describes what may be typed, in keywords that mean the same in drafts 4 to 7.
+pydantic's own schema describes values after they are checked, and so refuses ``thickness = 30`` (one number
+for a pair) and ``boundary = "Periodic"`` (a capital). It also writes pairs as ``prefixItems``, which is newer than the
+draft 4 that Taplo, the TOML checker in editors, knows. This one describes what may be typed, in keywords that mean the
+same in drafts 4 to 7.
+
+It is made from the annotations of the ``Section`` classes in ``job/schema``, one for each table of the file. A new key
+needs nothing here, unless ``_type_schema`` lacks its type, ``_BOUND_KEYWORDS`` lacks its bound, or it belongs in
+``_SPECIAL_KEYS``.
 """
 
 import re
@@ -24,7 +29,7 @@ from interface_gfbe.measured.orientations import MAP_AXES
 Schema = dict[str, Any]
 
 _JSON_TYPES = {bool: "boolean", int: "integer", float: "number", str: "string"}
-# pydantic's names of bounds, with JSON Schema's keywords for them.
+# pydantic's names of bounds, with JSON Schema's keywords for them. Any other, such as lt, is left out of the schema.
 _BOUND_KEYWORDS = {
     "ge": "minimum",
     "gt": "minimum",
@@ -72,7 +77,7 @@ def _choice_schema(offered: Sequence[str], also_accepted: Iterable[str] = ()) ->
     return _any_of({"enum": list(offered)}, {**_TEXT, "pattern": rf"^\s*{pattern}\s*$"})
 
 
-# Keys whose validators take more than their annotations show.
+# Keys whose validators take more than their annotations show. They are matched by name alone, in whichever table.
 _SPECIAL_KEYS = {
     "relationship": _any_of({"enum": list(NAMES)}, _TEXT),
     "angles": _choice_schema(["degrees", "radians"], also_accepted=ANGLE_UNIT_SPELLINGS),
@@ -94,7 +99,7 @@ def _with_bounds(schema: Schema, metadata: Iterable[Any]) -> Schema:
             bound = getattr(constraint, name, None)
             if bound is None:
                 continue
-            if schema == _TEXT:
+            if schema.get("type") == "string":
                 keyword = keyword.replace("Items", "Length")
             schema = {**schema, keyword: bound}
             if name == "gt":
@@ -106,7 +111,8 @@ def _with_bounds(schema: Schema, metadata: Iterable[Any]) -> Schema:
 def _annotated_schema(annotation: Any, metadata: Sequence[Any]) -> Schema:
     """Return the schema of ``Annotated[annotation, *metadata]``."""
     schema = _with_bounds(_type_schema(annotation), metadata)
-    # Where a list has a validator that runs before it is checked, that lets a single value stand for the list.
+    # A list's BeforeValidator is assumed to let a single value stand for the list. If it takes other forms, the key
+    # belongs in _SPECIAL_KEYS.
     if schema.get("type") == "array" and any(isinstance(item, BeforeValidator) for item in metadata):
         return _any_of(schema["items"], schema)
     return schema
@@ -126,6 +132,7 @@ def _type_schema(annotation: Any) -> Schema:
     if origin is dict:
         return {"type": "object", "additionalProperties": _type_schema(arguments[1])}
     if origin in (list, tuple):
+        # The first member's type stands for all, since no key is a tuple of mixed types.
         schema: Schema = {"type": "array", "items": _type_schema(arguments[0])}
         if origin is tuple and arguments[-1] is not Ellipsis:
             schema |= {"minItems": len(arguments), "maxItems": len(arguments)}
@@ -135,6 +142,7 @@ def _type_schema(annotation: Any) -> Schema:
         return _INDICES
     if annotation in _JSON_TYPES:
         return {"type": _JSON_TYPES[annotation]}
+    # All that is left is a Section: a table within a table.
     return _section_schema(annotation)
 
 
