@@ -1,4 +1,8 @@
-"""The faults of a job's terrace, and the split pattern of each of its networks."""
+"""The faults of a job's terrace, and the split pattern of each of its networks.
+
+A *registry* is a shift of plus along the terrace at which the atoms fit. A *fault* is any registry but the perfect one,
+as a stacking fault is on fcc {111}. Faults of one *kind* are alike and have one energy. Kinds are counted from 0.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -50,8 +54,9 @@ class Splits:
     reference: ReferenceState
     # Each network's split pattern, or the sentence that says why it has none.
     _outcomes: dict[Network, SplitPattern | str] = field(default_factory=dict)
-    # Rival networks often open into one pattern. These keep its elastic energy when fully open, and how far it opens.
+    # Rival networks often open into one pattern. This keeps its elastic energy when fully open, by ``_fingerprint``.
     _open_energies: dict[bytes, float] = field(default_factory=dict)
+    # How far such a pattern opens at the job's fault energies. ``least_energy_split`` fills it, under keys of its own.
     _openings: dict[bytes, NetOpenings] = field(default_factory=dict)
 
     @cached_property
@@ -83,7 +88,7 @@ class Splits:
         return {"split": None if split is None else split.entries(), "split_note": self.note(network)}
 
     def check(self) -> None:
-        """Refuse fault energies that do not suit the terrace."""
+        """Raise ``InputError`` unless the job's fault energies, if any, are one for all kinds or one for each."""
         self._fault_energies()
 
     def _fault_energies(self) -> Array | None:
@@ -140,11 +145,13 @@ class Splits:
     def _with_energies(self, opening: FaultNet | Ribbons, fully_open: SplitPattern) -> SplitPattern:
         """Return the split pattern with what elasticity can say of it.
 
-        That is its elastic energy, and the critical fault energy below which it beats the compact pattern. If the job
-        gives fault energies, the pattern opens only as far as they allow.
+        That is its elastic energy, and the critical fault energy below which it beats the compact pattern: the energy
+        saved when fully open, over the fraction of the area that is then faulted. If the job gives fault energies, the
+        pattern opens only as far as they allow, and may stay compact.
 
         Args:
-            opening: The way in which the compact network opens.
+            opening: The way in which the compact network opens: into a net of faulted terraces, or into ribbons between
+                straight partials.
             fully_open: Its pattern when fully open.
         """
         compact = opening.network
@@ -169,7 +176,9 @@ class Splits:
             notes += ("Fully open, it saves no elastic energy over the compact pattern.",)
         if fault_energies is not None:
             split = least_energy_split(elasticity, opening, fault_energies, self._openings)
+            # This is a new pattern. If it has notes, they take the place of those on the fully open one.
             notes = split.notes or notes
+        # ``remarks`` is the field that ``notes`` returns.
         return replace(split, critical_fault_energy=critical, remarks=notes)
 
     def _open_energy(self, elasticity: Elasticity, fully_open: SplitPattern) -> float:
@@ -182,7 +191,8 @@ class Splits:
 
 def _fingerprint(network: Network) -> bytes:
     """Return bytes that are equal for two networks of the same arrays at the same geometry."""
-    # The outer product of (b, h) and eta stays the same when a line's sense is reversed, which negates both.
+    # Each of m arrays has a Burgers vector and step (b, h), a row of 4, and a line density eta, a row of 3. Their outer
+    # product stays the same when a line's sense is reversed, which negates both.
     products = np.einsum("mi,mj->mij", network.vectors, network.eta).reshape(-1, 12)
     products = products.round(SAME_PATTERN_DECIMALS) + 0.0  # Adding zero turns -0.0, whose bytes differ, into 0.0.
     in_fixed_order = products[np.lexsort(products.T)]
