@@ -1,5 +1,9 @@
 """The networks of a job on one reference state, at fixed or at free geometry.
 
+A *mode* is a kind of line: a Burgers vector and a step height. A network has one *array* of parallel lines for each
+mode that it uses, and these must carry the *content*, the right side of the generalized Frank-Bilby equation. The
+*geometry* is the misorientation and the interface plane. It is free if ``natural.free`` names either to be solved for.
+
 =================  ============================  ==================================
 Geometry           With ``modes.use``            Without
 =================  ============================  ==================================
@@ -41,7 +45,8 @@ FREE_RUNNERS_UP = 99
 
 # The name under which a result lists the optimum of a criterion that the user gave as a function.
 USER_CRITERION = "own"
-# The criteria that need nothing but a set of modes and a geometry.
+# The criteria that need nothing but a set of modes and a geometry. A new one needs its name in ``CriterionName`` of
+# job/schema/natural.py too, and in the help of --criterion in cli/options.py.
 _GEOMETRIC_CRITERIA = {
     "min-rotation": criteria.least_rotation,
     "min-Q": criteria.least_q,
@@ -111,7 +116,9 @@ def _fixed_with_best_modes(result: Result, listed: ListedModes, natural: Natural
 
     max_arrays = settings.modes.count
     runners_up = FIXED_RUNNERS_UP if settings.modes.runners_up is None else settings.modes.runners_up
+    # By default the runners-up are varied: new Burgers vectors come before cheaper networks that differ only in steps.
     has_default_ranking = not ranker.by_energy and settings.energy.rank_by is None
+    # The ranker calls ``cheapest(cost, runners_up)``, at several line costs if an energy ranks.
     cheapest = partial(solve_cheapest, reference, natural, result.modes, count=max_arrays, varied=has_default_ranking)
     networks = ranker.best(cheapest, runners_up)
     if not networks:
@@ -131,7 +138,12 @@ def _fixed_with_best_modes(result: Result, listed: ListedModes, natural: Natural
 
 
 def _max_free_arrays(job: Job) -> int:
-    """Return ``modes.count``, or by default the most arrays whose solutions are curves or isolated points."""
+    """Return ``modes.count``, or by default the most arrays whose solutions are curves or isolated points.
+
+    The content has two columns of four numbers, so to lie in the span of m modes it must meet 2 (4 - m) conditions. The
+    misorientation has three unknowns and the plane two. So two modes leave a curve if both are free, and three leave a
+    curve or points if only one is. ``natural.parallel`` adds conditions, which make room for a third mode.
+    """
     settings = settings_of(job)
     if settings.modes.count is not None:
         return settings.modes.count
@@ -178,6 +190,7 @@ def _objective(job: Job, ranker: Ranker, user_criterion: Score | None) -> _FreeO
     if name == "min-energy":
         energy = ranker.energy if ranker.energy_model_of is None else ranker.interface_energy
         return _FreeObjective(name, criteria.of_networks(energy), is_slow=True)
+    # The job's checks let of_mode stand with "max-spacing", and only with that.
     mode_number = settings.natural.of_mode
     if mode_number is None:
         return _FreeObjective(name, _GEOMETRIC_CRITERIA[name])
@@ -238,6 +251,7 @@ def _free_with_best_modes(
 
     if runners_up is None:
         runners_up = FREE_RUNNERS_UP
+    # ``sources`` knows networks by identity, so the steps above may reorder them but must not make copies.
     mode_set, components = search.sources[networks[0]]
     return _with_free_networks(result, networks[: 1 + runners_up], mode_set, components, objective)
 
@@ -266,7 +280,8 @@ def _ordered_by_objective(job: Job, search: SetSearch, objective: _FreeObjective
     """Return the best network of each set, in order.
 
     Least rotation only picks a geometry for each set, and leaves the sets in the order of their cost. Any other
-    objective orders the sets too, unless ``energy.rank_by`` says what does.
+    objective orders the sets too, unless ``energy.rank_by`` is given. If the ranker ranks by elastic energy, as it does
+    when the job gives a step energy, that overrides both.
     """
     if objective.name == "min-rotation" or settings_of(job).energy.rank_by is not None:
         return ranker.ordered(search.networks)
