@@ -1,6 +1,11 @@
 """The stepped interface in three dimensions, in orthographic projection from one fixed direction.
 
 Hidden parts are removed by the painter's algorithm: faces, risers and lines are drawn from the farthest to the nearest.
+A *face* is a level piece of terrace between lines, and a *riser* is the upright wall of a step.
+
+Two sets of axes are used. What is painted is in those of the ``SteppedSurface``, with z along the terrace normal. The
+order of painting is worked out on the mean plane of the interface, in *the frame*: the axes of the network's vectors.
+surface.py sets the direction of the eye and the stretch of the heights.
 """
 
 from typing import Any, NamedTuple
@@ -24,9 +29,16 @@ from interface_gfbe.report.figures.style import TERRACE_COLOUR_MAP, Options
 from interface_gfbe.report.figures.surface import SteppedSurface, eye_direction
 from interface_gfbe.report.figures.view import View
 
-# In inches.
+# In inches, with tops measured down from the top of the sheet.
 PANEL_WIDTH = NARROW_WIDTH - 2 * MARGIN
 PANEL_HEIGHT = 3.3
+PANEL_TOP = 0.33
+LEGEND_TOP = PANEL_HEIGHT + 0.64
+# The height of the legend is added to these two.
+FOOTNOTE_TOP = PANEL_HEIGHT + 0.68
+SHEET_HEIGHT = PANEL_HEIGHT + 0.9
+# The panel shows this many times the extent of the picture, so that the outermost lines are not clipped.
+PADDING_FACTOR = 1.02
 # Added to the nearness of a face, this puts a line just after that face in the order of painting.
 JUST_NEARER = 1e-6
 
@@ -63,20 +75,25 @@ def draw(view: View) -> Figure:
 
     entries = plan_legend_entries(view)
     legend = legend_shape(entries, width=PANEL_WIDTH)
-    sheet = Sheet((NARROW_WIDTH, PANEL_HEIGHT + 0.9 + legend.height))
+    sheet = Sheet((NARROW_WIDTH, SHEET_HEIGHT + legend.height))
     write_plan_title(sheet, view)
-    panel = sheet.panel(left=MARGIN, top=0.33, width=PANEL_WIDTH, height=PANEL_HEIGHT)
+    panel = sheet.panel(left=MARGIN, top=PANEL_TOP, width=PANEL_WIDTH, height=PANEL_HEIGHT)
     hide_ticks(panel, frame=False)
     _paint(panel, shapes, _projection(eye, surface.stretch))
     draw_scale_bar(panel)
-    sheet.key(left=MARGIN, top=PANEL_HEIGHT + 0.64, handles=entries, columns=legend.columns)
+    sheet.key(left=MARGIN, top=LEGEND_TOP, handles=entries, columns=legend.columns)
     stretched = f"Heights are stretched {surface.stretch:g}×. " if surface.stretch > 1 else ""
-    sheet.footnote(stretched + view.remark, top=PANEL_HEIGHT + 0.68 + legend.height)
+    sheet.footnote(stretched + view.remark, top=FOOTNOTE_TOP + legend.height)
     return sheet
 
 
 def _projection(eye: Array, stretch: float) -> Array:
-    """Return the (3, 2) matrix that takes rows (x, y, z) of the surface to the page, with z stretched."""
+    """Return the (3, 2) matrix that takes rows (x, y, z) of the surface to (right, up) on the page.
+
+    Args:
+        eye: (3,): the unit vector toward the eye, in the surface's axes.
+        stretch: The factor by which z is stretched.
+    """
     right = unit(np.cross([0, 0, 1], eye))
     up = np.cross(eye, right)
     return (np.array([right, up]) * [1, 1, stretch]).T
@@ -85,6 +102,8 @@ def _projection(eye: Array, stretch: float) -> Array:
 def _toward_eye_in_plane(geometry: NetworkGeometry, eye: Array) -> Array:
     """Return a vector of the mean plane, in the frame, that points toward the eye when seen down the terrace normal."""
     level = eye[:2] @ plane_axes(geometry.terrace_normal)
+    # With t the terrace normal and n that of the mean plane, level - t (level . n) / (t . n) is ``level`` moved along t
+    # into that plane. Only its direction matters, so it is multiplied through by t . n.
     return level * (geometry.terrace_normal @ geometry.normal) - geometry.terrace_normal * (level @ geometry.normal)
 
 
@@ -98,7 +117,8 @@ def _nearness(geometry: NetworkGeometry, points: Array, toward_eye: Array) -> Ar
         points: (..., 3) points of the mean plane.
         toward_eye: (3,): the direction in the mean plane.
     """
-    # The whole part of an array's phase counts its straight lines.
+    # The whole part of an array's phase counts its straight lines. The phase grows along the array's row of ``loose``,
+    # so the sign makes the count grow toward the eye.
     nearness = np.floor(geometry.phases(points)) @ np.sign(geometry.loose @ toward_eye)
     # A terrace of a mesh is the region nearest to its site, so it is ranked by how far that site lies toward the eye.
     for mesh in geometry.meshes:
@@ -130,8 +150,11 @@ def _line_shapes(surface: SteppedSurface, geometry: NetworkGeometry, toward_eye:
         colour = to_rgba(style.colour)
         between_faces = (nearness_before + nearness_after) / 2
         over_both_faces = max(nearness_before, nearness_after) + JUST_NEARER
-        top = riser[:2] if rise < 0 else riser[2:]
-        foot = riser[2:] if rise < 0 else riser[:2]
+        # A riser has two corners on the face before the line, then two on the face after it, which is ``rise`` higher.
+        edge_before = riser[:2]
+        edge_after = riser[2:]
+        top = edge_before if rise < 0 else edge_after
+        foot = edge_after if rise < 0 else edge_before
 
         if abs(rise) > ZERO_LENGTH:
             pale = to_rgba(style.pale_colour)
@@ -152,7 +175,9 @@ def _paint(panel: Axes, shapes: list[_PaintedShape], projection: Array) -> None:
     high = all_corners.max(axis=0)
     inches = np.array([PANEL_WIDTH, PANEL_HEIGHT])
     angstroms_per_inch = ((high - low) / inches).max()
-    limits = (low + high) / 2 + np.outer([-0.51, 0.51], inches * angstroms_per_inch)
+    half_extent = PADDING_FACTOR / 2 * (inches * angstroms_per_inch)
+    centre = (low + high) / 2
+    limits = np.array([centre - half_extent, centre + half_extent])
     panel.set(xlim=limits[:, 0], ylim=limits[:, 1])
 
     options: Options = {
