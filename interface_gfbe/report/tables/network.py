@@ -1,4 +1,9 @@
-"""Tables of networks: one in full, several in brief, and one beside the older theories."""
+"""Tables of networks: one in full, several in brief, and one beside the older theories.
+
+Minus is the lower crystal and plus the upper. A name that begins with ``saved`` holds ``Network.entries()``, or a part
+of it: the network as it stands in result.json, where indices are text already. A *fact* is a (label, text) line above a
+table's columns. A *technical* table adds the measures of the theory, such as Q.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -29,6 +34,10 @@ from interface_gfbe.solver.solution_sets import SolutionSet
 SHOWN_RUNNERS_UP = 5
 # Relative. Two spacings that differ by less are equal but for rounding.
 SAME_SPACING_TOLERANCE = 1e-9
+# Interleaved arrays are named together if their seen spacings, in angstrom, agree to this many decimals,
+SEEN_SPACING_DECIMALS = 3
+# and their directions to this many.
+DIRECTION_DECIMALS = 4
 
 # The topologies whose own name is not a description.
 _TOPOLOGY_TEXTS = {"parallel": "parallel lines", "triangular": "triangular net", "mixed": "lines in several directions"}
@@ -56,6 +65,7 @@ def network_table(network: Network, title: str = "Best network", *, technical: b
         return Table(title, facts, remark="No lines: the interface is the coherent terrace itself.")
     facts.append(("pattern", pattern_text(pattern)))
 
+    # The saved arrays, the network's arrays and the pattern's families are in one order.
     saved_arrays = saved["arrays"]
     columns = {
         "": row_numbers(len(saved_arrays)),
@@ -159,18 +169,19 @@ def _pattern_remarks(pattern: Pattern) -> list[str]:
     if pattern.meshes:
         remarks.append("Lines are segments between junctions. A spacing is then area over line length.")
 
-    # Parallel arrays that interleave have the same seen spacing and the same direction.
+    # The seen spacing is that between all unbroken lines of one direction, whatever their arrays. Where it is less than
+    # an array's own, other arrays interleave with that one, and share its seen spacing and its direction.
     interleaved: dict[tuple[float, ...], list[str]] = {}
-    for rank, family in enumerate(pattern.families, 1):
+    for array_number, family in enumerate(pattern.families, 1):
         if family.seen_spacing is None:
             continue
         if family.seen_spacing < family.array.spacing * (1 - SAME_SPACING_TOLERANCE):
             # The outer product is the same for both senses of a line.
-            direction = np.round(np.outer(family.array.line, family.array.line), 4) + 0.0
-            group = (round(family.seen_spacing, 3), *direction.ravel())
-            interleaved.setdefault(group, []).append(str(rank))
-    for (seen_spacing, *_), ranks in interleaved.items():
-        arrays = f"{', '.join(ranks[:-1])} and {ranks[-1]}"
+            direction = np.round(np.outer(family.array.line, family.array.line), DIRECTION_DECIMALS) + 0.0
+            group = (round(family.seen_spacing, SEEN_SPACING_DECIMALS), *direction.ravel())
+            interleaved.setdefault(group, []).append(str(array_number))
+    for (seen_spacing, *_), array_numbers in interleaved.items():
+        arrays = f"{', '.join(array_numbers[:-1])} and {array_numbers[-1]}"
         remarks.append(f"Arrays {arrays} interleave, so one sees a line every {number(seen_spacing)} A.")
     return [*remarks, *pattern.notes]
 
@@ -247,6 +258,8 @@ def _habit_plane_row(theory: str, plane: Mapping[str, Any]) -> list[str]:
 
 def comparison_table(network: Network, compared: Mapping[str, Any]) -> Table:
     """Return a network beside PTMC, the topological model and the classical Frank-Bilby equation.
+
+    PTMC is the phenomenological theory of martensite crystallography.
 
     Args:
         network: The best network of a result.
