@@ -1,5 +1,10 @@
-"""``gfbe plot``: pictures of a job, of a saved result or of a saved sweep."""
+"""``gfbe plot``: pictures of a job, of a saved result or of a saved sweep.
 
+``plot`` is the command, but its flags and its help are written on ``_draw``. A job reaches ``_draw`` through
+``takes_job``, which adds the flags for job keys, and is solved there. A saved file is read and passed to it directly.
+"""
+
+import inspect
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,8 +22,6 @@ if TYPE_CHECKING:
     from interface_gfbe.results.sweep_table import Sweep
 
 _KINDS_HELP = "network, split, section, overview, relief, stress, dichromatic, modes or solutions."
-# The parameters of ``_draw`` after its first. Every other flag of the command sets a job key.
-_DRAWING_OPTIONS = ("output", "kinds", "suffix", "network", "window", "across", "component", "dpi", "force")
 
 
 def _read_saved(path: Path) -> "Result | Sweep":
@@ -28,6 +31,7 @@ def _read_saved(path: Path) -> "Result | Sweep":
     from interface_gfbe.results.sweep_table import Sweep
 
     saved = read_json(path, "result file", MAX_RESULT_BYTES)
+    # This is the network.json that lies beside a result.json.
     if isinstance(saved, dict) and "segments" in saved:
         raise InputError(f"{path} holds only the lines of a network. Give the result.json of gfbe solve -o, or a job.")
     if isinstance(saved, dict) and saved.get("@class") == "Sweep":
@@ -109,8 +113,11 @@ def _draw(
 
 
 _draw_job = takes_job(_draw)
+# The parameters of ``_draw`` after its first. Every other flag of the command sets a job key.
+_DRAWING_OPTIONS = tuple(inspect.signature(_draw).parameters)[1:]
 
 
+# Typer reads the signature, the annotations and the docstring of ``_draw_job``. The command's name stays "plot".
 @wraps(_draw_job, assigned=("__doc__", "__annotations__"))
 def plot(**options: Any) -> None:
     """Draw a saved result as it is, where ``takes_job`` would solve its job again. The help is that of ``_draw``."""
