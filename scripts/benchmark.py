@@ -11,22 +11,28 @@ import sys
 from pathlib import Path
 
 FOLDER = Path(__file__).parent / "benchmarks"
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 def main() -> int:
+    """Run the benchmarks. Return the exit status: 1 if any of them failed, and 2 for an unknown name."""
+    # Modules whose names start with an underscore are helpers.
     known = sorted(path.stem for path in FOLDER.glob("[!_]*.py"))
     names = sys.argv[1:] or known
-    if unknown := set(names) - set(known):
-        print(f"There is no benchmark {', '.join(sorted(unknown))}. Choose from {', '.join(known)}.", file=sys.stderr)
+    unknown = sorted(set(names) - set(known))
+    if unknown:
+        print(f"There is no benchmark {', '.join(unknown)}. Choose from {', '.join(known)}.", file=sys.stderr)
         return 2
+
     print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores", flush=True)
-    environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    failed = 0
+    status = 0
     for name in names:
         print(f"\n== {name}", flush=True)
-        # Each in a process of its own, so that none inherits another's caches or memory.
-        failed += subprocess.run([sys.executable, FOLDER / f"{name}.py"], env=environment).returncode != 0
-    return int(failed > 0)
+        # Each runs in a process of its own, so that none inherits another's caches or memory.
+        finished = subprocess.run([sys.executable, FOLDER / f"{name}.py"], env=os.environ | ONE_THREAD)
+        if finished.returncode != 0:
+            status = 1
+    return status
 
 
 if __name__ == "__main__":

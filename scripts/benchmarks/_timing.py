@@ -1,54 +1,90 @@
-"""What the benchmarks share: CPU time, and rows as docs/performance.md has them."""
+"""What the benchmarks share: CPU time, and rows of Markdown tables as docs/performance.md has them."""
 
 import math
+import os
 import resource
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from typing import Any
+from typing import Any, NamedTuple
+
+# The bytes in the unit of ru_maxrss, which differs between macOS and Linux.
+MAXRSS_UNIT = 1 if sys.platform == "darwin" else 1000
+# A time of fewer seconds than this is printed in milliseconds.
+MILLISECONDS_BELOW = 0.01
 
 
-def cpu() -> float:
-    """Seconds used by this process and by its children that have ended."""
-    return time.process_time() + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+class Timed(NamedTuple):
+    """The CPU ``seconds`` of a call, and the ``value`` that it returned."""
+
+    seconds: float
+    value: Any
 
 
-def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
-    """The least CPU time of a call, and what it returned."""
+class ProcessCost(NamedTuple):
+    """The CPU ``seconds`` of a process with its children, and the ``peak_bytes`` of the largest one among them."""
+
+    seconds: float
+    peak_bytes: float
+
+
+def children_cpu_seconds() -> float:
+    """Return the CPU time of the child processes that have ended."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> Timed:
+    """Return the least CPU time of several calls, with that of any processes they waited for, and the last value."""
     times = []
     for _ in range(repeats):
-        start = cpu()
+        start = time.process_time() + children_cpu_seconds()
         value = work()
-        times.append(cpu() - start)
-    return min(times), value
+        end = time.process_time() + children_cpu_seconds()
+        times.append(end - start)
+    return Timed(min(times), value)
 
 
-def afresh(work: Callable[..., Any], *arguments: Any) -> Any:
-    """Calls in a new process, which inherits no cache."""
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+def in_new_process(work: Callable[..., Any], *arguments: Any) -> Any:
+    """Return ``work(*arguments)`` from a new process, which inherits no cache."""
+    with ProcessPoolExecutor(max_workers=1, mp_context=get_context("spawn")) as pool:
         return pool.submit(work, *arguments).result()
 
 
-def figure(value: float) -> str:
-    """To two significant digits."""
-    places = 1 - math.floor(math.log10(value))
-    return f"{round(value, places):,.{max(places, 0)}f}"
+def run_python(*arguments: str, stdout: Any = subprocess.DEVNULL, stderr: Any = None) -> ProcessCost:
+    """Run ``python`` with these arguments, and return what that cost. The streams are as for ``subprocess.Popen``."""
+    process = subprocess.Popen([sys.executable, *arguments], stdout=stdout, stderr=stderr)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status != 0:
+        raise SystemExit(f"python {' '.join(arguments)} failed")
+    return ProcessCost(seconds=usage.ru_utime + usage.ru_stime, peak_bytes=usage.ru_maxrss * MAXRSS_UNIT)
 
 
-def seconds(value: float) -> str:
-    return f"{figure(1e3 * value)} ms" if value < 0.01 else f"{figure(value)} s"
+def two_digits(value: float) -> str:
+    """Format a positive number to two significant digits."""
+    decimals = 1 - math.floor(math.log10(value))
+    return f"{round(value, decimals):,.{max(decimals, 0)}f}"
 
 
-def against(theirs: float, ours: float) -> str:
-    return f"{seconds(theirs)} ({figure(theirs / ours)}×)"
+def format_time(seconds: float) -> str:
+    if seconds < MILLISECONDS_BELOW:
+        return f"{two_digits(1e3 * seconds)} ms"
+    return f"{two_digits(seconds)} s"
 
 
-def row(*cells: object) -> None:
+def format_with_ratio(theirs: float, ours: float) -> str:
+    """Format a peer's seconds, followed by how many times ours they are."""
+    return f"{format_time(theirs)} ({two_digits(theirs / ours)}×)"
+
+
+def print_row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def header(*cells: str) -> None:
+def print_header(*titles: str) -> None:
     print()
-    row(*cells)
-    print("|---" * len(cells) + "|")
+    print_row(*titles)
+    print("|---" * len(titles) + "|")

@@ -8,168 +8,265 @@ import resource
 import signal
 import tempfile
 import warnings
+from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from _timing import afresh, against, header, row, seconds, timed
+from _timing import format_time, format_with_ratio, in_new_process, print_header, print_row, timed
 
 from interface_gfbe import Crystal, build, solve
-from interface_gfbe.atoms.model import running
-from interface_gfbe.atoms.model.potentials import load_potential, locate
+from interface_gfbe.workflow.job_model import named_model
 
-A, REPEATS = 3.615, 4
-# The edge of each cell, in nearest-neighbour steps along [110] and [-110]; its copies; its atoms; and the
-# lattice parameters in each crystal's thickness. pymatgen refuses a Sigma over 1000.
-TILED, WHOLE = ((5, 2), (8, 9), 100_224, 12), ((22, 21), (1, 1), 99_900, 27)
+
+class TwistCell(NamedTuple):
+    """A cell that every code is asked for.
+
+    Attributes:
+        edge: Of the smallest cell, in nearest-neighbour steps along [110] and [-110].
+        copies: Of the smallest cell, along its two edges.
+        atom_count: What the whole must have.
+        thickness: Of each crystal, in lattice parameters.
+    """
+
+    edge: tuple[int, int]
+    copies: tuple[int, int]
+    atom_count: int
+    thickness: int
+
+
+# Many copies of Sigma 29.
+TILED = TwistCell(edge=(5, 2), copies=(8, 9), atom_count=100_224, thickness=12)
+# One copy of Sigma 925. pymatgen refuses a Sigma over 1000.
+WHOLE = TwistCell(edge=(22, 21), copies=(1, 1), atom_count=99_900, thickness=27)
+# The edges of MgO cells of about 100,000 and a million atoms, and the angstrom of each crystal in them.
+SMALL_OXIDE_EDGE = (22, 21)
+LARGE_OXIDE_EDGE = (69, 68)
+OXIDE_THICKNESS = 56.9
+
+# Of copper, in angstrom.
+LATTICE_PARAMETER = 3.615
 SIGMA_29 = {"planes": ["001", "001"], "directions": ["520", "5-20"]}
-CUBE = {"relationship": "cube-on-cube", "terrace": "001"}
-# The edges of MgO cells of about 100,000 and a million atoms.
-OXIDE_EDGES = (22, 21), (69, 68)
-# Seconds of CPU, and bytes, after which pymatgen is stopped on the cell that cannot be tiled.
-PATIENCE, MEMORY = 60, 3 * 2**30
+CUBE_ON_CUBE = {"relationship": "cube-on-cube", "terrace": "001"}
+# A cell may change the spacing of the lines by this fraction, so that only the exact cell of a twist is taken.
+EXACT_SPACING = 1e-4
+
+# A time is the least of this many runs, or of fewer for the slow tasks.
+REPEATS = 4
+SLOW_REPEATS = 2
+# On the cell that cannot be tiled, pymatgen is stopped after this many seconds of CPU, or at this many GiB.
+TIME_LIMIT = 60
+MEMORY_LIMIT = 3
 
 
-def twist(edge: tuple[int, int]) -> float:
+def twist_angle(edge: tuple[int, int]) -> float:
+    """Return the smallest twist, in degrees, whose coincidence cell has this edge."""
     angle = float(np.degrees(2 * np.arctan2(edge[1], edge[0])))
     return min(angle, 90 - angle)
 
 
+def exact_twist_keys(edge: tuple[int, int]) -> dict[str, Any]:
+    """Return the job keys of the (001) twist boundary whose cell has this edge."""
+    return CUBE_ON_CUBE | {"twist": twist_angle(edge), "max_spacing_change": EXACT_SPACING, "runners_up": 0}
+
+
 @cache
 def copper() -> Any:
+    """Return copper as a pymatgen ``Structure``."""
     from pymatgen.core import Lattice, Structure
 
-    return Structure.from_spacegroup("Fm-3m", Lattice.cubic(A), ["Cu"], [[0, 0, 0]])
+    return Structure.from_spacegroup("Fm-3m", Lattice.cubic(LATTICE_PARAMETER), ["Cu"], [[0, 0, 0]])
 
 
 @cache
-def analysed(kind: Any) -> Any:
-    return kind(copper())
+def analysed_copper(analyse: Callable[[Any], Any]) -> Any:
+    """Return what a code makes of that structure. It is kept, so that only a task's first run pays for it."""
+    return analyse(copper())
 
 
-def ours(cell: Any, cif: str | None = None, folder: str | None = None, **more: Any) -> int:
-    crystal = cif or analysed(Crystal.from_structure)
-    keys = SIGMA_29 if cell is TILED else CUBE | {"twist": twist(cell[0]), "max_spacing_change": 1e-4, "runners_up": 0}
-    keys = keys | {"thickness": cell[3] * A, "repeat": cell[1], "start": "rigid"} | more
-    return len(build(crystal, crystal, **keys, output=folder, force=True).atoms)
+# The three builders return their number of atoms. They read copper from ``cif`` and write to ``folder``, if given.
 
 
-def with_atomman(cell: Any, cif: str | None = None, folder: str | None = None) -> int:
+def with_gfbe(cell: TwistCell, cif: str | None = None, folder: str | None = None, **other_keys: Any) -> int:
+    """Build the cell with this package. ``other_keys`` replace job keys."""
+    crystal = cif or analysed_copper(Crystal.from_structure)
+    keys = SIGMA_29 if cell == TILED else exact_twist_keys(cell.edge)
+    keys = keys | {"thickness": cell.thickness * LATTICE_PARAMETER, "repeat": cell.copies, "start": "rigid"}
+    built = build(crystal, crystal, **(keys | other_keys), output=folder, force=True)
+    return len(built.atoms)
+
+
+def with_atomman(cell: TwistCell, cif: str | None = None, folder: str | None = None) -> int:
+    """Build the cell with atomman, in the body-centred tetragonal setting, where whole indices give the smallest."""
     import atomman
     from pymatgen.core import Structure
 
-    # In the body-centred tetragonal setting, whole indices give the smallest cell.
-    ((m, n), copies, _, high), a = cell, (Structure.from_file(cif) if cif else copper()).lattice.a
-    sites, box = atomman.Atoms(pos=[[0, 0, 0], [0.5, 0.5, 0.5]]), atomman.Box.tetragonal(a / 2**0.5, a)
-    unit = atomman.System(sites, box, scale=True, symbols="Cu")
-    boundary = atomman.defect.GrainBoundary(unit, *([[m, k, 0], [-k, m, 0], [0, 0, 1]] for k in (n, -n)))
-    system = boundary.boundary(mults1=[1, 1, high], mults2=[1, 1, -high], freesurface=True, deleter=1.5)[0]
-    system = system if cell is WHOLE else system.supersize(*copies, 1)
+    structure = Structure.from_file(cif) if cif else copper()
+    box = atomman.Box.tetragonal(structure.lattice.a / 2**0.5, structure.lattice.a)
+    sites = atomman.Atoms(pos=[[0, 0, 0], [0.5, 0.5, 0.5]])
+    unit_cell = atomman.System(sites, box, scale=True, symbols="Cu")
+
+    m, n = cell.edge
+    upper_axes = [[m, n, 0], [-n, m, 0], [0, 0, 1]]
+    lower_axes = [[m, -n, 0], [n, m, 0], [0, 0, 1]]
+    builder = atomman.defect.GrainBoundary(unit_cell, upper_axes, lower_axes)
+    system, _ = builder.boundary(
+        mults1=[1, 1, cell.thickness], mults2=[1, 1, -cell.thickness], freesurface=True, deleter=1.5
+    )
+    if cell.copies != (1, 1):
+        system = system.supersize(*cell.copies, 1)
     if folder is not None:
         system.dump("atom_data", f=str(Path(folder) / "atomman.lmp"))
     return system.natoms
 
 
-def with_pymatgen(cell: Any, cif: str | None = None, folder: str | None = None) -> int:
-    """ASE tiles and writes its cell, which is much faster than a ``Structure`` does either."""
+def with_pymatgen(cell: TwistCell, cif: str | None = None, folder: str | None = None) -> int:
+    """Build the cell with pymatgen. ASE tiles and writes it, which is much faster than a ``Structure`` does either."""
     from ase import Atoms
     from pymatgen.core import Structure
     from pymatgen.core.interface import GrainBoundaryGenerator
 
-    generator = GrainBoundaryGenerator(Structure.from_file(cif)) if cif else analysed(GrainBoundaryGenerator)
-    small = generator.gb_from_parameters(
-        (0, 0, 1), twist(cell[0]), expand_times=cell[3], vacuum_thickness=0, normal=True, plane=(0, 0, 1), rm_ratio=0.6
+    generator = GrainBoundaryGenerator(Structure.from_file(cif)) if cif else analysed_copper(GrainBoundaryGenerator)
+    smallest = generator.gb_from_parameters(
+        rotation_axis=(0, 0, 1),
+        rotation_angle=twist_angle(cell.edge),
+        expand_times=cell.thickness,
+        vacuum_thickness=0,
+        normal=True,
+        plane=(0, 0, 1),
+        rm_ratio=0.6,
     )
-    atoms = Atoms(small.atomic_numbers, small.cart_coords, cell=small.lattice.matrix, pbc=True)
-    atoms = atoms.repeat((round(cell[2] / len(atoms)), 1, 1))
+    atoms = Atoms(smallest.atomic_numbers, smallest.cart_coords, cell=smallest.lattice.matrix, pbc=True)
+    copies = round(cell.atom_count / len(atoms))
+    atoms = atoms.repeat((copies, 1, 1))
     if folder is not None:
         atoms.write(Path(folder) / "pymatgen.lmp", format="lammps-data")
     return len(atoms)
 
 
-def checked(code: Any, cell: Any, *where: str | None, repeats: int = REPEATS, **more: Any) -> float:
-    spent, count = timed(partial(code, cell, *where, **more), repeats)
-    if count != cell[2]:
-        raise SystemExit(f"{code.__name__} made {count:,} atoms, not {cell[2]:,}")
-    return spent
+def build_time(builder: Callable[..., int], cell: TwistCell, repeats: int = REPEATS, **arguments: Any) -> float:
+    """Return the CPU seconds that a builder takes for a cell. Exit if it makes another number of atoms."""
+    seconds, atom_count = timed(partial(builder, cell, **arguments), repeats)
+    if atom_count != cell.atom_count:
+        raise SystemExit(f"{builder.__name__} made {atom_count:,} atoms, not {cell.atom_count:,}")
+    return seconds
 
 
-def whole_with_pymatgen(mine: float) -> str:
+def whole_with_pymatgen(our_seconds: float) -> str:
+    """Return pymatgen's entry for the cell that cannot be tiled. This limits the memory of the process for good."""
+
     def stop(*_: Any) -> None:
         raise TimeoutError
 
     warnings.simplefilter("ignore")
+    # This pays for the imports.
     with_pymatgen(TILED)
-    resource.setrlimit(resource.RLIMIT_DATA, (MEMORY, MEMORY))
+    max_bytes = MEMORY_LIMIT * 2**30
+    resource.setrlimit(resource.RLIMIT_DATA, (max_bytes, max_bytes))
     signal.signal(signal.SIGPROF, stop)
-    signal.setitimer(signal.ITIMER_PROF, PATIENCE)
+    signal.setitimer(signal.ITIMER_PROF, TIME_LIMIT)
     try:
-        return against(checked(with_pymatgen, WHOLE, repeats=1), mine)
+        return format_with_ratio(build_time(with_pymatgen, WHOLE, repeats=1), our_seconds)
     except TimeoutError:
-        return f"Stopped unfinished at {PATIENCE} s"
+        return f"Stopped unfinished at {TIME_LIMIT} s"
     except MemoryError:
-        return f"Stopped at {MEMORY >> 30} GB of memory"
+        return f"Stopped at {MEMORY_LIMIT} GB of memory"
     finally:
         signal.setitimer(signal.ITIMER_PROF, 0)
 
 
-def peak_memory() -> str:
+def peak_memory_clause() -> str:
+    """Return " and ... GB" with the most memory that this process has held, or "" where the system does not tell."""
     status = Path("/proc/self/status")
-    return f" and {int(status.read_text().split('VmHWM:')[1].split()[0]) / 1e6:.2f} GB" if status.exists() else ""
+    if not status.exists():
+        return ""
+    _, _, rest = status.read_text().partition("VmHWM:")
+    kilobytes = int(rest.split()[0])
+    return f" and {kilobytes / 1e6:.2f} GB"
 
 
-def oxide(folder: str) -> str:
-    """MgO twist boundaries in one untiled cell each, with their lines, solved, built, examined and written."""
+def oxide_scaling(folder: str) -> str:
+    """Time MgO twist boundaries in one untiled cell each, with their lines: solved, built, examined and written."""
 
-    def built(edge: tuple[int, int]) -> int:
-        keys = CUBE | {"twist": twist(edge), "max_spacing_change": 1e-4, "runners_up": 0, "thickness": 56.9}
-        return len(build("MgO", "MgO", **keys, output=folder, force=True).atoms)
+    def build_oxide(edge: tuple[int, int]) -> int:
+        built = build("MgO", "MgO", **exact_twist_keys(edge), thickness=OXIDE_THICKNESS, output=folder, force=True)
+        return len(built.atoms)
 
-    (small, few), (large, many) = (
-        timed(partial(built, OXIDE_EDGES[0]), REPEATS),
-        timed(partial(built, OXIDE_EDGES[1]), 2),
-    )
+    small = timed(partial(build_oxide, SMALL_OXIDE_EDGE), REPEATS)
+    large = timed(partial(build_oxide, LARGE_OXIDE_EDGE), SLOW_REPEATS)
     return (
-        f"MgO, untiled and written: {few:,} atoms in {seconds(small)}; {many:,} in {seconds(large)}{peak_memory()}, "
-        f"{large / small:.1f} times as long."
+        f"MgO, untiled and written: {small.value:,} atoms in {format_time(small.seconds)}; "
+        f"{large.value:,} in {format_time(large.seconds)}{peak_memory_clause()}, "
+        f"{large.seconds / small.seconds:.1f} times as long."
     )
 
 
-def million(folder: str) -> str:
-    small, _ = timed(lambda: ours(TILED, None, folder), REPEATS)
-    large, count = timed(lambda: ours(TILED, None, folder, thickness=30 * A, repeat=[17, 17]), 2)
-    peak = peak_memory()
-    return f"{count:,} atoms, tiled and written: {seconds(large)}{peak}, {large / small:.0f} times the time of 100,000."
+def tiled_scaling(folder: str) -> str:
+    """Time a million atoms of the tiled copper cell against 100,000."""
+    build_tiled = partial(with_gfbe, TILED, folder=folder)
+    small = timed(build_tiled, REPEATS)
+    large = timed(partial(build_tiled, thickness=30 * LATTICE_PARAMETER, repeat=[17, 17]), SLOW_REPEATS)
+    return (
+        f"{large.value:,} atoms, tiled and written: {format_time(large.seconds)}{peak_memory_clause()}, "
+        f"{large.seconds / small.seconds:.0f} times the time of 100,000."
+    )
 
 
-def relaxed_atoms(keys: dict[str, Any]) -> int:
-    atoms = build("Cu", "Cu", **keys).atoms
-    with running(load_potential([locate("Cu_mishin1")], atoms.species)) as engine:
-        engine.relax(atoms)
-    return len(atoms)
+def print_tiled_rows(folder: str) -> None:
+    """Print the three codes' times for the tiled cell, with and without reading and writing."""
+    cif = str(Path(folder) / "Cu.cif")
+    copper().to(cif, symprec=0.01)
+    tasks = {
+        "From a crystal already read": {},
+        "From a CIF": {"cif": cif},
+        "From a CIF, and written": {"cif": cif, "folder": folder},
+    }
+    for task, files in tasks.items():
+        ours = build_time(with_gfbe, TILED, **files)
+        atomman_entry = format_with_ratio(build_time(with_atomman, TILED, **files), ours)
+        pymatgen_entry = format_with_ratio(build_time(with_pymatgen, TILED, **files), ours)
+        print_row("Tiled", task, format_time(ours), atomman_entry, pymatgen_entry)
+
+
+def print_whole_rows() -> None:
+    """Print the three codes' times for the cell that cannot be tiled, and ours with its lines."""
+    ours = build_time(with_gfbe, WHOLE)
+    atomman_entry = format_with_ratio(build_time(with_atomman, WHOLE, repeats=SLOW_REPEATS), ours)
+    pymatgen_entry = in_new_process(whole_with_pymatgen, ours)
+    print_row("Whole", "From a crystal already read", format_time(ours), atomman_entry, pymatgen_entry)
+    with_lines = build_time(with_gfbe, WHOLE, start=None)
+    print_row("Whole", "The same, with the misfit gathered into lines", format_time(with_lines), "", "")
+
+
+def print_energy_table() -> None:
+    """Print the time to a twist boundary's elastic energy, against building and relaxing its atoms."""
+    keys = CUBE_ON_CUBE | {"twist": 4.979, "runners_up": 0}
+
+    def build_and_relax() -> int:
+        atoms = build("Cu", "Cu", **keys).atoms
+        with named_model(atoms.species, ["Cu_mishin1"]) as model:
+            model.relax(atoms)
+        return len(atoms)
+
+    ours = timed(lambda: solve("Cu", "Cu", **keys).best.elastic_energy, REPEATS).seconds
+    theirs, atom_count = timed(build_and_relax)
+    print_header("From two CIFs to an energy", "`solve`", f"`build`, and LAMMPS on {atom_count:,} atoms")
+    print_row("Cu (001) twist of 4.979 degrees", format_time(ours), format_with_ratio(theirs, ours))
 
 
 def main() -> None:
+    """Print both tables, and the times of a million atoms."""
     warnings.simplefilter("ignore")
-    header("Cell", "Task", "Time", "atomman", "pymatgen")
+    print_header("Cell", "Task", "Time", "atomman", "pymatgen")
     with tempfile.TemporaryDirectory() as folder:
-        copper().to(cif := str(Path(folder) / "Cu.cif"), symprec=0.01)
-        tasks = {"From a crystal already read": (), "From a CIF": (cif,), "From a CIF, and written": (cif, folder)}
-        for task, where in tasks.items():
-            mine, *theirs = (checked(code, TILED, *where) for code in (ours, with_atomman, with_pymatgen))
-            row("Tiled", task, seconds(mine), *(against(spent, mine) for spent in theirs))
-        mine = checked(ours, WHOLE)
-        peers = against(checked(with_atomman, WHOLE, repeats=2), mine), afresh(whole_with_pymatgen, mine)
-        row("Whole", "From a crystal already read", seconds(mine), *peers)
-        row("Whole", "The same, with the misfit gathered into lines", seconds(checked(ours, WHOLE, start=None)), "", "")
-        print("\n" + afresh(million, folder))
-        print(afresh(oxide, folder))
-    keys = CUBE | {"twist": 4.979, "runners_up": 0}
-    mine, _ = timed(lambda: solve("Cu", "Cu", **keys).best.elastic_energy, REPEATS)
-    theirs, count = timed(partial(relaxed_atoms, keys))
-    header("From two CIFs to an energy", "`solve`", f"`build`, and LAMMPS on {count:,} atoms")
-    row("Cu (001) twist of 4.979 degrees", seconds(mine), against(theirs, mine))
+        print_tiled_rows(folder)
+        print_whole_rows()
+        print()
+        # In new processes, so that each peak of memory is that of its own task.
+        print(in_new_process(tiled_scaling, folder))
+        print(in_new_process(oxide_scaling, folder))
+    print_energy_table()
 
 
 if __name__ == "__main__":

@@ -1,82 +1,121 @@
-"""``gfbe screen`` from an orientation map's file to its table, against the time that orix takes to read that file."""
+"""``gfbe screen`` from an orientation map's file to its table, against the time that orix takes to read that file.
+
+The arguments are the sides of the square maps, in points.
+"""
 
 import csv
-import os
 import subprocess
 import sys
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from _timing import afresh, figure, header, row, seconds
+from _timing import format_time, in_new_process, print_header, print_row, run_python, two_digits
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-SIDES = (500, 1000, 2000)
-# Points in a parent grain, the width of its twin in points, the noise in degrees, and the share that is not indexed.
-GRAIN_POINTS, TWIN_WIDTH, NOISE, UNINDEXED = 1600, 10, 0.5, 0.02
+from interface_gfbe._arrays import Array
 
-HEADER = """# Phase 1
+DEFAULT_SIDES = (500, 1000, 2000)
+# The mean number of points in a parent grain.
+GRAIN_POINTS = 1600
+# The width of its twin, in points.
+TWIN_WIDTH = 10
+# The root mean square error of an orientation, in degrees.
+NOISE = 0.5
+# The fraction of the points that is not indexed.
+UNINDEXED_FRACTION = 0.02
+# Between points, in micrometres.
+STEP = 0.5
+
+ANG_HEADER = """# Phase 1
 # MaterialName Nickel
 # Formula Ni
 # Symmetry 43
 # LatticeConstants 3.524 3.524 3.524 90 90 90
 #
 # GRID: SqrGrid
-# XSTEP: 0.5
-# YSTEP: 0.5
-# NCOLS_ODD: {0}
-# NCOLS_EVEN: {0}
-# NROWS: {0}
+# XSTEP: {step}
+# YSTEP: {step}
+# NCOLS_ODD: {side}
+# NCOLS_EVEN: {side}
+# NROWS: {side}
 #"""
+# A row has three Euler angles, x and y, and then the image quality, confidence index, phase, detector signal and fit.
+ANG_ROW = "%9.5f %9.5f %9.5f %12.5f %12.5f %.1f %6.3f %2d %6d %6.3f"
+INDEXED_QUALITY = [120, 0.8, 0, 1, 0.7]
+UNINDEXED_QUALITY = [20, -1, 0, 1, 180]
+UNINDEXED_ANGLE = 4 * np.pi
+
+run_quietly = partial(run_python, stderr=subprocess.DEVNULL)
+
+
+def twinned_grains(points: Array, side: int, random: np.random.Generator) -> Rotation:
+    """Return the orientation at each of the (n, 2) points: Voronoi grains, each crossed by a twin on its (111)."""
+    grain_count = side**2 // GRAIN_POINTS
+    centres = side * random.random((grain_count, 2))
+    parents = Rotation.random(grain_count, random)
+    _, grain = KDTree(centres).query(points)
+
+    # The map's x and y run along -y and -x of the angles' axes.
+    trace_normals = parents.apply([1, 1, 1])[:, [1, 0]]
+    trace_normals /= np.linalg.norm(trace_normals, axis=1, keepdims=True)
+    offsets = ((points - centres[grain]) * trace_normals[grain]).sum(axis=1)
+    is_twinned = np.abs(offsets) < TWIN_WIDTH / 2
+    # A twin is its parent rotated by 180 degrees about [111].
+    twin_rotation = np.full(3, np.pi / np.sqrt(3))
+    return parents[grain] * Rotation.from_rotvec(np.where(is_twinned[:, None], twin_rotation, 0))
 
 
 def write_map(path: Path, side: int) -> None:
-    """A seeded .ang file of nickel: grains of random orientation, each crossed by a twin on its plane."""
-    rng, count = np.random.default_rng(0), side**2 // GRAIN_POINTS
-    centres, parents = side * rng.random((count, 2)), Rotation.random(count, rng)
-    points = np.indices((side, side)).reshape(2, -1).T[:, ::-1]
-    grain = KDTree(centres).query(points)[1]
-    # The map's x and y run along -y and -x of the angles' axes.
-    across = parents.apply([1, 1, 1])[:, 1::-1]
-    across /= np.linalg.norm(across, axis=1, keepdims=True)
-    twinned = np.abs(((points - centres[grain]) * across[grain]).sum(axis=1)) < TWIN_WIDTH / 2
-    turns = parents[grain] * Rotation.from_rotvec(twinned[:, None] * np.full(3, np.pi / np.sqrt(3)))
-    turns *= Rotation.from_rotvec(np.radians(NOISE / np.sqrt(3)) * rng.normal(size=(len(points), 3)))
+    """Write a seeded .ang file of twinned nickel, with noise and with some points not indexed."""
+    random = np.random.default_rng(0)
+    y, x = np.indices((side, side)).reshape(2, -1)
+    points = np.column_stack([x, y])
+    orientations = twinned_grains(points, side, random)
+    errors = np.radians(NOISE / np.sqrt(3)) * random.normal(size=(len(points), 3))
+    orientations *= Rotation.from_rotvec(errors)
     with warnings.catch_warnings(action="ignore"):
-        angles = turns.as_euler("ZXZ") % (2 * np.pi)
-    lost = rng.random(len(points)) < UNINDEXED
-    rest = np.where(lost[:, None], [20, -1, 0, 1, 180], [120, 0.8, 0, 1, 0.7])
-    rows = np.hstack([np.where(lost[:, None], 4 * np.pi, angles), 0.5 * points, rest])
-    np.savetxt(
-        path, rows, "%9.5f %9.5f %9.5f %12.5f %12.5f %.1f %6.3f %2d %6d %6.3f", header=HEADER.format(side), comments=""
+        angles = orientations.as_euler("ZXZ") % (2 * np.pi)
+
+    is_unindexed = random.random(len(points)) < UNINDEXED_FRACTION
+    angles[is_unindexed] = UNINDEXED_ANGLE
+    quality = np.where(is_unindexed[:, None], UNINDEXED_QUALITY, INDEXED_QUALITY)
+    rows = np.hstack([angles, STEP * points, quality])
+    np.savetxt(path, rows, ANG_ROW, header=ANG_HEADER.format(step=STEP, side=side), comments="")
+
+
+def compare(side: int, folder: Path) -> None:
+    """Print the row of one map."""
+    map_file = folder / f"{side}.ang"
+    table = folder / f"{side}.csv"
+    in_new_process(write_map, map_file, side)
+    ours = run_quietly("-m", "interface_gfbe", "screen", str(map_file), "Ni", "-o", str(table), "--workers", "1")
+    theirs = run_quietly("-c", "import sys, orix.io; orix.io.load(sys.argv[1])", str(map_file))
+    with table.open() as stream:
+        row_count = sum(1 for _ in csv.DictReader(stream))
+    print_row(
+        f"{side**2:,}",
+        f"{row_count:,}",
+        format_time(ours.seconds),
+        f"{two_digits(ours.peak_bytes / 1e9)} GB",
+        format_time(theirs.seconds),
+        f"{two_digits(theirs.peak_bytes / 1e9)} GB",
+        two_digits(ours.seconds / theirs.seconds),
     )
 
 
-def _run(*arguments: str) -> tuple[float, float]:
-    """The CPU seconds and the peak gigabytes of a new Python process."""
-    process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, used = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"python {' '.join(arguments)} failed")
-    return used.ru_utime + used.ru_stime, used.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
-
-
 def main() -> None:
-    header("Points", "Rows", "`gfbe screen`", "Its memory", "`orix.io.load`", "Its memory", "Ratio of times")
+    """Print the table."""
+    sides = [int(word) for word in sys.argv[1:]] or DEFAULT_SIDES
+    print_header("Points", "Rows", "`gfbe screen`", "Its memory", "`orix.io.load`", "Its memory", "Ratio of times")
     # orix compiles its functions once, which is not counted.
-    _run("-c", "import orix.io")
+    run_quietly("-c", "import orix.io")
     with tempfile.TemporaryDirectory() as folder:
-        for side in map(int, sys.argv[1:] or SIDES):
-            path, table = Path(folder, f"{side}.ang"), Path(folder, f"{side}.csv")
-            afresh(write_map, path, side)
-            ours, memory = _run("-m", "interface_gfbe", "screen", str(path), "Ni", "-o", str(table), "--workers", "1")
-            theirs, their_memory = _run("-c", "import sys, orix.io; orix.io.load(sys.argv[1])", str(path))
-            with table.open() as stream:
-                rows = sum(1 for _ in csv.DictReader(stream))
-            sizes = f"{figure(memory)} GB", seconds(theirs), f"{figure(their_memory)} GB"
-            row(f"{side**2:,}", f"{rows:,}", seconds(ours), *sizes, figure(ours / theirs))
+        for side in sides:
+            compare(side, Path(folder))
 
 
 if __name__ == "__main__":

@@ -1,70 +1,84 @@
 """Time ``gfbe solve --potential`` against relaxing the atoms, as whole commands. Needs LAMMPS."""
 
 import json
-import os
 import subprocess
-import sys
 import tempfile
+from contextlib import chdir
 from math import atan, degrees
 
-from _timing import against, header, row, seconds
+from _timing import ProcessCost, format_time, format_with_ratio, print_header, print_row, run_python
 
 COPPER = "Cu Cu --relationship cube-on-cube --potential Cu_mishin1"
+COPPER_TWIN = "Cu Cu --relationship twin --potential Cu_mishin1"
 # A coincidence near 2 degrees, so that the atoms need no strain.
-TWIST = 2 * degrees(atan(1 / 57))
-# Runs a command, and prints its CPU time and the largest memory of any one process, LAMMPS included.
-_METER = (
-    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
-    "own = resource.getrusage(resource.RUSAGE_CHILDREN); print(own.ru_utime + own.ru_stime, own.ru_maxrss)"
-)
+EXACT_TWIST = 2 * degrees(atan(1 / 57))
+# A solve whose gamma surface is saved is timed as the least of this many runs.
+REPEATS = 3
+
+# One descent by conjugate gradients: none of the shakes, checks or thicker crystals of verify.
+RELAX_PROGRAM = f"""
+from interface_gfbe import build
+from interface_gfbe.atoms.model.model import Model
+
+keys = dict(relationship="cube-on-cube", terrace="001", twist={EXACT_TWIST}, atoms=dict(potential="Cu_mishin1"))
+built = build("Cu", "Cu", **keys)
+with Model(built.potential, built.atoms.species) as model:
+    model.relax(built.atoms)
+print(len(built.atoms))
+"""
 
 
-def run(*command: str) -> tuple[float, float, str]:
-    """CPU seconds, megabytes and what it printed."""
-    done = subprocess.run([sys.executable, "-c", _METER, *command], check=True, capture_output=True, text=True)
-    *printed, last = done.stdout.splitlines()
-    time, memory = map(float, last.split())
-    return time, memory / (1e6 if sys.platform == "darwin" else 1e3), "\n".join(printed)
+def cost_and_output(*arguments: str) -> tuple[ProcessCost, str]:
+    """Run ``python`` with these arguments. Return its cost, LAMMPS included, and what it printed."""
+    with tempfile.TemporaryFile("w+") as printed:
+        cost = run_python(*arguments, stdout=printed, stderr=subprocess.DEVNULL)
+        printed.seek(0)
+        return cost, printed.read()
 
 
-def gfbe(line: str) -> tuple[float, float, str]:
-    return run(sys.executable, "-m", "interface_gfbe", *line.split())
+def run_gfbe(command_line: str) -> tuple[ProcessCost, str]:
+    return cost_and_output("-m", "interface_gfbe", *command_line.split())
 
 
-def solved(name: str, twist: float, repeats: int = 3) -> float:
-    line = f"solve {COPPER} --terrace 001 --twist {twist} --cache saved --json"
-    time, memory, printed = min(gfbe(line) for _ in range(repeats))
-    row(name, seconds(time), f"{memory:.0f} MB", f"{json.loads(printed)['networks'][0]['interface_energy']:.4f}")
-    return time
+def format_memory(cost: ProcessCost) -> str:
+    return f"{cost.peak_bytes / 1e6:.0f} MB"
 
 
-def relaxed(ours: float) -> None:
-    """One descent by conjugate gradients: none of the shakes, checks or thicker crystals of verify."""
-    code = (
-        "from interface_gfbe import build; from interface_gfbe.atoms.model import running\n"
-        f"built = build('Cu', 'Cu', relationship='cube-on-cube', terrace='001', twist={TWIST}, "
-        "atoms={'potential': 'Cu_mishin1'})\n"
-        "with running(built.potential) as engine: engine.relax(built.atoms)\n"
-        "print(len(built.atoms))"
-    )
-    time, memory, atoms = run(sys.executable, "-c", code)
-    row(f"2°, by building and relaxing {int(atoms):,} atoms", against(time, ours), f"{memory:.0f} MB", "")
+def print_solve_row(name: str, twist: float, repeats: int = REPEATS) -> float:
+    """Time the energy of a twist boundary, and return its CPU seconds. All calls share one folder of saved results."""
+    command_line = f"solve {COPPER} --terrace 001 --twist {twist} --cache saved --json"
+    cost, printed = min(run_gfbe(command_line) for _ in range(repeats))
+    energy = json.loads(printed)["networks"][0]["interface_energy"]
+    print_row(name, format_time(cost.seconds), format_memory(cost), f"{energy:.4f}")
+    return cost.seconds
+
+
+def print_relax_row(solve_seconds: float) -> None:
+    cost, printed = cost_and_output("-c", RELAX_PROGRAM)
+    name = f"2°, by building and relaxing {int(printed):,} atoms"
+    print_row(name, format_with_ratio(cost.seconds, solve_seconds), format_memory(cost), "")
+
+
+def print_sweep_row(name: str, crystals: str, varied: str) -> None:
+    """Time a sweep on (111) twice: with an empty folder of saved results, and with what the first run left there."""
+    command_line = f"sweep {crystals} --terrace 111 --vary {varied} --from -3 --to 3 --points 13 --cache {varied}"
+    first, _ = run_gfbe(command_line)
+    second, _ = run_gfbe(command_line)
+    print_row(name, format_time(first.seconds), format_time(second.seconds))
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
-        header("Cu (001) twist", "CPU time", "Memory", "J/m²")
-        solved("0.5°, with nothing saved", 0.5, 1)
-        solved("0.1°, saved", 0.1)
-        relaxed(solved("2°, saved", TWIST))
-        header("Sweep of 13 values from −3° to 3°", "With nothing saved", "Saved")
-        for name, flags in {
-            "Twist of Cu (111)": f"{COPPER} --terrace 111 --vary twist",
-            "Tilt of the Cu twin": f"{COPPER.replace('cube-on-cube', 'twin')} --terrace 111 --vary tilt",
-        }.items():
-            line = f"sweep {flags} --from -3 --to 3 --points 13 --cache {name.split()[0]}"
-            row(name, seconds(gfbe(line)[0]), seconds(gfbe(line)[0]))
+    """Print both tables."""
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        print_header("Cu (001) twist", "CPU time", "Memory", "J/m²")
+        print_solve_row("0.5°, with nothing saved", twist=0.5, repeats=1)
+        print_solve_row("0.1°, saved", twist=0.1)
+        solve_seconds = print_solve_row("2°, saved", twist=EXACT_TWIST)
+        print_relax_row(solve_seconds)
+
+        print_header("Sweep of 13 values from −3° to 3°", "With nothing saved", "Saved")
+        print_sweep_row("Twist of Cu (111)", COPPER, varied="twist")
+        print_sweep_row("Tilt of the Cu twin", COPPER_TWIN, varied="tilt")
 
 
 if __name__ == "__main__":
