@@ -2,6 +2,9 @@
 
 import inspect
 import re
+from typing import Any
+
+from sphinx.application import Sphinx
 
 import interface_gfbe
 
@@ -38,45 +41,72 @@ html_domain_indices = False
 # A summary under each search result is fetched from its page, which browsers forbid under file://.
 html_show_search_summary = False
 
+# An entry of a list in index.md: "- [Title](page.md)". The groups are the title and the page without its suffix.
+_INDEX_ENTRY = re.compile(r"^- \[(.+?)\]\((\S+?)\.(?:md|ipynb)\)", re.MULTILINE)
+# Inline code, or a bar outside it.
+_CODE_OR_BAR = re.compile(r"``.*?``|\|")
+_SECTION_START = "\n## "
+
+
+def _directive(name: str, body: str) -> str:
+    """Return a MyST directive. Its body ends with a newline."""
+    return f"```{{{name}}}\n{body}```\n"
+
 
 def _navigation(index: str) -> str:
-    """A hidden table of contents for each list of the index, so a page that the index lacks gets a warning."""
+    """Return a hidden table of contents for each list of the index, so that a page which it lacks gets a warning."""
     trees = []
-    for section in index.split("\n## ")[1:]:
-        if pages := re.findall(r"^- \[(.+?)\]\((\S+?)\.(?:md|ipynb)\)", section, re.MULTILINE):
-            entries = "".join(f"{title} <{page}>\n" for title, page in pages)
-            trees.append(f"```{{toctree}}\n:hidden:\n:caption: {section.splitlines()[0]}\n\n{entries}```\n\n")
+    for section in index.split(_SECTION_START)[1:]:
+        entries = "".join(f"{title} <{page}>\n" for title, page in _INDEX_ENTRY.findall(section))
+        if entries:
+            heading = section.splitlines()[0]
+            trees.append(_directive("toctree", f":hidden:\n:caption: {heading}\n\n{entries}") + "\n")
     return "".join(trees)
 
 
-def _docstrings() -> str:
-    text = "\n```{eval-rst}\n.. module:: interface_gfbe\n```\n"
-    for title, is_kind, directive in (
-        ("Functions", inspect.isfunction, ".. autofunction:: {}\n"),
-        ("Classes", inspect.isclass, ".. autoclass:: {}()\n   :members:\n"),
-    ):
-        names = [name for name in interface_gfbe.__all__ if is_kind(getattr(interface_gfbe, name))]
-        text += f"\n## {title}\n\n```{{eval-rst}}\n" + "\n".join(map(directive.format, sorted(names))) + "```\n"
+def _api_reference() -> str:
+    """Return the directives that show the docstring of each public function and class."""
+    functions = []
+    classes = []
+    for name in sorted(interface_gfbe.__all__):
+        member = getattr(interface_gfbe, name)
+        if inspect.isfunction(member):
+            functions.append(f".. autofunction:: {name}\n")
+        elif inspect.isclass(member):
+            classes.append(f".. autoclass:: {name}()\n   :members:\n")
+    text = "\n" + _directive("eval-rst", ".. module:: interface_gfbe\n")
+    text += "\n## Functions\n\n" + _directive("eval-rst", "\n".join(functions))
+    text += "\n## Classes\n\n" + _directive("eval-rst", "\n".join(classes))
     return text
 
 
-def _complete(app, page, source):
+def _complete_page(app: Sphinx, page: str, source: list[str]) -> None:
+    """Add the generated parts to a page. Sphinx passes its text as a list of one string, to be changed in place."""
+    text = source[0]
     if page == "index":
-        # Before the first section, or the pages would count as parts of the last.
-        source[0] = source[0].replace("\n## ", f"\n{_navigation(source[0])}## ", 1)
+        # The tables go before the first section, or the pages would count as parts of the last.
+        source[0] = text.replace(_SECTION_START, f"\n{_navigation(text)}## ", 1)
     elif page == "docstrings":
-        source[0] += _docstrings()
+        source[0] = text + _api_reference()
 
 
-def _keep_bars(app, kind, name, subject, options, lines):
-    """In a docstring |b| is a length, which reStructuredText would take for a substitution."""
-    in_example = False
+def _escape_if_bar(found: re.Match[str]) -> str:
+    return r"\|" if found[0] == "|" else found[0]
+
+
+def _escape_bars(app: Sphinx, kind: str, name: str, subject: Any, options: Any, lines: list[str]) -> None:
+    """Escape the bars in a docstring's prose, where reStructuredText would take the length |b| for a substitution."""
+    # An example runs from its first prompt to the next blank line.
+    is_in_example = False
     for number, line in enumerate(lines):
-        in_example = bool(line.strip()) and (in_example or line.lstrip().startswith(">>>"))
-        if not in_example:
-            lines[number] = re.sub(r"``.*?``|\|", lambda found: r"\|" if found[0] == "|" else found[0], line)
+        if line.lstrip().startswith(">>>"):
+            is_in_example = True
+        elif not line.strip():
+            is_in_example = False
+        if not is_in_example:
+            lines[number] = _CODE_OR_BAR.sub(_escape_if_bar, line)
 
 
-def setup(app):
-    app.connect("autodoc-process-docstring", _keep_bars)
-    app.connect("source-read", _complete)
+def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-docstring", _escape_bars)
+    app.connect("source-read", _complete_page)

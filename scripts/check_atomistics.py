@@ -9,42 +9,74 @@ import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from pymatgen.core import Lattice, Structure
 
 from interface_gfbe import Job, Verification, build, verify
-from interface_gfbe.atoms.analysis.verification import ArrayCheck
-from interface_gfbe.atoms.model import running
+from interface_gfbe._arrays import Array
+from interface_gfbe.atoms.model.model import Model
 from interface_gfbe.network.pattern import Pattern
-from interface_gfbe.workflow.build import Build
+from interface_gfbe.results.build import Build
 
-CUBE = {"relationship": "cube-on-cube", "terrace": "001"}
+CUBE_ON_CUBE = {"relationship": "cube-on-cube", "terrace": "001"}
 TWIN = {"relationship": "twin", "terrace": "111"}
 # Lattice parameters are those of the potentials, as gfbe verify reports them.
 MAGNESIUM = {"a": 3.1842, "c": 5.1844}
 BCC_ZIRCONIUM = Structure(Lattice.cubic(3.5756), ["Zr", "Zr"], [[0, 0, 0], [0.5, 0.5, 0.5]])
-# Left free, the bcc crystal turns into hcp.
-HELD = {"Zr bcc/hcp, broad face": 8.0}
-# The structure, OVITO's name for its lattice, the terrace, the potential, and that one's lattice parameter.
-TWISTED = {
-    "Cu": ("Cu", "FCC", "111", "Cu_mishin1", 3.615),
-    "Si": ("Si", "CubicDiamond", "111", "Si.sw", 5.431),
-    "Fe": ("Fe-bcc", "BCC", "110", "Fe_mm", 2.8553),
+# Atoms beyond this many angstrom from the interface are held. Left free, the bcc crystal turns into hcp.
+HOLD_BEYOND = {"Zr bcc/hcp, broad face": 8.0}
+# The starts are compared on this many of the interfaces, from the first on.
+INTERFACES_WITH_STARTS = 4
+
+
+class TwistedMaterial(NamedTuple):
+    """A crystal for twist boundaries, with OVITO's name for its lattice and the potential's lattice parameter."""
+
+    structure: str
+    ovito_lattice: str
+    terrace: str
+    potential: str
+    lattice_parameter: float
+
+
+class TwistCase(NamedTuple):
+    """A key of ``MATERIALS``, the twist in degrees, and the thickness of each crystal in angstrom."""
+
+    material: str
+    twist: float
+    thickness: float
+
+
+MATERIALS = {
+    "Cu": TwistedMaterial("Cu", "FCC", "111", "Cu_mishin1", 3.615),
+    "Si": TwistedMaterial("Si", "CubicDiamond", "111", "Si.sw", 5.431),
+    "Fe": TwistedMaterial("Fe-bcc", "BCC", "110", "Fe_mm", 2.8553),
 }
-# Twists and thicknesses. The (111) angles have exact cells.
-TWISTS = ("Cu", 6.009, 20), ("Cu", 2.646, 30), ("Si", 6.009, 22), ("Si", 3.481, 30), ("Fe", 4.05, 20), ("Fe", 2.89, 25)
-# Angstrom: OVITO's Burgers vector is this near to that of its family. It is turned with one of the crystals.
-SAME_VECTOR = 0.4
+# The (111) angles have exact cells.
+TWIST_CASES = [
+    TwistCase("Cu", twist=6.009, thickness=20),
+    TwistCase("Cu", twist=2.646, thickness=30),
+    TwistCase("Si", twist=6.009, thickness=22),
+    TwistCase("Si", twist=3.481, thickness=30),
+    TwistCase("Fe", twist=4.05, thickness=20),
+    TwistCase("Fe", twist=2.89, thickness=25),
+]
+# OVITO analyses this many copies of the cell along each of its edges.
+COPIES = 2
+# OVITO's Burgers vector is within this many angstrom of that of its family. It is rotated with one of the crystals.
+BURGERS_TOLERANCE = 0.4
 
 
-def jobs() -> dict[str, Job]:
+def interfaces() -> dict[str, Job]:
+    """Return the jobs of the tables "lines" and "starts", by the names of their rows."""
     return {
-        "Cu (001) twist, 4.979°": Job.from_structures("Cu", "Cu", **CUBE, twist=4.979, potential="Cu_mishin1"),
+        "Cu (001) twist, 4.979°": Job.from_structures("Cu", "Cu", **CUBE_ON_CUBE, twist=4.979, potential="Cu_mishin1"),
         "Au/Pd (001)": Job.from_structures(
             "Au",
             "Pd",
-            **CUBE,
+            **CUBE_ON_CUBE,
             minus={"a": 4.08},
             plus={"a": 3.89},
             max_spacing_change=0.03,
@@ -74,38 +106,62 @@ def jobs() -> dict[str, Job]:
     }
 
 
-def described(checked: Verification) -> str:
-    def one(array: ArrayCheck) -> str:
+def table_row(*cells: str) -> str:
+    return "| " + " | ".join(cells) + " |"
+
+
+def print_header(*titles: str) -> None:
+    print(table_row(*titles))
+    print("|---" * len(titles) + "|")
+
+
+def describe_arrays(checked: Verification) -> str:
+    """Return the Burgers vector, step and spacing of each array that was measured; or the verdict, if none was."""
+    texts = []
+    for array in checked.arrays:
+        if not array.spacing:
+            continue
         step = "" if array.h is None else f", h = {array.h / checked.plane_spacing:.3g} planes"
-        return f"{array.label}{step}, {array.spacing:.1f} Å"
+        texts.append(f"{array.label}{step}, {array.spacing:.1f} Å")
+    return "; ".join(texts) or checked.verdict
 
-    return "; ".join(one(array) for array in checked.arrays if array.spacing) or checked.verdict
 
-
-def lines(folder: Path) -> None:
-    print("| Interface | Atoms | Strain | Spacings before, in the cell | As built | Relaxed | J/m² | Agrees |")
-    print("|---" * 8 + "|")
-    for name, job in jobs().items():
+def print_lines(folder: Path) -> None:
+    """Print the lines that ``verify`` finds in each interface, as built and relaxed. Its remarks follow each row."""
+    print_header(
+        "Interface", "Atoms", "Strain", "Spacings before, in the cell", "As built", "Relaxed", "J/m²", "Agrees"
+    )
+    for name, job in interfaces().items():
         built = build(job, output=folder, force=True)
-        start, end = verify(folder, max_iterations=0), verify(folder, hold_beyond=HELD.get(name))
-        spacings = "; ".join(f"{a['spacing_before']:.1f}, {a['spacing']:.1f}" for a in built.as_dict()["arrays"])
-        print(
-            f"| {name} | {len(built.atoms):,} | {built.cell.strain:.3%} | {spacings} | {described(start)} | "
-            f"{described(end)} | {end.cell_energy:.3f} | as built: {start.verdict}; relaxed: {end.verdict} |",
-            f"Relaxed with {end.atoms:,} atoms.",
-            *(change.text for change in end.changes),
-            *end.warnings,
-            flush=True,
+        as_built = verify(folder, max_iterations=0)
+        relaxed = verify(folder, hold_beyond=HOLD_BEYOND.get(name))
+        spacings = [f"{array['spacing_before']:.1f}, {array['spacing']:.1f}" for array in built.as_dict()["arrays"]]
+        row = table_row(
+            name,
+            f"{len(built.atoms):,}",
+            f"{built.cell.strain:.3%}",
+            "; ".join(spacings),
+            describe_arrays(as_built),
+            describe_arrays(relaxed),
+            f"{relaxed.cell_energy:.3f}",
+            f"as built: {as_built.verdict}; relaxed: {relaxed.verdict}",
         )
+        changes = [change.text for change in relaxed.changes]
+        print(row, f"Relaxed with {relaxed.atoms:,} atoms.", *changes, *relaxed.warnings, flush=True)
 
 
 @dataclass(frozen=True)
-class Judged:
+class FamilyComparison:
     """One family of a pattern, and OVITO's segments of that Burgers vector. Lengths are in angstrom.
 
     Attributes:
-        lengths: From node to node, signed by whether the segment runs along the predicted line direction.
-        period: The mean distance from a segment to the nearest other one.
+        label: Of the predicted Burgers vector, in the indices of minus.
+        burgers: The length of that vector.
+        predicted_length: Of one segment.
+        predicted_count: The segments in the copies of the cell that OVITO analyses.
+        found_burgers: The mean length of OVITO's Burgers vectors.
+        lengths: Of OVITO's segments from node to node, signed by whether they run along the predicted line direction.
+        period: The mean distance from one of those segments to the nearest other one.
     """
 
     label: str
@@ -113,92 +169,160 @@ class Judged:
     predicted_length: float
     predicted_count: float
     found_burgers: float
-    lengths: np.ndarray
+    lengths: Array
     period: float
 
 
+class OvitoSegments(NamedTuple):
+    """The dislocations that OVITO finds: their (n, 3) ``starts``, ``ends`` and ``burgers`` vectors, in our sense."""
+
+    starts: Array
+    ends: Array
+    burgers: Array
+
+
 def twisted(name: str, twist: float, thickness: float, folder: Path) -> tuple[Build, Verification]:
-    structure, _, terrace, potential, a = TWISTED[name]
-    keys = {"terrace": terrace, "twist": twist, "minus": {"a": a}, "plus": {"a": a}, "potential": potential}
-    atoms = {"thickness": thickness, "max_spacing_change": 0.05}
-    built = build(structure, structure, **CUBE | keys, atoms=atoms, output=folder, force=True)
+    """Build a twist boundary of one of the ``MATERIALS`` in a folder, and relax it there."""
+    material = MATERIALS[name]
+    built = build(
+        material.structure,
+        material.structure,
+        relationship="cube-on-cube",
+        terrace=material.terrace,
+        twist=twist,
+        minus={"a": material.lattice_parameter},
+        plus={"a": material.lattice_parameter},
+        potential=material.potential,
+        atoms={"thickness": thickness, "max_spacing_change": 0.05},
+        output=folder,
+        force=True,
+    )
     return built, verify(folder, thicken=False)
 
 
-def judged(name: str, built: Build, pattern: Pattern, folder: Path) -> tuple[list[Judged], float]:
-    """The relaxed cell, two by two, beside a pattern in the cell's axes; and the share of line length in no family."""
+def ovito_segments(dump: Path, ovito_lattice: str) -> OvitoSegments:
+    """Run OVITO's dislocation extraction algorithm (DXA) on ``COPIES`` by ``COPIES`` of a relaxed cell."""
     from ovito.io import import_file
     from ovito.modifiers import DislocationAnalysisModifier, ReplicateModifier
 
-    pipeline = import_file(str(folder / "verify.dump"))
-    lattice = getattr(DislocationAnalysisModifier.Lattice, TWISTED[name][1])
-    pipeline.modifiers.append(ReplicateModifier(num_x=2, num_y=2))
+    lattice = getattr(DislocationAnalysisModifier.Lattice, ovito_lattice)
+    pipeline = import_file(str(dump))
+    pipeline.modifiers.append(ReplicateModifier(num_x=COPIES, num_y=COPIES))
     pipeline.modifiers.append(DislocationAnalysisModifier(input_crystal_structure=lattice))
-    data, edges, rows = pipeline.compute(), 2 * built.atoms.box[:2], []
-    ends = np.array([[piece.points[0], piece.points[-1]] for piece in data.dislocations.lines])
-    # OVITO's circuit has the opposite sense to ours.
-    vectors = -np.array([piece.spatial_burgers_vector for piece in data.dislocations.lines])
-    images = (np.indices((5, 5)).reshape(2, -1).T - 2) @ edges
-    lengths, unmatched = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1), np.ones(len(ends), bool)
+    analysis = pipeline.compute()
+    lines = analysis.dislocations.lines
+    return OvitoSegments(
+        starts=np.array([line.points[0] for line in lines]),
+        ends=np.array([line.points[-1] for line in lines]),
+        # OVITO's circuit has the opposite sense to ours.
+        burgers=-np.array([line.spatial_burgers_vector for line in lines]),
+    )
+
+
+def mean_nearest_distance(points: Array, edges: Array) -> float:
+    """Return the mean distance from each of the (n, 3) points to the nearest other, in a cell with (2, 3) edges."""
+    steps = range(-2, 3)
+    translations = np.array([(i, j) for i in steps for j in steps]) @ edges
+    images = (points[:, None] + translations).reshape(-1, 3)
+    distances = np.linalg.norm(points[:, None] - images, axis=2)
+    # The nearest image of all is the point itself.
+    return float(np.sort(distances, axis=1)[:, 1].mean())
+
+
+def judged(name: str, built: Build, pattern: Pattern, folder: Path) -> tuple[list[FamilyComparison], float]:
+    """Compare a pattern with the dislocations that OVITO finds in the relaxed cell.
+
+    Args:
+        name: A key of ``MATERIALS``.
+        built: The cell.
+        pattern: The predicted lines, in the cell's axes.
+        folder: Where ``verify`` has left the relaxed atoms.
+
+    Returns:
+        A comparison for each family, and the fraction of OVITO's line length that belongs to none of them.
+    """
+    segments = ovito_segments(folder / "verify.dump", MATERIALS[name].ovito_lattice)
+    chords = segments.ends - segments.starts
+    middles = (segments.starts + segments.ends) / 2
+    edges = COPIES * built.atoms.box[:2]
+    area = float(np.linalg.norm(np.cross(*edges)))
+
+    comparisons = []
+    is_unexplained = np.ones(len(chords), bool)
     for family in pattern.families:
-        burgers, array = built.cell.rotation @ family.array.burgers, family.array
-        signs = sum(sign * (np.linalg.norm(vectors - sign * burgers, axis=1) < SAME_VECTOR) for sign in (1, -1))
-        own = np.flatnonzero(signs)
-        unmatched[own] = False
-        middles = ends[own].mean(axis=1)
-        apart = np.linalg.norm(middles[:, None, None] - middles[:, None] + images, axis=3).reshape(len(own), -1)
-        rows.append(
-            Judged(
-                pattern.network.reference.minus.label(array.burgers),
-                float(np.linalg.norm(burgers)),
-                family.length,
-                float(np.linalg.norm(np.cross(*edges))) / array.spacing / family.length,
-                float(np.linalg.norm(vectors[own], axis=1).mean()),
-                signs[own] * ((ends[own, 1] - ends[own, 0]) @ array.line),
-                float(np.sort(apart, axis=1)[:, 1].mean()),
+        array = family.array
+        burgers = built.cell.rotation @ array.burgers
+        # A segment that OVITO follows the other way has the opposite Burgers vector.
+        is_forward = np.linalg.norm(segments.burgers - burgers, axis=1) < BURGERS_TOLERANCE
+        is_reversed = np.linalg.norm(segments.burgers + burgers, axis=1) < BURGERS_TOLERANCE
+        is_member = is_forward | is_reversed
+        is_unexplained[is_member] = False
+        signed_lengths = np.where(is_forward, 1, -1) * (chords @ array.line)
+        comparisons.append(
+            FamilyComparison(
+                label=pattern.network.reference.minus.label(array.burgers),
+                burgers=float(np.linalg.norm(burgers)),
+                predicted_length=family.length,
+                predicted_count=area / array.spacing / family.length,
+                found_burgers=float(np.linalg.norm(segments.burgers[is_member], axis=1).mean()),
+                lengths=signed_lengths[is_member],
+                period=mean_nearest_distance(middles[is_member], edges),
             )
         )
-    return rows, float(lengths[unmatched].sum() / lengths.sum())
+    lengths = np.linalg.norm(chords, axis=1)
+    return comparisons, float(lengths[is_unexplained].sum() / lengths.sum())
 
 
-def patterns(folder: Path) -> None:
-    print(
-        "| Twist | Atoms | verify | b | Its length | Segments | Their length | Period | Others |\n" + "|---" * 9 + "|"
-    )
-    for name, twist, thickness in TWISTS:
+def describe_verdict(checked: Verification) -> str:
+    kinds = [change.kind if change.predicted else f"{change.kind} (not predicted)" for change in checked.changes]
+    return f"{checked.verdict}: {', '.join(kinds)}"
+
+
+def print_patterns(folder: Path) -> None:
+    """Print a row for each family of each twist boundary. A pair of numbers is the prediction, and then OVITO's."""
+    print_header("Twist", "Atoms", "verify", "b", "Its length", "Segments", "Their length", "Period", "Others")
+    for name, twist, thickness in TWIST_CASES:
         built, checked = twisted(name, twist, thickness, folder)
         split = built.plan.result.splits.of(built.cell.network) if checked.partials else None
-        rows, others = judged(name, built, pattern := split or built.cell.pattern, folder)
-        named = ", ".join(change.kind + " (not predicted)" * (not change.predicted) for change in checked.changes)
-        for row in rows:
-            print(
-                f"| {name} {twist}° | {len(built.atoms):,} | {checked.verdict}: {named} | {row.label} | "
-                f"{row.burgers:.2f}, {row.found_burgers:.2f} | {row.predicted_count:.0f}, {len(row.lengths)} | "
-                f"{row.predicted_length:.1f}, {row.lengths.mean():.1f} | "
-                f"{np.linalg.norm(pattern.cell[0]):.1f}, {row.period:.1f} | {others:.0%} |",
-                flush=True,
+        pattern = split or built.cell.pattern
+        families, unexplained_fraction = judged(name, built, pattern, folder)
+        for family in families:
+            row = table_row(
+                f"{name} {twist}°",
+                f"{len(built.atoms):,}",
+                describe_verdict(checked),
+                family.label,
+                f"{family.burgers:.2f}, {family.found_burgers:.2f}",
+                f"{family.predicted_count:.0f}, {len(family.lengths)}",
+                f"{family.predicted_length:.1f}, {family.lengths.mean():.1f}",
+                f"{np.linalg.norm(pattern.cell[0]):.1f}, {family.period:.1f}",
+                f"{unexplained_fraction:.0%}",
             )
+            print(row, flush=True)
         print("Faulted:", checked.fault_share, "Lengths by verify:", [array.length for array in checked.arrays])
 
 
-def starts(folder: Path) -> None:
-    print("| Interface | Start | Excess at the start | Total at the end | Iterations |\n" + "|---" * 5 + "|")
-    for name, job in list(jobs().items())[:4]:
+def print_starts(folder: Path) -> None:
+    """Print how high each way of starting the atoms begins, where it ends, and the iterations in between."""
+    print_header("Interface", "Start", "Excess at the start", "Total at the end", "Iterations")
+    for name, job in list(interfaces().items())[:INTERFACES_WITH_STARTS]:
         for start in ("rigid", "coherent", "elastic"):
             built = build(job, start=start, output=folder, force=True)
-            with running(built.potential) as engine:
-                last = engine.relax(built.atoms)
-            row = name, start, f"{verify(folder, max_iterations=0).cell_energy:.3f}", f"{last.energy:.3f}"
-            print("|", " | ".join([*row, str(last.iterations)]), "|", flush=True)
+            excess = verify(folder, max_iterations=0).cell_energy
+            with Model(built.potential, built.atoms.species) as model:
+                relaxed = model.relax(built.atoms)
+            print(table_row(name, start, f"{excess:.3f}", f"{relaxed.energy:.3f}", str(relaxed.iterations)), flush=True)
 
 
 def main() -> None:
-    tables = {"lines": lines, "patterns": patterns, "starts": starts}
-    if not set(sys.argv[1:]) <= set(tables):
+    """Print the tables that the arguments name, or all."""
+    printers = {"lines": print_lines, "patterns": print_patterns, "starts": print_starts}
+    names = sys.argv[1:] or list(printers)
+    if any(name not in printers for name in names):
         sys.exit(__doc__)
-    for name in sys.argv[1:] or tables:
+    for name in names:
         with tempfile.TemporaryDirectory() as folder:
-            tables[name](Path(folder))
+            printers[name](Path(folder))
         print()
 
 

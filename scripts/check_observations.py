@@ -1,84 +1,181 @@
-"""The first answer beside the structure that is reported for an interface, as the table of docs/observations.md."""
+"""The first answer beside the structure that is reported for an interface, as the table of docs/observations.md.
+
+The reported structures are in observations.toml.
+"""
 
 import tomllib
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from _structures import crystal
 
 from interface_gfbe import solve
+from interface_gfbe._arrays import Array
 
-Row = dict[str, Any]
-# The share by which |b| and |h| may miss, and the default for a spacing. Degrees for a character and a plane.
-SIZE, SPACING, CHARACTER, PLANE = 0.05, 0.1, 10, 5
-# Where lines may join, a family with less than this share of the line length counts as their junction.
-JUNCTION = 0.1
+# A table of observations.toml, or a part of a result's ``as_dict``.
+Entry = dict[str, Any]
+# A set of lines as observations.toml has it. Any of these keys may be missing: the sizes "b" and "h" and the spacing
+# "d" in angstrom, the "character" in degrees, the "count" of such sets, and the tolerance "within" of the spacing.
+LineSet = dict[str, float]
+
+OBSERVATIONS = Path(__file__).with_name("observations.toml")
+
+# The fraction by which |b| and |h| may miss.
+SIZE_TOLERANCE = 0.05
+# The fraction by which a spacing may miss, unless its case says otherwise.
+SPACING_TOLERANCE = 0.1
+# Each length may miss by this many angstrom more, so that a reported zero can be met.
+LENGTH_SLACK = 0.02
+# The degrees by which a line's character may miss.
+CHARACTER_TOLERANCE = 10
+# The degrees by which a plane may miss, unless its case says otherwise.
+PLANE_TOLERANCE = 5
+# The fraction of the line length that a family which was not reported may have, by its case's key "others". Where
+# lines may join, a short family counts as their junction.
+UNREPORTED_FRACTION = {"any": 1, "junctions": 0.1}
+
+# A length below this many angstrom is zero, and is not printed.
+ZERO_LENGTH = 1e-6
+# Two families are alike if their vectors and steps agree to this many decimals.
+ALIKE_DECIMALS = 4
+CHARACTER_NAMES = {0: "screw", 90: "edge"}
 
 
-def described(lines: list[Row]) -> str:
-    def words(line: Row) -> str:
-        text = ", ".join(f"{key} {float(f'{line[key]:.3g}'):g}" for key in ("b", "h", "d") if line.get(key, 0) > 1e-6)
-        angle = line.get("character")
-        return text + ("" if angle is None else {0: ", screw", 90: ", edge"}.get(round(angle), ""))
+class Comparison(NamedTuple):
+    """The texts of what is ``reported`` and what is ``predicted``, and whether the report ``is_met``."""
 
-    counts = Counter(words(line) for line in lines for _ in range(line.get("count", 1)))
-    return "; ".join(f"{count} of " * (count > 1) + text for text, count in counts.items())
+    reported: str
+    predicted: str
+    is_met: bool
 
 
-def sizes(mode: Row) -> Row:
+def describe_set(lines: LineSet) -> str:
+    """Return text such as "b 2.52, d 99, edge", with three significant digits."""
+    parts = []
+    for key in ("b", "h", "d"):
+        if lines.get(key, 0) > ZERO_LENGTH:
+            # Going through a float keeps a large number from being written with an exponent.
+            rounded = float(f"{lines[key]:.3g}")
+            parts.append(f"{key} {rounded:g}")
+    character = lines.get("character")
+    if character is not None and round(character) in CHARACTER_NAMES:
+        parts.append(CHARACTER_NAMES[round(character)])
+    return ", ".join(parts)
+
+
+def describe_sets(line_sets: list[LineSet]) -> str:
+    """Return the text of several sets of lines. Those that read alike are counted, as in "2 of b 2.52"."""
+    counts: Counter[str] = Counter()
+    for lines in line_sets:
+        counts[describe_set(lines)] += lines.get("count", 1)
+    return "; ".join(f"{count} of {text}" if count > 1 else text for text, count in counts.items())
+
+
+def sizes_of(mode: Entry) -> LineSet:
     return {"b": float(np.linalg.norm(mode["b"])), "h": abs(mode["h"])}
 
 
-def visible(families: list[Row]) -> list[Row]:
-    """Parallel families that differ only in signs are one in a micrograph."""
-    groups: dict[tuple, list[Row]] = {}
+def _without_sign(vector: list[float]) -> tuple[float, ...]:
+    """Return a key that a vector shares with its opposite alone: the entries of its outer product with itself."""
+    return tuple(np.outer(vector, vector).round(ALIKE_DECIMALS).ravel())
+
+
+def visible_sets(families: list[Entry]) -> list[LineSet]:
+    """Return the families as a micrograph shows them: parallel ones that differ only in signs are one set."""
+    groups: dict[tuple, list[Entry]] = {}
     for family in families:
-        unsigned = [np.outer(family[key], family[key]).round(4).ravel() for key in ("b", "line")]
-        groups.setdefault((*unsigned[0], *unsigned[1], round(abs(family["h"]), 4)), []).append(family)
-    return [
-        {**sizes(group[0]), "d": 1 / sum(1 / f["spacing"] for f in group), "character": group[0]["character"]}
-        for group in groups.values()
-    ]
+        key = (_without_sign(family["b"]), _without_sign(family["line"]), round(abs(family["h"]), ALIKE_DECIMALS))
+        groups.setdefault(key, []).append(family)
+    line_sets = []
+    for group in groups.values():
+        density = sum(1 / family["spacing"] for family in group)
+        line_sets.append(sizes_of(group[0]) | {"d": 1 / density, "character": group[0]["character"]})
+    return line_sets
 
 
-def fits(reported: Row, found: Row) -> bool:
-    slack = {"b": SIZE, "h": SIZE, "d": reported.get("within", SPACING)}
-    close = all(
-        abs(found[key] - reported[key]) <= slack[key] * reported[key] + 0.02 for key in slack if key in reported
-    )
-    return close and ("character" not in reported or abs(found["character"] - reported["character"]) < CHARACTER)
+def matches(reported: LineSet, predicted: LineSet) -> bool:
+    """Whether the predicted lines have all that is reported, within the tolerances."""
+    tolerances = {"b": SIZE_TOLERANCE, "h": SIZE_TOLERANCE, "d": reported.get("within", SPACING_TOLERANCE)}
+    for key, tolerance in tolerances.items():
+        if key in reported and abs(predicted[key] - reported[key]) > tolerance * reported[key] + LENGTH_SLACK:
+            return False
+    if "character" not in reported:
+        return True
+    return abs(predicted["character"] - reported["character"]) < CHARACTER_TOLERANCE
 
 
-def compared(case: Row) -> tuple[str, str, bool]:
-    """What is reported, what is predicted, and whether they agree."""
-    result = solve(*map(crystal, case["crystals"]), **case["job"]).as_dict()
-    network = result["networks"][0]
+def _standard_normal(indices: list[float]) -> Array:
+    """Return the unit normal of a plane of a cubic crystal, moved by symmetry into the standard triangle."""
+    return np.sort(np.abs(indices)) / np.linalg.norm(indices)
+
+
+def compare_plane(case: Entry, network: Entry) -> Comparison:
+    """Compare a reported habit plane with the network's."""
+    cosine = _standard_normal(case["plane"]) @ _standard_normal(network["plane_minus"])
+    angle = float(np.degrees(np.arccos(min(cosine, 1))))
+    indices = " ".join(f"{index:g}" for index in case["plane"])
+    return Comparison(f"({indices})", f"{angle:.1f}° away", is_met=angle <= case.get("within", PLANE_TOLERANCE))
+
+
+def compare_gliding(case: Entry, gliding_modes: list[Entry]) -> Comparison:
+    """Compare a reported gliding disconnection with the predicted ones. It is met if it is the first or the second."""
+    reported = "Gliding: " + describe_sets([case["gliding"]])
+    for mode, suffix in zip(gliding_modes, ("", ", second"), strict=False):
+        if matches(case["gliding"], sizes_of(mode)):
+            return Comparison(reported, describe_set(sizes_of(mode)) + suffix, is_met=True)
+    return Comparison(reported, describe_set(sizes_of(gliding_modes[0])), is_met=False)
+
+
+def compare_lines(case: Entry, network: Entry) -> Comparison:
+    """Compare reported lines with the network's. Each must occur as often as reported, with few others beside them."""
+    is_split = case.get("split", False)
+    pattern = network["split"] if is_split else network["pattern"]
+    predicted = visible_sets(pattern["families"])
+
+    is_met = True
+    for reported in case["lines"]:
+        matching = [lines for lines in predicted if matches(reported, lines)]
+        if len(matching) != reported.get("count", 1):
+            is_met = False
+
+    total_density = sum(1 / lines["d"] for lines in predicted)
+    allowed_density = UNREPORTED_FRACTION.get(case.get("others"), 0) * total_density
+    for lines in predicted:
+        is_reported = any(matches(reported, lines) for reported in case["lines"])
+        if not is_reported and 1 / lines["d"] > allowed_density:
+            is_met = False
+
+    prefix = "Partials: " if is_split else ""
+    return Comparison(prefix + describe_sets(case["lines"]), describe_sets(predicted), is_met)
+
+
+def compare(case: Entry) -> Comparison:
+    """Solve a case's job, and compare its best network with whatever the case reports."""
+    crystals = [crystal(name) for name in case["crystals"]]
+    result = solve(*crystals, **case["job"]).as_dict()
+    best_network = result["networks"][0]
     if "plane" in case:
-        reported, normal = (np.sort(np.abs(v)) / np.linalg.norm(v) for v in (case["plane"], network["plane_minus"]))
-        angle = float(np.degrees(np.arccos(min(reported @ normal, 1))))
-        return "({:g} {:g} {:g})".format(*case["plane"]), f"{angle:.1f}° away", angle <= case.get("within", PLANE)
+        return compare_plane(case, best_network)
     if "gliding" in case:
-        first = [sizes(mode) for mode in result["gliding"][:2]]
-        rank = next((i for i, mode in enumerate(first) if fits(case["gliding"], mode)), None)
-        told = described([first[rank or 0]]) + ", second" * bool(rank)
-        return "Gliding: " + described([case["gliding"]]), told, rank is not None
-    lines, found = case["lines"], visible(network["split" if case.get("split") else "pattern"]["families"])
-    density = sum(1 / line["d"] for line in found)
-    others = [line for line in found if not any(fits(reported, line) for reported in lines)]
-    allowed = {"any": 1, "junctions": JUNCTION}.get(case.get("others", ""), 0)
-    met = all(sum(fits(reported, line) for line in found) == reported.get("count", 1) for reported in lines)
-    met &= all(1 / line["d"] <= allowed * density for line in others)
-    return "Partials: " * ("split" in case) + described(lines), described(found), met
+        return compare_gliding(case, result["gliding"])
+    return compare_lines(case, best_network)
+
+
+def main() -> None:
+    """Print the table, and how many of its cases are met."""
+    cases = tomllib.loads(OBSERVATIONS.read_text("utf-8"))
+    print("| Interface | Evidence | Reported | Predicted | Met |\n|---|---|---|---|---|")
+    met_count = 0
+    for name, case in cases.items():
+        reported, predicted, is_met = compare(case)
+        if is_met:
+            met_count += 1
+        verdict = "Yes" if is_met else "**No**"
+        print(f"| {name} | {case['evidence']} | {reported} | {predicted} | {verdict} |", flush=True)
+    print(f"\n{met_count} of {len(cases)}")
 
 
 if __name__ == "__main__":
-    cases = tomllib.loads(Path(__file__).with_name("observations.toml").read_text("utf-8"))
-    print("| Interface | Evidence | Reported | Predicted | Met |\n|---|---|---|---|---|")
-    count = 0
-    for name, case in cases.items():
-        reported, predicted, met = compared(case)
-        count += met
-        print(f"| {name} | {case['evidence']} | {reported} | {predicted} | {'Yes' if met else '**No**'} |", flush=True)
-    print(f"\n{count} of {len(cases)}")
+    main()

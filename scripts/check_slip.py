@@ -15,213 +15,374 @@ import time
 from dataclasses import replace
 from math import atan, degrees, sqrt
 from pathlib import Path
+from typing import Any, NamedTuple, TypedDict
+from unittest.mock import patch
 
 import numpy as np
 
-from interface_gfbe import InputError, Job, build, slip_field, solve, verify
+from interface_gfbe import InputError, Job, Result, build, slip_field, solve, verify
 from interface_gfbe.atoms.analysis import gamma
-from interface_gfbe.atoms.model import running
-from interface_gfbe.atoms.model.potentials import load_potential, locate
 from interface_gfbe.energy.slip import relax_slip
+from interface_gfbe.workflow.job_model import named_model
 
-DATA = Path(__file__).with_suffix(".json")
-# So many of the cheapest networks are relaxed: where lines are parallel, and where they cross.
-THIN_NETWORKS, WIDE_NETWORKS = 3, 1
+RELAXED_FILE = Path(__file__).with_suffix(".json")
+
+# So many of the cheapest networks are relaxed where lines are parallel and cells are thin,
+PARALLEL_NETWORKS = 3
+# and so many where lines cross.
+CROSSING_NETWORKS = 1
+# The most atoms in the cell of the cheapest network, and in those of the others.
+FIRST_MAX_ATOMS = 12_000
+OTHER_MAX_ATOMS = 4500
 # Cells of up to this many atoms are thickened until their energy has converged.
-THICKENED = 2500
-# The error that is aimed for; the share within which two relaxed networks are one; and a cell's change worth a mark.
-AIM, SAME_ENERGY, CHANGED = 0.1, 0.01, 0.02
+MAX_THICKENED_ATOMS = 2500
+# The most iterations of a relaxation.
+MAX_ITERATIONS = 1500
 
-CU, AL, NI, FE, W, MG, ZR = ([name] for name in ("Cu_mishin1", "Al_mm", "Ni_u3", "Fe_mm", "W_zhou", "Mg_mm", "Zr_mm"))
-
-
-def turn(tangent):
-    """The angle of a coincidence, from the tangent of its half."""
-    return 2 * degrees(atan(tangent))
-
-
-def same(terrace, **keys):
-    return {"planes": [terrace] * 2, "directions": [keys.pop("along")] * 2, **keys}
+# The relative error that the models aim for. A larger one is printed in bold.
+TARGET_ERROR = 0.1
+# Two relaxed networks whose energies differ by less than this fraction are equally low.
+SAME_ENERGY = 0.01
+# Modelled energies, in J/m^2, that agree to this many decimals are a tie, which the cheaper network wins.
+TIE_DECIMALS = 6
+# A cell that changes a spacing by more than this fraction is marked.
+MARKED_CHANGE = 0.02
 
 
-def twin(terrace, **keys):
-    return {"relationship": "twin", "terrace": terrace, **keys}
+class Material(NamedTuple):
+    """The names of two crystals, and the files of the potential for them."""
+
+    minus: str
+    plus: str
+    potential: list[str]
 
 
-def boundary(sigma, axis, terrace, **keys):
-    return {
-        "relationship": "grain-boundary",
-        "sigma": sigma,
-        "axis": axis,
-        "terrace": terrace,
-        "tilt_axis": axis,
-        **keys,
-    }
+CU = Material("Cu", "Cu", ["Cu_mishin1"])
+AL = Material("Al", "Al", ["Al_mm"])
+NI = Material("Ni", "Ni", ["Ni_u3"])
+FE = Material("Fe-bcc", "Fe-bcc", ["Fe_mm"])
+W = Material("W", "W", ["W_zhou"])
+MG = Material("Mg", "Mg", ["Mg_mm"])
+ZR = Material("Zr", "Zr", ["Zr_mm"])
+# These metals have no bundled structure, and get ASE's.
+FROM_ASE = ("W", "V", "Pt")
 
 
-R2, R3 = sqrt(2), sqrt(3)
-# Name: the kind, the crystals, the potential and the job's keys.
+class CheckedInterface(NamedTuple):
+    """The ``kind`` that the table prints, the ``material``, and the job's ``keys``."""
+
+    kind: str
+    material: Material
+    keys: dict[str, Any]
+
+
+def _aligned(terrace: str, direction: str) -> dict[str, Any]:
+    """Return the keys of a reference state with this plane and this direction in both crystals."""
+    return {"planes": [terrace, terrace], "directions": [direction, direction]}
+
+
+def twist(material: Material, terrace: str, direction: str, tan_half: float) -> CheckedInterface:
+    """Return a twist boundary at a coincidence, which is given by the tangent of half its angle."""
+    return CheckedInterface("twist", material, _aligned(terrace, direction) | {"twist": 2 * degrees(atan(tan_half))})
+
+
+def tilt(material: Material, terrace: str, axis: str, tan_half: float) -> CheckedInterface:
+    """Return a tilt boundary at a coincidence, which is given by the tangent of half its angle."""
+    return CheckedInterface("tilt", material, _aligned(terrace, axis) | {"tilt": 2 * degrees(atan(tan_half))})
+
+
+def misfit(material: Material, terrace: str, direction: str) -> CheckedInterface:
+    return CheckedInterface("misfit", material, _aligned(terrace, direction) | {"sigma": [1, 1]})
+
+
+def stepped_twin(material: Material, terrace: str, axis: str, **angle: float) -> CheckedInterface:
+    """Return a twin boundary with a ``tilt`` or an ``inclination`` about an axis, in degrees."""
+    return CheckedInterface(
+        "stepped", material, {"relationship": "twin", "terrace": terrace, **angle, "tilt_axis": axis}
+    )
+
+
 INTERFACES = {
-    "Cu (001), 7.63°": ("twist", "Cu", "Cu", CU, same("001", along="110", twist=turn(1 / 15))),
-    "Cu (001), 4.98°": ("twist", "Cu", "Cu", CU, same("001", along="110", twist=turn(1 / 23))),
-    "Ni (001), 8.80°": ("twist", "Ni", "Ni", NI, same("001", along="110", twist=turn(1 / 13))),
-    "Cu (111), 6.01°": ("twist", "Cu", "Cu", CU, same("111", along="1-10", twist=turn(1 / 11 / R3))),
-    "Cu (111), 3.89°": ("twist", "Cu", "Cu", CU, same("111", along="1-10", twist=turn(1 / 17 / R3))),
-    "Al (111), 5.09°": ("twist", "Al", "Al", AL, same("111", along="1-10", twist=turn(1 / 13 / R3))),
-    "Fe (110), 5.39°": ("twist", "Fe-bcc", "Fe-bcc", FE, same("110", along="001", twist=turn(1 / 15 / R2))),
-    "W (110), 7.36°": ("twist", "Fe-bcc", "Fe-bcc", W, same("110", along="001", twist=turn(1 / 11 / R2))),
-    "Fe (001), 7.63°": ("twist", "Fe-bcc", "Fe-bcc", FE, same("001", along="100", twist=turn(1 / 15))),
-    "Mg (0001), 5.09°": ("twist", "Mg", "Mg", MG, same("0001", along="2-1-10", twist=turn(1 / 13 / R3))),
-    "Zr (0001), 6.01°": ("twist", "Zr", "Zr", ZR, same("0001", along="2-1-10", twist=turn(1 / 11 / R3))),
-    "Ag/Cu (111)": ("misfit", "Ag", "Cu", ["Ag_u3", "Cu_u3"], same("111", along="1-10", sigma=[1, 1])),
-    "Pd/Ni (001)": ("misfit", "Pd", "Ni", ["Pd_u3", "Ni_u3"], same("001", along="110", sigma=[1, 1])),
-    "Pt/Cu (111)": ("misfit", "Pt", "Cu", ["Pt_u3", "Cu_u3"], same("111", along="1-10", sigma=[1, 1])),
-    "V/Fe (001)": ("misfit", "V", "Fe-bcc", ["VFe_mm"], same("001", along="100", sigma=[1, 1])),
-    "Cu (110) about [001], 2.29°": ("tilt", "Cu", "Cu", CU, same("110", along="001", tilt=turn(1 / 50))),
-    "Cu (110) about [1-12], 6.68°": ("tilt", "Cu", "Cu", CU, same("110", along="1-12", tilt=turn(sqrt(1.5) / 21))),
-    "Al (100) about [001], 5.45°": ("tilt", "Al", "Al", AL, same("100", along="001", tilt=turn(1 / 21))),
-    "Fe (100) about [001], 2.79°": ("tilt", "Fe-bcc", "Fe-bcc", FE, same("100", along="001", tilt=turn(1 / 41))),
-    "Fe (111) about [1-10], 6.48°": ("tilt", "Fe-bcc", "Fe-bcc", FE, same("111", along="1-10", tilt=turn(R2 / 25))),
-    "Mg (2-1-10) about [0001], 3.15°": ("tilt", "Mg", "Mg", MG, same("2-1-10", along="0001", tilt=turn(1 / 21 / R3))),
-    "Zr (2-1-10) about [0001], 7.34°": ("tilt", "Zr", "Zr", ZR, same("2-1-10", along="0001", tilt=turn(1 / 9 / R3))),
-    "Ni twin, tilted 2.53°": ("stepped", "Ni", "Ni", NI, twin("111", tilt=2.53, tilt_axis="1-10")),
-    "Ni twin, tilted -4°": ("stepped", "Ni", "Ni", NI, twin("111", tilt=-4.0, tilt_axis="1-10")),
-    "Cu twin, inclined 5°": ("stepped", "Cu", "Cu", CU, twin("111", inclination=5.0, tilt_axis="1-10")),
-    "Fe {112} twin, inclined 6°": ("stepped", "Fe-bcc", "Fe-bcc", FE, twin("112", inclination=6.0, tilt_axis="1-10")),
-    "Al Σ11 (113), inclined 4°": ("stepped", "Al", "Al", AL, twin("113", inclination=4.0, tilt_axis="1-10")),
-    "Cu Σ5 (310), tilted 2°": ("stepped", "Cu", "Cu", CU, twin("310", tilt=2.0, tilt_axis="001")),
-    "Mg {10-12} twin, tilted 2°": ("stepped", "Mg", "Mg", MG, twin("10-12", tilt=2.0, tilt_axis="1-210")),
-}  # fmt: skip
+    "Cu (001), 7.63°": twist(CU, "001", "110", tan_half=1 / 15),
+    "Cu (001), 4.98°": twist(CU, "001", "110", tan_half=1 / 23),
+    "Ni (001), 8.80°": twist(NI, "001", "110", tan_half=1 / 13),
+    "Cu (111), 6.01°": twist(CU, "111", "1-10", tan_half=1 / 11 / sqrt(3)),
+    "Cu (111), 3.89°": twist(CU, "111", "1-10", tan_half=1 / 17 / sqrt(3)),
+    "Al (111), 5.09°": twist(AL, "111", "1-10", tan_half=1 / 13 / sqrt(3)),
+    "Fe (110), 5.39°": twist(FE, "110", "001", tan_half=1 / 15 / sqrt(2)),
+    "W (110), 7.36°": twist(W, "110", "001", tan_half=1 / 11 / sqrt(2)),
+    "Fe (001), 7.63°": twist(FE, "001", "100", tan_half=1 / 15),
+    "Mg (0001), 5.09°": twist(MG, "0001", "2-1-10", tan_half=1 / 13 / sqrt(3)),
+    "Zr (0001), 6.01°": twist(ZR, "0001", "2-1-10", tan_half=1 / 11 / sqrt(3)),
+    "Ag/Cu (111)": misfit(Material("Ag", "Cu", ["Ag_u3", "Cu_u3"]), "111", "1-10"),
+    "Pd/Ni (001)": misfit(Material("Pd", "Ni", ["Pd_u3", "Ni_u3"]), "001", "110"),
+    "Pt/Cu (111)": misfit(Material("Pt", "Cu", ["Pt_u3", "Cu_u3"]), "111", "1-10"),
+    "V/Fe (001)": misfit(Material("V", "Fe-bcc", ["VFe_mm"]), "001", "100"),
+    "Cu (110) about [001], 2.29°": tilt(CU, "110", "001", tan_half=1 / 50),
+    "Cu (110) about [1-12], 6.68°": tilt(CU, "110", "1-12", tan_half=sqrt(1.5) / 21),
+    "Al (100) about [001], 5.45°": tilt(AL, "100", "001", tan_half=1 / 21),
+    "Fe (100) about [001], 2.79°": tilt(FE, "100", "001", tan_half=1 / 41),
+    "Fe (111) about [1-10], 6.48°": tilt(FE, "111", "1-10", tan_half=sqrt(2) / 25),
+    "Mg (2-1-10) about [0001], 3.15°": tilt(MG, "2-1-10", "0001", tan_half=1 / 21 / sqrt(3)),
+    "Zr (2-1-10) about [0001], 7.34°": tilt(ZR, "2-1-10", "0001", tan_half=1 / 9 / sqrt(3)),
+    "Ni twin, tilted 2.53°": stepped_twin(NI, "111", "1-10", tilt=2.53),
+    "Ni twin, tilted -4°": stepped_twin(NI, "111", "1-10", tilt=-4.0),
+    "Cu twin, inclined 5°": stepped_twin(CU, "111", "1-10", inclination=5.0),
+    "Fe {112} twin, inclined 6°": stepped_twin(FE, "112", "1-10", inclination=6.0),
+    "Al Σ11 (113), inclined 4°": stepped_twin(AL, "113", "1-10", inclination=4.0),
+    "Cu Σ5 (310), tilted 2°": stepped_twin(CU, "310", "001", tilt=2.0),
+    "Mg {10-12} twin, tilted 2°": stepped_twin(MG, "10-12", "1-210", tilt=2.0),
+}
 
 
-def structure(name, potential):
-    """The bundled structure, or one made here for a metal that has none."""
+class RelaxedNetwork(TypedDict):
+    """A network whose atoms were relaxed, as check_slip.json has it. An interface's networks come cheapest first.
+
+    Attributes:
+        modes: The "b" and "h" of each array, as the job key ``use`` takes them.
+        energy: In J/m^2.
+        converged: Whether that energy has converged in the crystals' thickness.
+        atoms: Their number.
+        strain: That which made the cell periodic.
+        change: The fraction by which that changed a spacing.
+    """
+
+    modes: list[dict[str, Any]]
+    energy: float
+    converged: bool
+    atoms: int
+    strain: float
+    change: float
+
+
+def read_relaxed() -> dict[str, list[RelaxedNetwork]]:
+    return json.loads(RELAXED_FILE.read_text("utf-8")) if RELAXED_FILE.exists() else {}
+
+
+def write_relaxed(relaxed: dict[str, list[RelaxedNetwork]]) -> None:
+    """Write the file with one line for each interface."""
+    lines = [f"{json.dumps(name, ensure_ascii=False)}: {json.dumps(networks)}" for name, networks in relaxed.items()]
+    RELAXED_FILE.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+
+def job_of(interface: CheckedInterface) -> Job:
+    """Return the interface's job, which names no potential."""
     from ase.build import bulk
 
-    name = "W" if potential == W else name
-    return bulk(name, cubic=True) if name in ("W", "V", "Pt") else name
+    names = (interface.material.minus, interface.material.plus)
+    structures = [bulk(name, cubic=True) if name in FROM_ASE else name for name in names]
+    return Job.from_structures(*structures, **interface.keys)
 
 
-def job_of(name):
-    _, minus, plus, potential, keys = INTERFACES[name]
-    return Job.from_structures(structure(minus, potential), structure(plus, potential), **keys)
-
-
-def relaxed(name):
-    """The cheapest networks, each built with the potential's lattice and relaxed by ``verify``."""
-    job, potential = job_of(name), INTERFACES[name][3]
+def with_potential_lattices(job: Job, potential: list[str]) -> Job:
+    """Return the job with the lattice parameters that the potential has at zero stress."""
     species = list(dict.fromkeys([job.minus.formula, job.plus.formula]))
-    with running(load_potential([locate(file) for file in potential], species)) as engine:
-        own = [engine.stress_free(crystal) for crystal in (job.minus, job.plus)]
-    for side, crystal in zip(("minus", "plus"), own, strict=True):
-        a, _, c = crystal.crystal.parameters[:3]
-        job = job.with_keys(**{side: {"a": a, "c": c} if crystal.crystal.hexagonal_axes else {"a": a}})
-    result, rows = solve(job), []
-    count = THIN_NETWORKS if result.pattern().topology == "parallel" else WIDE_NETWORKS
-    for number, network in enumerate(result.networks[:count], 1):
-        row = {"modes": [{"b": a.burgers.round(6).tolist(), "h": round(a.step_height, 6)} for a in network.arrays]}
-        with tempfile.TemporaryDirectory() as folder:
-            try:
-                built = build(result, output=folder, network_number=number, max_atoms=12_000 if number == 1 else 4500)
-            except InputError:
-                continue
-            checked = verify(folder, potential=potential, thicken=len(built.atoms) <= THICKENED, max_iterations=1500)
-        row |= {"energy": round(checked.cell_energy, 5), "converged": checked.energy is not None}
-        row |= {"atoms": checked.atoms, "strain": round(built.cell.strain, 5), "change": round(built.cell.change, 4)}
-        rows.append(row)
-    return rows
+    keys = {}
+    with named_model(species, potential) as model:
+        for side, given in (("minus", job.minus), ("plus", job.plus)):
+            crystal = model.stress_free(given).crystal
+            a, _, c = crystal.parameters[:3]
+            keys[side] = {"a": a, "c": c} if crystal.hexagonal_axes else {"a": a}
+    return job.with_keys(**keys)
 
 
-def add_atoms(names):
+def relax_network(result: Result, number: int, potential: list[str]) -> RelaxedNetwork | None:
+    """Build the network of this number, counted from 1, and relax it by ``verify``. None if it cannot be built."""
+    max_atoms = FIRST_MAX_ATOMS if number == 1 else OTHER_MAX_ATOMS
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            built = build(result, output=folder, network_number=number, max_atoms=max_atoms)
+        except InputError:
+            return None
+        is_small = len(built.atoms) <= MAX_THICKENED_ATOMS
+        checked = verify(folder, potential=potential, thicken=is_small, max_iterations=MAX_ITERATIONS)
+    arrays = result.networks[number - 1].arrays
+    return RelaxedNetwork(
+        modes=[{"b": array.burgers.round(6).tolist(), "h": round(array.step_height, 6)} for array in arrays],
+        energy=round(checked.cell_energy, 5),
+        converged=checked.energy is not None,
+        atoms=checked.atoms,
+        strain=round(built.cell.strain, 5),
+        change=round(built.cell.change, 4),
+    )
+
+
+def relax_cheapest_networks(interface: CheckedInterface) -> list[RelaxedNetwork]:
+    """Return those of the cheapest networks that can be built, each relaxed in the potential's lattice."""
+    potential = interface.material.potential
+    result = solve(with_potential_lattices(job_of(interface), potential))
+    wanted = PARALLEL_NETWORKS if result.pattern().topology == "parallel" else CROSSING_NETWORKS
+    count = min(wanted, len(result.networks))
+    networks = [relax_network(result, number, potential) for number in range(1, count + 1)]
+    return [network for network in networks if network is not None]
+
+
+def add_atoms(names: list[str]) -> None:
+    """Relax the interfaces that the file lacks. It is saved after each, so an interrupted run loses little."""
     for name in names:
-        known = json.loads(DATA.read_text("utf-8")) if DATA.exists() else {}
-        if name not in known:
-            start, known[name] = time.monotonic(), relaxed(name)
-            rows = (f"{json.dumps(key, ensure_ascii=False)}: {json.dumps(known[key])}" for key in known)
-            DATA.write_text("{\n" + ",\n".join(rows) + "\n}\n", encoding="utf-8")
-            print(name, [(row["energy"], row["atoms"]) for row in known[name]], f"{time.monotonic() - start:.0f} s")
+        relaxed = read_relaxed()
+        if name in relaxed:
+            continue
+        start = time.monotonic()
+        relaxed[name] = relax_cheapest_networks(INTERFACES[name])
+        write_relaxed(relaxed)
+        summary = [(network["energy"], network["atoms"]) for network in relaxed[name]]
+        print(name, summary, f"{time.monotonic() - start:.0f} s")
 
 
-def modelled(name, rows):
-    """The energy that ``solve`` gives each network whose atoms were relaxed."""
-    job = job_of(name).with_keys(energy={"potential": INTERFACES[name][3]})
-    return [solve(job, use=row["modes"]).best for row in rows]
+class EnergyPair(NamedTuple):
+    """A ``relaxed`` network, and the energy ``modelled`` for it by ``solve``, in J/m^2; None if it gives none."""
+
+    relaxed: RelaxedNetwork
+    modelled: float | None
+
+    @property
+    def error(self) -> float:
+        """The model's relative error, or NaN."""
+        if self.modelled is None:
+            return np.nan
+        return (self.modelled - self.relaxed["energy"]) / abs(self.relaxed["energy"])
 
 
-def table(names):
-    known, errors, agreed, cheap = json.loads(DATA.read_text("utf-8")), [], [], []
+def model_energies(interface: CheckedInterface, networks: list[RelaxedNetwork]) -> list[EnergyPair]:
+    """Return the relaxed networks with their modelled energies, in the order of those."""
+    job = job_of(interface).with_keys(energy={"potential": interface.material.potential})
+    pairs = [EnergyPair(network, solve(job, use=network["modes"]).best.interface_energy) for network in networks]
+    return sorted(pairs, key=lambda pair: np.inf if pair.modelled is None else round(pair.modelled, TIE_DECIMALS))
+
+
+def is_lowest(network: RelaxedNetwork, networks: list[RelaxedNetwork]) -> bool:
+    """Whether a network's atoms relaxed as low as those of any of the networks."""
+    lowest = min(other["energy"] for other in networks)
+    return network["energy"] <= lowest + SAME_ENERGY * abs(lowest)
+
+
+def format_relaxed(network: RelaxedNetwork) -> str:
+    """Format its energy, with an asterisk if that has not converged, and a dagger if the cell changed a spacing."""
+    text = f"{network['energy']:.3f}"
+    if not network["converged"]:
+        text += "\\*"
+    if network["change"] > MARKED_CHANGE:
+        text += "†"
+    return text
+
+
+def format_modelled(energy: float | None) -> str:
+    return "none" if energy is None else f"{energy:.3f}"
+
+
+def format_error(error: float) -> str:
+    if np.isnan(error):
+        return "none"
+    return f"{error:+.0%}" if abs(error) <= TARGET_ERROR else f"**{error:+.0%}**"
+
+
+def print_table(names: list[str]) -> None:
+    """Print a row for each interface, led by the network that the model puts lowest; and then a summary."""
+    relaxed = read_relaxed()
+    errors = []
+    # For each interface with several networks: whether the atoms are lowest in the model's choice, and in the cheapest.
+    model_is_right = []
+    cost_is_right = []
     print("| Interface | Kind | Potential | Atoms | Relaxed | Model | Error | Others: relaxed, model | Same lowest |")
     print("|---" * 9 + "|")
     for name in names:
-        rows, (kind, _, _, potential, _) = known[name], INTERFACES[name]
-        energies = [network.interface_energy for network in modelled(name, rows)]
-        pairs = sorted(
-            zip(rows, energies, strict=True), key=lambda pair: np.inf if pair[1] is None else round(pair[1], 6)
-        )
-        (row, energy), lowest = pairs[0], min(row["energy"] for row in rows)
-        errors.append(np.nan if energy is None else (energy - row["energy"]) / abs(row["energy"]))
-        agreed += [row["energy"] <= lowest + SAME_ENERGY * abs(lowest)] * (len(rows) > 1)
-        cheap += [rows[0]["energy"] <= lowest + SAME_ENERGY * abs(lowest)] * (len(rows) > 1)
-        error = (
-            "none" if energy is None else f"{errors[-1]:+.0%}" if abs(errors[-1]) <= AIM else f"**{errors[-1]:+.0%}**"
-        )
-        others = "; ".join(f"{shown(own)}, {'none' if value is None else f'{value:.3f}'}" for own, value in pairs[1:])
-        verdict = "" if len(rows) == 1 else "Yes" if agreed[-1] else "**No**"
-        cells = (
+        interface = INTERFACES[name]
+        networks = relaxed[name]
+        chosen, *others = model_energies(interface, networks)
+        errors.append(chosen.error)
+        verdict = ""
+        if others:
+            model_is_right.append(is_lowest(chosen.relaxed, networks))
+            cost_is_right.append(is_lowest(networks[0], networks))
+            verdict = "Yes" if model_is_right[-1] else "**No**"
+        cells = [
             name,
-            kind,
-            " ".join(potential),
-            f"{row['atoms']:,}",
-            shown(row),
-            f"{energy or np.nan:.3f}",
-            error,
-            others,
+            interface.kind,
+            " ".join(interface.material.potential),
+            f"{chosen.relaxed['atoms']:,}",
+            format_relaxed(chosen.relaxed),
+            format_modelled(chosen.modelled),
+            format_error(chosen.error),
+            "; ".join(f"{format_relaxed(other.relaxed)}, {format_modelled(other.modelled)}" for other in others),
             verdict,
-        )
+        ]
         print("| " + " | ".join(cells) + " |", flush=True)
+
     sizes = np.abs(errors)
+    on_target = np.count_nonzero(sizes <= TARGET_ERROR)
     print(
-        f"\n{(sizes <= AIM).sum()} of {len(sizes)} are within {AIM:.0%}; the median error is {np.nanmedian(sizes):.1%}."
+        f"\n{on_target} of {len(sizes)} are within {TARGET_ERROR:.0%}; the median error is {np.nanmedian(sizes):.1%}."
     )
-    print(f"The lowest network is the same in {sum(agreed)} of {len(agreed)}, and is the cheapest in {sum(cheap)}.")
+    print(
+        f"The lowest network is the same in {sum(model_is_right)} of {len(model_is_right)}, "
+        f"and is the cheapest in {sum(cost_is_right)}."
+    )
 
 
-def shown(row):
-    """An asterisk marks an energy that has not converged in thickness, and a dagger a cell whose spacings changed."""
-    return f"{row['energy']:.3f}" + "\\*" * (not row["converged"]) + "†" * (row["change"] > CHANGED)
+def print_variants(names: list[str]) -> None:
+    """Print each flat interface's error without Rice's correction, and its change on a twice finer gamma surface."""
+    relaxed = read_relaxed()
+    for name in names:
+        interface = INTERFACES[name]
+        if interface.kind not in ("twist", "misfit"):
+            continue
+        potential = interface.material.potential
+        usual = slip_field(job_of(interface), potential=potential)
+
+        # Rice's correction vanishes if the planes that slip have no separation.
+        uncorrected_model = replace(usual.field.model, gamma=replace(usual.gamma, separation=0.0))
+        uncorrected_energy = usual.gamma.terrace_energy + relax_slip(uncorrected_model).energy
+        error = EnergyPair(relaxed[name][0], uncorrected_energy).error
+
+        # An empty cache keeps the usual surface from being read, and the finer one from being kept.
+        with tempfile.TemporaryDirectory() as folder, patch.object(gamma, "POINTS", 2 * gamma.POINTS):
+            finer = slip_field(job_of(interface), potential=potential, cache=folder)
+        change = finer.field.energy / usual.field.energy - 1
+        print(f"{name}: {error:+.0%} without the correction; finer {change:+.2%}")
 
 
-def variants(names):
-    known, usual = json.loads(DATA.read_text("utf-8")), gamma.POINTS
-    for name in (name for name in names if INTERFACES[name][0] in ("twist", "misfit")):
-        found, atoms = slip_field(job_of(name), potential=INTERFACES[name][3]), known[name][0]["energy"]
-        plain = relax_slip(replace(found.field.model, gamma=replace(found.gamma, separation=0.0)))
-        with tempfile.TemporaryDirectory() as folder:
-            gamma.POINTS = 2 * usual
-            finer = slip_field(job_of(name), potential=INTERFACES[name][3], cache=folder)
-            gamma.POINTS = usual
-        error = (found.gamma.terrace_energy + plain.energy - atoms) / abs(atoms)
-        print(f"{name}: {error:+.0%} without the correction; finer {finer.field.energy / found.field.energy - 1:+.2%}")
-
-
-def hexagons(_):
+def ovito_segment_lengths(result: Result) -> list[float]:
+    """Build and relax a boundary of iron, and return the lengths of OVITO's dislocations in it, longest first."""
     from ovito.io import import_file
-    from ovito.modifiers import DislocationAnalysisModifier as Analysis
+    from ovito.modifiers import DislocationAnalysisModifier
 
-    for twist in (3, 2):
-        job = Job.from_structures("Fe-bcc", "Fe-bcc", **same("110", along="001", twist=twist))
-        found = slip_field(job, potential=FE)
-        with tempfile.TemporaryDirectory() as folder:
-            build(found.result, output=folder, thickness=25, atoms={"max_strain": 0.004, "max_spacing_change": 0.05})
-            verify(folder, potential=FE, thicken=False, max_iterations=400)
-            pipeline = import_file(f"{folder}/verify.dump")
-            pipeline.modifiers.append(Analysis(input_crystal_structure=Analysis.Lattice.BCC))
-            atoms = sorted((line.length for line in pipeline.compute().dislocations.lines), reverse=True)
-        model, pattern = ([own.length for own in one.families] for one in (found.lines, found.result.pattern()))
-        print(f"{twist}°: slip {np.round(model, 1)}, atoms {np.round(atoms, 1)}, by cost {np.round(pattern, 1)}")
+    with tempfile.TemporaryDirectory() as folder:
+        build(result, output=folder, thickness=25, atoms={"max_strain": 0.004, "max_spacing_change": 0.05})
+        verify(folder, potential=FE.potential, thicken=False, max_iterations=400)
+        pipeline = import_file(f"{folder}/verify.dump")
+        bcc = DislocationAnalysisModifier.Lattice.BCC
+        pipeline.modifiers.append(DislocationAnalysisModifier(input_crystal_structure=bcc))
+        return sorted((line.length for line in pipeline.compute().dislocations.lines), reverse=True)
+
+
+def print_hexagons(twists: tuple[float, ...] = (3, 2)) -> None:
+    """Print the segments of Fe (110) twist boundaries in angstrom: by the slip model, in the atoms, and by cost."""
+    for angle in twists:
+        job = Job.from_structures(FE.minus, FE.plus, **_aligned("110", "001"), twist=angle)
+        found = slip_field(job, potential=FE.potential)
+        by_slip = np.round([family.length for family in found.lines.families], 1)
+        in_atoms = np.round(ovito_segment_lengths(found.result), 1)
+        by_cost = np.round([family.length for family in found.result.pattern().families], 1)
+        print(f"{angle}°: slip {by_slip}, atoms {in_atoms}, by cost {by_cost}")
+
+
+def names_with(words: list[str]) -> list[str]:
+    return [name for name in INTERFACES if "".join(words) in name]
+
+
+def main() -> None:
+    """Run the task that the first argument names, or else print the table."""
+    match sys.argv[1:]:
+        case ["atoms", *words]:
+            add_atoms(names_with(words))
+        case ["variants", *words]:
+            print_variants(names_with(words))
+        case ["hexagons", *_]:
+            print_hexagons()
+        case words:
+            print_table(names_with(words))
 
 
 if __name__ == "__main__":
-    words, tasks = sys.argv[1:], {"atoms": add_atoms, "variants": variants, "hexagons": hexagons}
-    task = tasks[words.pop(0)] if words and words[0] in tasks else table
-    task([name for name in INTERFACES if "".join(words) in name])
+    main()

@@ -4,6 +4,7 @@ The relationships and the structures are model-recalled, and checked against no 
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from _structures import crystal
@@ -12,86 +13,121 @@ from interface_gfbe import Crystal, suggest
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.indices import parse_direction, parse_plane
 from interface_gfbe.crystal.packing import laue_rotations
-from interface_gfbe.crystal.relationships import Variant
+from interface_gfbe.crystal.variants import Variant
 from interface_gfbe.lattice.rotations import acute_angle, unit
 from interface_gfbe.reference.proposals import degrees_apart, equivalents
 
-# Degrees. A proposal this near to the known relationship is that relationship.
-NEAR = 1.5
-LISTED = 10
+# A proposal within this many degrees of the known relationship is that relationship. The same holds for its terrace.
+SAME_ANGLE = 1.5
+# The number of proposals that are asked for.
+PROPOSAL_COUNT = 10
 
-# Minus, plus, whether the plane of minus is given, the parallel planes, and the parallel directions in either sense.
+
+class KnownRelationship(NamedTuple):
+    """An orientation relationship between two crystals, by their names in ``_structures``.
+
+    Attributes:
+        planes: The parallel planes of minus and plus.
+        directions: The parallel directions in them, in either sense.
+        is_plane_given: Whether ``suggest`` is told the plane of minus, as for a film on a substrate.
+    """
+
+    minus: str
+    plus: str
+    planes: tuple[str, str]
+    directions: tuple[str, str]
+    is_plane_given: bool = False
+
+
+# These were in view while the score was chosen.
 IN_VIEW = [
-    ("Cu", "Nb", False, "111 110", "1-10 1-11"),
-    ("Fe-bcc", "MgO", False, "001 001", "100 110"),
-    ("Ti-beta", "Ti-alpha", False, "110 0001", "1-11 11-20"),
-    ("Al2O3", "GaN", True, "0001 0001", "10-10 11-20"),
-    ("Al", "Si", False, "111 111", "1-10 1-10"),
-    ("Fe-fcc", "Fe-bcc", False, "111 110", "1-10 1-11"),
-    ("Al2O3", "Nb", True, "0001 111", "11-20 1-10"),
-    ("MgO", "Pd", False, "001 001", "100 100"),
-    ("Si", "AlN", True, "111 0001", "1-10 11-20"),
-    ("Al2O3", "ZnO", True, "0001 0001", "10-10 11-20"),
-    ("Si", "SrTiO3", True, "001 001", "110 100"),
-    ("Si", "CeO2", True, "111 111", "1-10 1-10"),
-    ("TiAl", "Ti3Al", False, "101 0001", "010 11-20"),
-    ("Mg", "Mg17Al12", False, "0001 110", "11-20 1-11"),
-    ("Fe-bcc", "Fe3C", False, "112 010", "11-1 100"),
-    ("Co-fcc", "Co-hcp", False, "111 0001", "1-10 11-20"),
-    ("Fe-bcc", "TiN", False, "001 001", "100 110"),
-    ("ZrO2", "Ni", False, "111 111", "1-10 1-10"),
-    ("Al2O3", "Si", True, "01-12 001", "2-1-10 100"),
-    ("Al2O3", "Cu", True, "0001 111", "10-10 1-10"),
-    ("Al", "Al2Cu", False, "001 001", "100 100"),
+    KnownRelationship("Cu", "Nb", ("111", "110"), ("1-10", "1-11")),
+    KnownRelationship("Fe-bcc", "MgO", ("001", "001"), ("100", "110")),
+    KnownRelationship("Ti-beta", "Ti-alpha", ("110", "0001"), ("1-11", "11-20")),
+    KnownRelationship("Al2O3", "GaN", ("0001", "0001"), ("10-10", "11-20"), is_plane_given=True),
+    KnownRelationship("Al", "Si", ("111", "111"), ("1-10", "1-10")),
+    KnownRelationship("Fe-fcc", "Fe-bcc", ("111", "110"), ("1-10", "1-11")),
+    KnownRelationship("Al2O3", "Nb", ("0001", "111"), ("11-20", "1-10"), is_plane_given=True),
+    KnownRelationship("MgO", "Pd", ("001", "001"), ("100", "100")),
+    KnownRelationship("Si", "AlN", ("111", "0001"), ("1-10", "11-20"), is_plane_given=True),
+    KnownRelationship("Al2O3", "ZnO", ("0001", "0001"), ("10-10", "11-20"), is_plane_given=True),
+    KnownRelationship("Si", "SrTiO3", ("001", "001"), ("110", "100"), is_plane_given=True),
+    KnownRelationship("Si", "CeO2", ("111", "111"), ("1-10", "1-10"), is_plane_given=True),
+    KnownRelationship("TiAl", "Ti3Al", ("101", "0001"), ("010", "11-20")),
+    KnownRelationship("Mg", "Mg17Al12", ("0001", "110"), ("11-20", "1-11")),
+    KnownRelationship("Fe-bcc", "Fe3C", ("112", "010"), ("11-1", "100")),
+    KnownRelationship("Co-fcc", "Co-hcp", ("111", "0001"), ("1-10", "11-20")),
+    KnownRelationship("Fe-bcc", "TiN", ("001", "001"), ("100", "110")),
+    KnownRelationship("ZrO2", "Ni", ("111", "111"), ("1-10", "1-10")),
+    KnownRelationship("Al2O3", "Si", ("01-12", "001"), ("2-1-10", "100"), is_plane_given=True),
+    KnownRelationship("Al2O3", "Cu", ("0001", "111"), ("10-10", "1-10"), is_plane_given=True),
+    KnownRelationship("Al", "Al2Cu", ("001", "001"), ("100", "100")),
 ]
-# Written down with the others, and first run after the score was settled.
+# These were written down with the others, and first run after the score was settled.
 HELD_OUT = [
-    ("Al2O3", "GaN", True, "01-12 11-20", "2-1-10 1-100"),
-    ("Al2O3", "Nb", True, "11-20 110", "0001 1-11"),
-    ("Al2O3", "ZnO", True, "11-20 0001", "0001 11-20"),
-    ("Al2O3", "TiO2", True, "0001 100", "10-10 001"),
-    ("GaAs", "Fe-bcc", True, "001 001", "100 100"),
-    ("GaAs", "MgO", True, "001 001", "100 100"),
-    ("SrTiO3", "CeO2", True, "001 001", "100 110"),
-    ("Si", "NiSi2", True, "111 111", "1-10 1-10"),
-    ("Fe-bcc", "Ag", True, "001 001", "100 110"),
-    ("Ni", "Ag", False, "111 111", "1-10 1-10"),
-    ("Zr", "ZrH2", False, "0001 111", "11-20 1-10"),
-    ("Fe2O3", "Fe3O4", False, "0001 111", "10-10 1-10"),
-    ("Fe-bcc", "Mo2C", False, "011 0001", "100 11-20"),
-    ("Al", "Al3Sc", False, "001 001", "100 100"),
-    ("Fe-fcc", "Cr23C6", False, "111 111", "1-10 1-10"),
+    KnownRelationship("Al2O3", "GaN", ("01-12", "11-20"), ("2-1-10", "1-100"), is_plane_given=True),
+    KnownRelationship("Al2O3", "Nb", ("11-20", "110"), ("0001", "1-11"), is_plane_given=True),
+    KnownRelationship("Al2O3", "ZnO", ("11-20", "0001"), ("0001", "11-20"), is_plane_given=True),
+    KnownRelationship("Al2O3", "TiO2", ("0001", "100"), ("10-10", "001"), is_plane_given=True),
+    KnownRelationship("GaAs", "Fe-bcc", ("001", "001"), ("100", "100"), is_plane_given=True),
+    KnownRelationship("GaAs", "MgO", ("001", "001"), ("100", "100"), is_plane_given=True),
+    KnownRelationship("SrTiO3", "CeO2", ("001", "001"), ("100", "110"), is_plane_given=True),
+    KnownRelationship("Si", "NiSi2", ("111", "111"), ("1-10", "1-10"), is_plane_given=True),
+    KnownRelationship("Fe-bcc", "Ag", ("001", "001"), ("100", "110"), is_plane_given=True),
+    KnownRelationship("Ni", "Ag", ("111", "111"), ("1-10", "1-10")),
+    KnownRelationship("Zr", "ZrH2", ("0001", "111"), ("11-20", "1-10")),
+    KnownRelationship("Fe2O3", "Fe3O4", ("0001", "111"), ("10-10", "1-10")),
+    KnownRelationship("Fe-bcc", "Mo2C", ("011", "0001"), ("100", "11-20")),
+    KnownRelationship("Al", "Al3Sc", ("001", "001"), ("100", "100")),
+    KnownRelationship("Fe-fcc", "Cr23C6", ("111", "111"), ("1-10", "1-10")),
 ]
 
 
-def _rotation(crystals: list[Crystal], planes: Sequence[str], directions: Sequence[str], sense: int = 1) -> Array:
-    rows = np.array(list(map(parse_direction, directions, crystals))) * [[1], [sense]]
-    return Variant.from_pairs(
-        crystals[0], crystals[1], np.array(list(map(parse_plane, planes, crystals))), rows
-    ).rotation
+def rotation_of(
+    minus: Crystal, plus: Crystal, planes: Sequence[str], directions: Sequence[str], sense: int = 1
+) -> Array:
+    """Return the rotation that makes these planes and directions parallel. A ``sense`` of -1 reverses that of plus."""
+    plane_indices = np.array([parse_plane(planes[0], minus), parse_plane(planes[1], plus)])
+    direction_indices = np.array([parse_direction(directions[0], minus), sense * parse_direction(directions[1], plus)])
+    return Variant.from_pairs(minus, plus, plane_indices, direction_indices).rotation
 
 
-def rank(minus: str, plus: str, fixed: bool, planes: str, directions: str) -> str:
-    """The row of the table. Where the first such proposal is on another terrace, that is told."""
-    crystals = [crystal(minus), crystal(plus)]
-    groups = list(map(laue_rotations, crystals))
-    known = [equivalents(_rotation(crystals, planes.split(), directions.split(), sense), groups) for sense in (1, -1)]
-    normal = unit(parse_plane(planes.split()[0], crystals[0]) @ crystals[0].reciprocal)
-    place = f"Not in the first {LISTED}"
-    for i, proposal in enumerate(
-        suggest(*crystals, plane=planes.split()[0] if fixed else None, count=LISTED).proposals, 1
-    ):
-        if degrees_apart(np.vstack(known), _rotation(crystals, proposal.planes, proposal.directions)).min() < NEAR:
-            own = parse_plane(proposal.planes[0], crystals[0]) @ crystals[0].reciprocal
-            elsewhere = acute_angle(groups[0] @ normal, own).min() > NEAR
-            place = str(i) + f", on {' ∥ '.join(proposal.planes)}" * bool(elsewhere)
-            break
-    pairs = "({}) ∥ ({})".format(*planes.split()), "[{}] ∥ [{}]".format(*directions.split())
-    return f"| {minus}{', plane given' * fixed} | {plus} | {', '.join(pairs)} | {place} |"
+def normal_of(plane: str, grain: Crystal) -> Array:
+    return unit(parse_plane(plane, grain) @ grain.reciprocal)
+
+
+def rank_of(known: KnownRelationship) -> str:
+    """Return the rank of the first proposal with this relationship, followed by its terrace if that is another."""
+    minus = crystal(known.minus)
+    plus = crystal(known.plus)
+    groups = [laue_rotations(minus), laue_rotations(plus)]
+    in_either_sense = [rotation_of(minus, plus, known.planes, known.directions, sense) for sense in (1, -1)]
+    known_rotations = np.vstack([equivalents(rotation, groups) for rotation in in_either_sense])
+    known_normals = groups[0] @ normal_of(known.planes[0], minus)
+
+    given_plane = known.planes[0] if known.is_plane_given else None
+    proposals = suggest(minus, plus, plane=given_plane, count=PROPOSAL_COUNT).proposals
+    for rank, proposal in enumerate(proposals, start=1):
+        rotation = rotation_of(minus, plus, proposal.planes, proposal.directions)
+        if degrees_apart(known_rotations, rotation).min() >= SAME_ANGLE:
+            continue
+        terrace_angle = acute_angle(known_normals, normal_of(proposal.planes[0], minus)).min()
+        if terrace_angle > SAME_ANGLE:
+            return f"{rank}, on {' ∥ '.join(proposal.planes)}"
+        return str(rank)
+    return f"Not in the first {PROPOSAL_COUNT}"
+
+
+def print_table(relationships: list[KnownRelationship]) -> None:
+    """Print each relationship with its rank."""
+    print("\n| Minus | Plus | Known relationship | Rank |\n|---|---|---|---|")
+    for known in relationships:
+        minus = f"{known.minus}, plane given" if known.is_plane_given else known.minus
+        planes = "({}) ∥ ({})".format(*known.planes)
+        directions = "[{}] ∥ [{}]".format(*known.directions)
+        print(f"| {minus} | {known.plus} | {planes}, {directions} | {rank_of(known)} |", flush=True)
 
 
 if __name__ == "__main__":
-    for cases in (IN_VIEW, HELD_OUT):
-        print("\n| Minus | Plus | Known relationship | Rank |\n|---|---|---|---|")
-        for case in cases:
-            print(rank(*case), flush=True)
+    print_table(IN_VIEW)
+    print_table(HELD_OUT)

@@ -3,6 +3,7 @@
 Run it after a key or its description changes. A test fails until then.
 """
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from interface_gfbe.job.descriptions import describe
@@ -14,43 +15,65 @@ PAGE = Path(__file__).parents[1] / "docs" / "job.md"
 MARK = "<!-- scripts/write_reference.py writes the rest of this page from interface_gfbe/job/schema. -->\n"
 
 
-def _tables_in(model: type[Section]) -> dict[type[Section], list[str]]:
-    """Each kind of table among a section's keys, with the keys that take it."""
-    found: dict[type[Section], list[str]] = {}
-    for name, field in model.model_fields.items():
-        for inner in sections_in(field.annotation):
-            found.setdefault(inner, []).append(name)
-    return found
+def _nested_sections(schema: type[Section]) -> dict[type[Section], list[str]]:
+    """Return the schema of each TOML table that can stand under this schema's keys, with the keys that take it."""
+    keys_by_schema: dict[type[Section], list[str]] = {}
+    for key, field in schema.model_fields.items():
+        for nested in sections_in(field.annotation):
+            keys_by_schema.setdefault(nested, []).append(key)
+    return keys_by_schema
 
 
-def _table(model: type[Section], names: list[str]) -> str:
+def _key_table(schema: type[Section], keys: Iterable[str]) -> str:
+    """Return the Markdown table of these keys of a schema."""
     rows = ["| Key | Meaning | Default |", "|---|---|---|"]
-    for name in names:
-        about = describe(model, name)
-        cells = f"`{name}`", about.meaning.removesuffix("."), about.default[:1].upper() + about.default[1:]
-        rows.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")
+    for key in keys:
+        description = describe(schema, key)
+        meaning = description.meaning.removesuffix(".")
+        default = description.default[:1].upper() + description.default[1:]
+        cells = [cell.replace("|", r"\|") for cell in (f"`{key}`", meaning, default)]
+        rows.append("| " + " | ".join(cells) + " |")
     return "\n".join(rows)
 
 
-def _section(model: type[Section], names: list[str]) -> list[str]:
-    meanings = [f"`[{name}]`: " * (len(names) > 1) + describe(Settings, name).meaning for name in names]
-    blocks = ["### " + " and ".join(f"`[{name}]`" for name in names), " ".join(meanings)]
-    blocks.append(_table(model, list(model.model_fields)))
-    inner_tables = _tables_in(model)
-    for inner, keys in inner_tables.items():
-        base = next((other for other in inner_tables if other is not inner and issubclass(inner, other)), Section)
-        lead = f"Inside {' and '.join(f'`{key}`' for key in keys)}{', besides those' * (base is not Section)}:"
-        blocks += [lead, _table(inner, [name for name in inner.model_fields if name not in base.model_fields])]
+def _introduction(section_names: list[str]) -> str:
+    """Return what the sections that share a schema are for. If there are several, each is named."""
+    if len(section_names) == 1:
+        return describe(Settings, section_names[0]).meaning
+    return " ".join(f"`[{name}]`: {describe(Settings, name).meaning}" for name in section_names)
+
+
+def _nested_blocks(schema: type[Section]) -> list[str]:
+    """Return a lead-in and a table for each schema within this one. An extension lists only what it adds."""
+    nested_sections = _nested_sections(schema)
+    blocks = []
+    for nested, keys in nested_sections.items():
+        place = " and ".join(f"`{key}`" for key in keys)
+        bases = [other for other in nested_sections if other is not nested and issubclass(nested, other)]
+        if bases:
+            added_keys = [key for key in nested.model_fields if key not in bases[0].model_fields]
+            blocks += [f"Inside {place}, besides those:", _key_table(nested, added_keys)]
+        else:
+            blocks += [f"Inside {place}:", _key_table(nested, nested.model_fields)]
     return blocks
 
 
+def _section_blocks(schema: type[Section], section_names: list[str]) -> list[str]:
+    """Return the heading, paragraphs and tables of the sections that share a schema, as ``minus`` and ``plus`` do."""
+    heading = "### " + " and ".join(f"`[{name}]`" for name in section_names)
+    return [heading, _introduction(section_names), _key_table(schema, schema.model_fields), *_nested_blocks(schema)]
+
+
 def page_text() -> str:
-    """The page as it should be: its own text up to the mark, and then the tables."""
-    sections = _tables_in(Settings)
-    loose = [name for name in Settings.model_fields if not any(name in names for names in sections.values())]
-    blocks = ["### Before the first section", _table(Settings, loose)]
-    blocks += [block for model, names in sections.items() for block in _section(model, names)]
-    return PAGE.read_text("utf-8").partition(MARK)[0] + MARK + "\n" + "\n\n".join(blocks) + "\n"
+    """Return the page as it should be: its present text up to the mark, and then the tables."""
+    sections = _nested_sections(Settings)
+    section_names = {name for names in sections.values() for name in names}
+    top_level_keys = [key for key in Settings.model_fields if key not in section_names]
+    blocks = ["### Before the first section", _key_table(Settings, top_level_keys)]
+    for schema, names in sections.items():
+        blocks += _section_blocks(schema, names)
+    preamble, _, _ = PAGE.read_text("utf-8").partition(MARK)
+    return preamble + MARK + "\n" + "\n\n".join(blocks) + "\n"
 
 
 if __name__ == "__main__":
