@@ -39,6 +39,7 @@ FORMATS = {
     "build": 1,
     "crystal": 1,
     "job": 1,
+    "measurement": 1,
     "network": 2,
     "relaxation": 1,
     "result": 1,

@@ -1,0 +1,1 @@
+"""Following interfaces and their lines from frame to frame."""
