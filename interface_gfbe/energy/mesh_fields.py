@@ -3,7 +3,9 @@
 The jump across the interface is the mean misfit less the state of the terrace. Its gradient is a sum over segments, so
 its coefficients have a closed form. Each wave then decays into the crystals as that of a straight array does.
 
-A wave G is in 1/angstrom, and varies as exp(2 pi i G . x).
+A wave G is in 1/angstrom, and varies as exp(2 pi i G . x). Shapes use k for waves, e for segments and n for points.
+Two arrays are called eta: ``mesh.eta`` (2, 3) is the reciprocal basis of the cell, and ``mesh.borders.eta`` (e, 3) is
+each segment's unit normal in the interface, times its length over the cell's area.
 """
 
 from collections.abc import Callable
@@ -36,7 +38,7 @@ WIDER_CORE_FRACTION = 0.25
 # The crystals' response is worked out along so many directions, and Fourier-interpolated to a table of so many.
 SAMPLED_DIRECTIONS = 48
 TABULATED_DIRECTIONS = 4096
-# A field is evaluated in slices of depth, each with a far side this many times as deep as its near side,
+# A field is evaluated in slices of depth, over each of which depth + resolution grows by this factor,
 SLICE_DEPTH_RATIO = 1.5
 # and is interpolated between this many depths in each.
 DEPTHS_PER_SLICE = 4
@@ -53,6 +55,11 @@ FieldKernel = Callable[[Array, Array, float], Array]
 def jump_series(mesh: Mesh, cutoff: float) -> tuple[Array, Array]:
     """Return the Fourier series of the displacement jump across a mesh.
 
+    The jump u+ - u- is the sum over the waves of 2 Re[J(G) exp(2 pi i G . x)], so its mean is zero. For segments with
+    Burgers vectors b, midpoints m, and chords c from start to end,
+
+        J(G) = i / (2 pi |G|^2) sum b (G . eta) sinc(G . c) exp(-2 pi i G . m),    sinc(t) = sin(pi t) / (pi t).
+
     Args:
         mesh: The segments.
         cutoff: The length of the longest G, in 1/angstrom.
@@ -63,6 +70,7 @@ def jump_series(mesh: Mesh, cutoff: float) -> tuple[Array, Array]:
     orders = short_vectors(mesh.eta, cutoff)
     waves = orders @ mesh.eta
     borders = mesh.borders
+    # Chords and midpoints are in fractions of the cell, so their product with the integer orders is that with G.
     chords = borders.ends[:, 1] - borders.ends[:, 0]
     midpoints = borders.ends.mean(axis=1) + mesh.offsets
     # (k, e): the transform of each segment's part of the jump's gradient, along the wave.
@@ -94,7 +102,7 @@ def sum_series(
         depths: (n,) distances from the interface, none negative.
         core_width: The half-width of the Lorentzian cores, in angstrom.
         decay_rate: A wave G falls at least as exp(-2 pi |G| decay_rate depth).
-        kernel: Gives the field's coefficients at one depth.
+        kernel: Gives the field's coefficients at one depth. The jumps that it gets are already spread by the cores.
         components: How many numbers the field has at a point.
 
     Returns:
@@ -133,6 +141,7 @@ def sum_series(
             coefficients = kernel(waves[kept], jumps[kept], depth)
             spectrum = np.zeros((components, *grid_shape), dtype=complex)
             spectrum[:, kept_orders[:, 0], kept_orders[:, 1]] = coefficients.T / spline_spectrum
+            # Twice the real part adds the wave -G, which the series leaves out.
             grids = 2 * np.fft.ifft2(spectrum, norm="forward").real
             for component, grid in enumerate(grids):
                 values = map_coordinates(grid, grid_points, mode="grid-wrap", prefilter=False)
@@ -159,7 +168,7 @@ def _depth_interpolation(depths: Array) -> list[tuple[float, Array]]:
 def _exponential_times(matrices: Array, vectors: Array) -> Array:
     """Return exp(M) v for (k, 3, 3) matrices and (k, 3) vectors, by scaling and squaring.
 
-    scipy's expm takes the matrices one by one, and is fifty times slower.
+    scipy's expm takes the matrices one by one, and is three to five times slower (scipy 1.17).
     """
     squarings = int(np.ceil(np.log2(max(np.abs(matrices).max(initial=0) / TAYLOR_MAX_ENTRY, 1))))
     identity = np.eye(3)
@@ -172,7 +181,12 @@ def _exponential_times(matrices: Array, vectors: Array) -> Array:
 
 
 class _DirectionTable:
-    """A 3x3 matrix that is a smooth function of a direction in the interface, interpolated from even samples."""
+    """A 3x3 matrix that is a smooth function of a direction in the interface, interpolated from even samples.
+
+    Args:
+        samples: (SAMPLED_DIRECTIONS, 3, 3), round a full turn from the first of ``plane_axes(normal)`` to the second.
+        normal: (3,) of the interface.
+    """
 
     def __init__(self, samples: Array, normal: Array) -> None:
         spectrum = np.zeros((TABULATED_DIRECTIONS, 3, 3), dtype=complex)
@@ -185,6 +199,7 @@ class _DirectionTable:
         """Return the (k, 3, 3) matrices for the directions of (k, 3) waves."""
         angles = np.arctan2(waves @ self._axes[1], waves @ self._axes[0])
         position = angles * TABULATED_DIRECTIONS / (2 * np.pi)
+        # A negative angle gives a negative index, which counts back from the end of the turn.
         below = np.floor(position).astype(int)
         return self._table[below] + (position - below)[:, None, None] * (self._table[below + 1] - self._table[below])
 
@@ -214,12 +229,16 @@ class HalfSpaces:
     def energy(self, mesh: Mesh, core_length: float, max_waves: int | None = None) -> float:
         """Return the elastic energy per area of a mesh, in GPa angstrom.
 
+        With the waves and coefficients of ``jump_series``, and the ``BicrystalResponse.modulus`` M along each wave,
+
+            E = sum pi |G| J* M J (1 + y) exp(-y),    y = core_length |G|.
+
         Where a narrow core needs too many waves, only the difference from straight lines is summed, for two wider
         cores. That difference is linear in their width, and so is extrapolated to the true one.
 
         Args:
             mesh: The segments.
-            core_length: In angstrom. Each wave takes the core factor (1 + y) exp(-y), with y = core_length |G|.
+            core_length: 2 pi e times the core radius, in angstrom, as from ``elastic.core_length_of``.
             max_waves: About how many waves may be summed; ``MAX_ENERGY_WAVES`` by default.
         """
         cutoff = min(_wave_cutoff(mesh, max_waves or MAX_ENERGY_WAVES), ENERGY_DECAY / core_length)
@@ -251,8 +270,8 @@ class HalfSpaces:
 
         Args:
             mesh: The segments.
-            points: (n, 3), in angstrom.
-            depths: (n,): how deep in the crystal each point is evaluated.
+            points: (n, 3), in angstrom. Only their position along the interface counts.
+            depths: (n,) distances from the interface, in angstrom. They are not negative in either crystal.
             plus: Whether the crystal is plus.
             core_width: The half-width of the Lorentzian cores, in angstrom.
             stress: Whether to return the stress.
