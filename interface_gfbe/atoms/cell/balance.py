@@ -1,7 +1,12 @@
 """Keeping each boundary of a cell stoichiometric and neutral, by removing units at that boundary alone.
 
-Amounts are (k,) arrays, by kind of unit, and charges are in e. The *far* boundary is the second interface, or the two
-free surfaces together.
+A *unit* is what is kept or removed whole: an atom, a molecule or a complex ion. Amounts are (k,) arrays, by kind of
+unit, and charges are in e. The *first* interface is the one under study. The *far* boundary is the second interface, or
+the two free surfaces together. An *excess* is counted against crystals whose units are smeared to an even density up
+to the interface, so it may be fractional or negative.
+
+``UnitKinds.removals`` says how many of each kind must go, and ``choose_removals`` says which. No unit is ever added or
+moved.
 """
 
 from collections.abc import Sequence
@@ -58,7 +63,10 @@ class Removals(NamedTuple):
 
 
 def beyond_whole_formulas(amounts: Array, compounds: Sequence[CompoundFormula]) -> Array:
-    """Return the fewest of each kind to remove from whole-number amounts, so that whole formulas are left."""
+    """Return the fewest of each kind to remove from whole-number amounts, so that whole formulas are left.
+
+    Amounts may be negative. In MgO, (2, 1) gives (1, 0), and (-1, 0) gives (0, 1): a missing Mg costs an O.
+    """
     surplus = np.zeros(len(amounts), dtype=int)
     for kinds, counts in compounds:
         whole_formulas = (amounts[kinds] // counts).min()
@@ -100,7 +108,10 @@ class UnitKinds:
         return np.array(sums)
 
     def rounded(self, excess: Array) -> Array:
-        """Return the whole numbers that differ least from an excess, but for any amount of each formula."""
+        """Round a (k,) excess to whole units, keeping its departure from stoichiometry as nearly as possible.
+
+        Any amount of each formula, whole or not, may be added first. In MgO, (0.4, -0.6) gives (0, -1): one O short.
+        """
         whole = np.zeros(len(excess), dtype=int)
         for kinds, counts in self.compounds:
             whole[kinds] = _rounded_but_for_formulas(excess[kinds], counts)
@@ -112,8 +123,9 @@ class UnitKinds:
         For the charge's sake, ions count as moved to the far boundary, from a polar crystal if there is one.
 
         Args:
-            first_counts: The whole units that the first interface holds beyond whole formulas.
-            totals: Of the whole cell.
+            first_counts: The whole units that the first interface holds beyond the composition that it is meant to
+                have, from ``rounded``. They may be negative.
+            totals: The units in the whole cell.
             excess: All that the first interface holds beyond smeared crystals, fractions included.
             charge_to_keep: That of the first interface; None if any will do.
         """
@@ -145,6 +157,9 @@ def _rounded_but_for_formulas(excess: Array, counts: Array) -> Array:
 class _ChargeBalance:
     """The search for a *transfer*: the ions, by kind, that the first interface gives up to get its charge right.
 
+    It is only bookkeeping. The removals leave the first interface short of whole formulas by the transfer, and the far
+    boundary with that much over, so the cell as a whole keeps whole formulas.
+
     Attributes:
         kinds: Of the two crystals.
         first_counts, totals: As in ``UnitKinds.removals``.
@@ -157,6 +172,7 @@ class _ChargeBalance:
     excess: Array
 
     def removals(self, transfer: Array) -> Removals:
+        """Return what must go for the first interface to end with whole formulas less the transfer."""
         compounds = self.kinds.compounds
         return Removals(
             first=beyond_whole_formulas(self.first_counts + transfer, compounds),
@@ -164,7 +180,7 @@ class _ChargeBalance:
         )
 
     def _face_charges(self, excess: Array) -> list[float]:
-        """Return the charge that each compound has at the first interface."""
+        """Return the charge that each compound has at the first interface. Its far face has the opposite."""
         return [float(excess[kinds] @ self.kinds.charges[kinds]) for kinds, _ in self.kinds.compounds]
 
     def _harm(self, transfer: Array) -> float:
@@ -219,12 +235,12 @@ def choose_removals(
     """Return the indices of the units to remove: one by one the most loose and crowded, spread over the cell.
 
     Args:
-        centres: (n, 3): of the units at one boundary.
+        centres: (n, 3): of the units at one boundary, which is parallel to xy, in angstrom.
         kinds: (n,).
         looseness: (n,): a score that is high for a unit that is weakly held.
         crowding: (n,): a score that is high for one that is squeezed. It lapses once a neighbour has gone.
         wanted: (k,): how many of each kind must go.
-        edges: (2, 3): of the cell.
+        edges: (2, 3): the periods of the cell along the boundary.
 
     Raises:
         TooFewUnitsError: If there are not that many.
