@@ -1,6 +1,7 @@
 """Networks in which every atom has four bonds, and a Keating-like model of springs that relaxes and ranks them.
 
-Lengths are in bonds. Atom i, with the bonds k = 1..4 of length r_k and rest length r0_k, has the energy
+Lengths are in units of the shortest bond of either crystal. Energies have no physical unit, and only compare networks.
+Atom i, with the bonds k = 1..4 of length r_k and rest length r0_k, has the energy
 
     E_i = 1/2 sum_k (r_k - r0_k)^2 + BEND_STIFFNESS sum_{k<l} (cos theta_kl + 1/3)^2 + 1/2 LIKE_BOND_ENERGY m_i
 
@@ -26,7 +27,7 @@ LIKE_BOND_ENERGY = 0.03
 # Bonds: a bond counts as at least this long, so that its direction stays finite.
 MIN_BOND_LENGTH = 0.1
 
-# The velocity that a unit pull adds in one step of the relaxation.
+# A step of the relaxation adds -STEP_SIZE / 2 times the gradient of the total energy to each atom's velocity.
 STEP_SIZE = 0.32
 # The fraction of its velocity that an atom keeps from one step to the next.
 MOMENTUM = 0.75
@@ -35,6 +36,8 @@ MAX_STEP = 0.25
 
 # This many random chains are drawn for each switch that is wanted, since some are invalid, repeated or long.
 CHAINS_PER_SWITCH = 3
+# Square bonds: switches are ranked by the squared lengths of their two new bonds, plus a random number up to this.
+SWITCH_RANKING_NOISE = 0.5
 # This fraction of the mean energy is added to each atom's, so that unstrained atoms can be switched too.
 BACKGROUND_ENERGY = 0.1
 # Added as well, so that a network with no energy at all still gives probabilities.
@@ -49,7 +52,8 @@ class BondNetworks:
     """Several ways to bond the same n atoms, which are relaxed together.
 
     Attributes:
-        partners: (networks, 4 n), for each bond end the other end of its bond. That of a body is 4 times its number.
+        partners: (networks, 4 n), for each bond end the other end of its bond, so ``partners // 4`` is the neighbour.
+            All ends in the lower body are 4 n, and all in the upper one 4 (n + 1).
         bonds: (networks, 4 n, 3), the vector from each end to its partner. It says which periodic image is meant.
         displacements: (networks, n + 2, 3), how far the atoms and the bodies have moved.
         radii: (n + 2,). The rest length of a bond is the sum of its two atoms' radii.
@@ -107,7 +111,8 @@ class BondNetworks:
         """Return the first network, followed by copies of it that each have one Wooten-Winer-Weaire switch.
 
         In a chain of bonded atoms a-b-c-d, a switch replaces the bonds a-b and c-d by a-c and b-d. Atoms of high energy
-        are the likeliest to be b, and switches that make short bonds are the likeliest to be kept.
+        are the likeliest to be b, and switches that make short bonds are the likeliest to be kept. No bond to a body
+        is switched, which ``relaxed`` relies on. No atom moves, so the copies still have to be relaxed.
 
         Args:
             energies: (n,), of the atoms of the first network.
@@ -122,10 +127,11 @@ class BondNetworks:
 
         usable = _distinct_valid_chains(chains, partners)
         squared_lengths = (a_to_c**2 + b_to_d**2).sum(axis=1)[usable]
-        scores = squared_lengths + random.random(len(usable)) / 2
+        scores = squared_lengths + SWITCH_RANKING_NOISE * random.random(len(usable))
         chosen = usable[np.argsort(scores, kind="stable")[:count]]
 
         networks = self.select(np.zeros(len(chosen) + 1, int))
+        # The ends that a and c have freed make the bond a-c, and those of b and d make b-d.
         networks._join(chains.ab[chosen], chains.cd[chosen], a_to_c[chosen])
         networks._join(chains.ba[chosen], chains.dc[chosen], b_to_d[chosen])
         return networks
@@ -203,8 +209,8 @@ class _SpringModel:
     """The energy of some networks and its gradient, with the tables of indices that their bonding fixes.
 
     For speed, the N = networks * n atoms of all networks lie along the last axis, and numbers have single precision.
-    In the einsum subscripts, i is a Cartesian axis, k and l are bonds of an atom, and n is the atom. Displacements and
-    velocities have the shape (3, networks, n + 2).
+    In the einsum subscripts, i is a Cartesian axis, k and l are bonds of an atom, and n runs over all N atoms.
+    Displacements and velocities have the shape (3, networks, n + 2).
     """
 
     def __init__(self, networks: BondNetworks) -> None:
