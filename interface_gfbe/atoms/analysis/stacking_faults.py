@@ -1,11 +1,13 @@
 """The lowest stacking fault that a model gives a crystal, sought on the crystal's own dense planes.
 
 Each plane is cut in its widest gaps and slid. The slips that change the bonds least are relaxed in a periodic column
-whose third edge leans by the slip.
+whose third edge leans by the slip. The fault thus lies in the column's top face: the highest atoms are just below it,
+and the lowest atoms, by their periodic images, just above it. The atoms relax, but the column keeps its height.
 
-The change is measured much as the mismatch of ``reference.contacts`` is, by sorted lists of bond strengths. But here
-the gap stays as it is, as it does in the column, the lists keep their size, and the classes are pairs of species. That
-mismatch is no substitute: in its place the search misses the lowest faults of bcc Fe (Fe_mm) and NiAl (NiAlH_jea).
+The *change* of a slip is |s - s0| / |s0|, where s lists the strengths of the strongest bonds across the cut, sorted for
+each pair of species, and s0 is that list in the perfect crystal. The mismatch of ``reference.contacts`` is similar, but
+here the gap keeps its width, as it does in the column, and the lists keep their size. That mismatch is no substitute:
+in its place the search misses the lowest faults of bcc Fe (Fe_mm) and NiAl (NiAlH_jea).
 """
 
 from collections.abc import Iterator
@@ -65,8 +67,8 @@ class StackingFault:
 
     Attributes:
         normal: (3,): the shortest reciprocal lattice vector of its plane, without a factor of 2 pi.
-        slip: (3,): of the upper side, in angstrom.
-        energy: In J/m^2.
+        slip: (3,): of the upper side, in angstrom. It is the point of ``SLIP_GRID`` at which the relaxation started.
+        energy: After the relaxation, in J/m^2.
     """
 
     normal: Array
@@ -89,7 +91,9 @@ class _FaultColumn(NamedTuple):
 
 
 def lowest_fault(model: "Model", cell: Snapshot, energy: float, rotations: Array) -> StackingFault | None:
-    """Return the fault of lowest energy that is found; None if no slip stays.
+    """Return the fault of lowest energy that is found; None if every slip slides away as it relaxes.
+
+    A fault of negative energy counts even if it slides.
 
     Args:
         model: Gives the energies.
@@ -114,7 +118,10 @@ def lowest_fault(model: "Model", cell: Snapshot, energy: float, rotations: Array
 
 
 def _dense_planes(lattice: Array, rotations: Array) -> list[Array]:
-    """Return the Miller indices of a reduced lattice's most widely spaced planes, without symmetric copies."""
+    """Return the Miller indices of a reduced lattice's most widely spaced planes, without symmetric copies.
+
+    The indices refer to the (3, 3) rows of that lattice, and not to a conventional cell. Only -1, 0 and 1 are tried.
+    """
     # Of two opposite triples, this keeps the one whose first index that is not zero is positive.
     indices = np.array([triple for triple in product((-1, 0, 1), repeat=3) if triple > (0, 0, 0)])
     normals = indices @ np.linalg.inv(lattice).T
@@ -130,20 +137,22 @@ def _columns(cell: Snapshot, plane: Array) -> Iterator[_FaultColumn]:
     """Yield a column for each of the widest gaps between the atoms of a plane with these Miller indices."""
     basis = layered_basis(cell.box, plane) @ cell.box
     basis[:2] = reduce_basis(basis[:2]) @ basis[:2]
+    # The column's box must be right-handed.
     basis[2] *= np.sign(np.linalg.det(basis))
     # A QR decomposition gives the axes with the first row along x and the second in the xy plane.
     axes, triangle = np.linalg.qr(basis.T)
     axes *= np.sign(np.diag(triangle))
     layer_box = np.tril(basis @ axes)
-    positions = wrapped_into_box(cell.positions @ axes, layer_box, 3)
+    positions = wrapped_into_box(cell.positions @ axes, layer_box, periodic_axes=3)
 
     layer_count = max(2, int(np.ceil(IMAGE_SEPARATION / layer_box[2, 2])))
     box = least_tilted(layer_box * [[1], [1], [layer_count]])
     _, heights, gaps = layer_gaps(positions[:, 2], period=layer_box[2, 2])
     for cut in widest_first(gaps)[:MAX_GAPS]:
         if gaps[cut] > NARROW_GAP * gaps.max():
-            layer = wrapped_into_box(positions - [0, 0, heights[cut] + gaps[cut] / 2], layer_box, 3)
-            stack = stack_layers(layer, cell.types, layer_box[2], 0, layer_count)
+            middle_of_gap = heights[cut] + gaps[cut] / 2
+            layer = wrapped_into_box(positions - [0, 0, middle_of_gap], layer_box, periodic_axes=3)
+            stack = stack_layers(layer, cell.types, step=layer_box[2], first=0, end=layer_count)
             atoms = Snapshot(box, wrapped_into_box(stack.positions, box, 3), stack.types, cell.species, periodic=True)
             yield _FaultColumn(atoms, axes, normal=plane @ np.linalg.inv(cell.box).T)
 
@@ -176,8 +185,8 @@ def _bond_strengths(column: Snapshot, below: Array, above: Array, slip: Array, a
         slip: (3,): of those images.
         atomic_size: The unit of the bonds' lengths, in angstrom.
     """
-    slipped = wrapped_into_box(column.positions[above] + column.box[2] + slip, column.box, 2)
-    images = with_images(slipped, column.box, 2, IMAGE_CUTOFF * atomic_size)
+    slipped = wrapped_into_box(column.positions[above] + column.box[2] + slip, column.box, periodic_axes=2)
+    images = with_images(slipped, column.box, periodic_axes=2, cutoff=IMAGE_CUTOFF * atomic_size)
     lengths = np.linalg.norm(column.positions[below, None] - images.positions, axis=2) / atomic_size
     species_pairs = column.types[below, None] * len(column.species) + column.types[above][images.sources]
     count = BONDS_PER_ATOM * len(below)
