@@ -3,6 +3,10 @@
 A strain is six components in ``STRAIN_BASIS``. That basis is orthonormal (Mandel's notation), so rotations act on the
 components as orthogonal matrices, and the eigenvalues of the 6 x 6 stiffness are true moduli. At each strain the atoms
 relax inside the fixed box, so any engine serves.
+
+This is not Voigt's notation. A strain is (e_xx, e_yy, e_zz, sqrt(2) e_yz, sqrt(2) e_xz, sqrt(2) e_xy), a stress is
+likewise, and the entry [3, 3] of a stiffness is 2 C44. The tensor is C_ijkl = sum_ab matrix_ab B_aij B_bkl, with
+B = ``STRAIN_BASIS``. Boxes and positions are rows, and the rotations of a point group are Cartesian.
 """
 
 from collections.abc import Callable, Iterable
@@ -25,8 +29,8 @@ if TYPE_CHECKING:
 
 # The strain of the finite differences.
 PROBE_STRAIN = 0.004
-# A cutoff or a long-range sum puts small jumps into the energy. Where they spoil an answer and there are no stresses
-# to turn to, the probe and the tolerance grow by this factor.
+# A cutoff or a long-range sum puts small jumps into the energy. Where they spoil an answer and stresses are missing
+# or do not help, the probe and the tolerance grow by this factor.
 COARSE_FACTOR = 4
 # Newton's method takes no step longer than this strain, since its model of the energy is only quadratic.
 MAX_STRAIN_STEP = 0.03
@@ -158,13 +162,20 @@ def _newton_step(gradient: Array, hessian: Array, free_strains: Array) -> Array:
 
 
 def _step_from_energies(cell: RelaxedCell, free_strains: Array, probe: float) -> Array:
-    """Return Newton's step, with the gradient from a five-point stencil and the Hessian from second differences."""
+    """Return Newton's step, with the gradient from a five-point stencil and the Hessian from second differences.
+
+    Args:
+        cell: Where the step starts.
+        free_strains: (k, 6) orthonormal strains.
+        probe: The size h of the trial strains.
+    """
 
     def both_ways(strain: Array) -> list[float]:
         return [cell.strained(strain).energy, cell.strained(-strain).energy]
 
     near = np.array([both_ways(probe * strain) for strain in free_strains])
     far = np.array([both_ways(2 * probe * strain) for strain in free_strains])
+    # [8 E(h) - 8 E(-h) - E(2h) + E(-2h)] / 12h along each free strain.
     gradient = (8 * near - far) @ [1, -1] / (12 * probe)
     differences = np.diag(near.sum(axis=1) - 2 * cell.energy)
     for i, j in combinations(range(len(free_strains)), 2):
@@ -200,14 +211,19 @@ def at_zero_stress(model: "Model", start: Snapshot, rotations: Array, name: str)
     """Return the cell strained to zero stress, by Newton's method over the strains that keep its point group.
 
     The method first runs on energies, which every engine has. Where there are stresses, they check its result, and
-    put it right if the energy is too rough to show where it is least.
+    put it right if the energy is too rough to show where it is least. If that has not converged, it runs on energies
+    again, with a coarser probe.
 
     Args:
         model: Gives the energies.
         start: A periodic cell of the crystal.
         rotations: (g, 3, 3), the crystal's point group in the axes of that cell.
         name: Of the crystal, for messages.
+
+    Raises:
+        InputError: If the model cannot evaluate the crystal, turns it into another, or never converges.
     """
+    # The mean over a group projects onto what the group leaves unchanged.
     free_strains = _range_of(_on_strains(rotations).mean(axis=0))
     try:
         cell = RelaxedCell.of(model, start)
@@ -246,6 +262,17 @@ def at_zero_stress(model: "Model", start: Snapshot, rotations: Array, name: str)
     )
 
 
+def _allowed_stiffnesses(rotations: Array) -> Array:
+    """Return an orthonormal basis (m, 6, 6) of the symmetric matrices that a (g, 3, 3) point group leaves unchanged.
+
+    So m is the number of independent elastic constants: 3 for a cubic crystal, and 21 for a triclinic one.
+    """
+    actions = _on_strains(rotations)
+    average = np.einsum("gia,gjb->ijab", actions, actions) / len(actions)
+    onto_symmetric = (average + average.transpose(1, 0, 2, 3)).reshape(36, 36) / 2
+    return _range_of(onto_symmetric).reshape(-1, 6, 6)
+
+
 def _fit_stiffness(
     rotations: Array, equations: Callable[[Array, Array], Array], measure: Callable[[Array], Iterable[float]]
 ) -> Array:
@@ -253,14 +280,11 @@ def _fit_stiffness(
 
     Args:
         rotations: (g, 3, 3), the point group.
-        equations: Takes the (m, 6, 6) basis of the allowed matrices and a (6,) unit strain. It gives (k, m) rows: what
-            would be measured at that strain, if the stiffness were each of those matrices.
+        equations: Takes the (m, 6, 6) basis of the allowed matrices and a (6,) unit strain. It gives (k, m) rows, or
+            one row (m,): what would be measured at that strain, if the stiffness were each of those matrices.
         measure: Gives the k measured values at a strain.
     """
-    actions = _on_strains(rotations)
-    average = np.einsum("gia,gjb->ijab", actions, actions) / len(actions)
-    onto_symmetric = (average + average.transpose(1, 0, 2, 3)).reshape(36, 36) / 2
-    allowed = _range_of(onto_symmetric).reshape(-1, 6, 6)
+    allowed = _allowed_stiffnesses(rotations)
     pure_strains = list(np.eye(6))
     mixed_strains = [np.sqrt(0.5) * (first + second) for first, second in combinations(pure_strains, 2)]
     rows = np.zeros((0, len(allowed)))
