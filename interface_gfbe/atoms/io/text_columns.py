@@ -10,7 +10,7 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 
-# The decimals of a number in a column. Digits are looked up four at a time, so this is a multiple of four.
+# The decimals of a number in a column. At most 9, since they are held in a 32-bit integer.
 DECIMALS = 8
 
 
@@ -37,7 +37,8 @@ def integer_column(magnitudes: Array, largest: int, is_negative: Array | None = 
 
     Args:
         magnitudes: (n,), the numbers without their signs.
-        largest: A bound on them, which sets the width. All parts of one file give the same.
+        largest: A bound on them, which sets the width, so all chunks of one file must give the same. It is not
+            checked: a number with more digits loses its leading ones.
         is_negative: (n,), which of them get a minus sign. If it is given, the column is one wider.
     """
     digit_count = len(str(largest))
@@ -64,8 +65,10 @@ def integer_bound(values: Array) -> int:
 def decimal_columns(values: Array, largest: int) -> Array:
     """Return the rows of an (n, k) array as text such as " x y z", with ``DECIMALS`` decimals.
 
+    The k numbers of a row come back side by side, as one column.
+
     Args:
-        values: The numbers.
+        values: Finite numbers, small enough that they fit a 64-bit integer once multiplied by 10^DECIMALS.
         largest: From ``integer_bound``, of all the values in the file.
     """
     scaled = np.rint(values.ravel() * 10.0**DECIMALS).astype(np.int64)
