@@ -1,10 +1,15 @@
 """What the errors of a measurement leave of a network: which arrays they explain, and how far each spacing may move.
 
-An error is a root-mean-square angle. The content of a boundary is linear in small rotations of the crystals and of the
-plane. Some arrays are explained by the error if, at a geometry within it, the other arrays' modes carry the content.
+An *array* is a set of parallel lines. Its *mode* (b, h) is their Burgers vector and step height, and its eta lies
+across them with the length 1 / spacing. The *content* of a boundary is the sum of (b, h) (x) eta over its arrays, which
+the geometry fixes by the equation in ``solver.equation``. Vectors are in the frame whose e3 is the terrace's normal.
 
-Shapes in this file use n for boundaries and m for the arrays of each. A mode (b, h) has 4 components, the interface has
-2 axes, and the geometry has 5 parameters: three of the misorientation, and then two tilts of the plane.
+An error is a root-mean-square angle. The content is linear in small rotations of the crystals and of the plane. Some
+arrays are explained by the error if, at a geometry within it, the other arrays' modes carry the content.
+
+Shapes and einsum subscripts use n for boundaries, m for the arrays of each, i for the 4 components of a mode, a for the
+2 axes of the interface, and p for the 5 parameters of the geometry: three of the misorientation, then two tilts of the
+plane.
 """
 
 from collections import defaultdict
@@ -85,7 +90,7 @@ def significance(trials: Sequence[StateTrial], errors: Array) -> list[Significan
 
     Args:
         trials: Trials that have networks. Either all have a trace, or none has.
-        errors: (n, 2) the error of one orientation and that of the plane, in degrees.
+        errors: (n, 2) in degrees: the error of either crystal's orientation, and that of the normal or the trace.
     """
     if not trials:
         return []
@@ -126,7 +131,8 @@ def _linearise(trials: Sequence[StateTrial], errors: Array) -> _LinearisedConten
     content = np.array([network.natural.content for network in networks]) @ plane_axes
 
     # Standard deviations in radians: of each component of the rotation between the two crystals, and of each tilt of
-    # the plane against their mean.
+    # the plane against their mean. An orientation with the error e has the variance e^2 / 3 in each component. So the
+    # difference of two independent ones has 2 e^2 / 3, and their mean has e^2 / 6.
     orientation_errors, plane_errors = np.radians(np.maximum(errors, MIN_ERROR)).T
     rotation_deviations = orientation_errors * np.sqrt(2 / 3)
     tilt_deviations = np.sqrt(plane_errors**2 / measured_tilts + orientation_errors**2 / 6)
@@ -135,6 +141,7 @@ def _linearise(trials: Sequence[StateTrial], errors: Array) -> _LinearisedConten
     inverse_plus = np.linalg.inv([network.F_plus for network in networks])
     inverse_sum = inverse_minus + inverse_plus
     jacobian = np.zeros((len(trials), 4, 2, 5))
+    # (n, 3, 3, 2): w x p, for w along each Cartesian axis in turn. That index then goes last, as the parameter.
     rotated_axes = cross_matrix(np.eye(3)) @ plane_axes[:, None]
     per_rotation = np.moveaxis(inverse_sum[:, None] @ rotated_axes, 1, 3)
     jacobian[:, :3, :, :3] = per_rotation * -rotation_deviations[:, None, None, None] / 2
