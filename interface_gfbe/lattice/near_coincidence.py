@@ -5,18 +5,19 @@ distortion is the largest singular value of the map from those to the gaps v - u
 the rotation. Its inclination is the angle from its mean plane to the given one. Cells are rated by
 
     score = area / unit_area * (floor + distortion + INCLINATION_WEIGHT * sin(inclination))
-    floor = DISTORTION_FLOOR + SPARSE_PLANE_WEIGHT / sqrt(points of the first lattice * points of the second)
+    floor = DISTORTION_FLOOR + SPARSE_PLANE_WEIGHT / sqrt(sigma_1 * sigma_2)
 
-with ``unit_area`` the geometric mean of the two primitive volumes to the power 2/3. In this product large cells
-that match by chance stay rare: their number under a given score falls as the square of their area. The bracket is
-called the cell's penalty here.
+Here sigma_1 and sigma_2 are the numbers of points of each lattice in the cell, and ``unit_area`` is the geometric mean
+of the two primitive volumes to the power 2/3. In this product large cells that match by chance stay rare: their number
+under a given score falls as the square of their area. The bracket is called the cell's penalty here.
 
 Where only a trace of the plane is known, a line in it, the inclination is the angle from the mean plane to that line,
 and the floor is higher by UNSEEN_INCLINATION.
 
 The search has three steps. It lists the pairs (u, v) that could be an edge of a cell within the limit, joins those
 edges in twos to reduced cells, and scores the cells. The first two steps prune by lower bounds on the score, so no cell
-is missed.
+is missed that is within ``max_edge`` and MAX_DISTORTION. A change to the score that can lower it must therefore be made
+in those bounds too: in `_search_block`, `_vector_budgets`, `_nearly_common_vectors` and `_reduced_pairs`.
 """
 
 from dataclasses import dataclass, fields
@@ -41,6 +42,7 @@ DISTORTION_FLOOR = 0.005
 # What a cell pays for the area per lattice point of its planes, so that dense planes come before high-index ones.
 SPARSE_PLANE_WEIGHT = 0.02
 # The weight of inclination against distortion. A step costs less than a dislocation of the same size.
+# It must stay below 2, or the bound on the gap in `_nearly_common_vectors` fails.
 INCLINATION_WEIGHT = 0.25
 # What a trace cannot show is charged as about 5 degrees of inclination. Otherwise one of the many sparse planes, which
 # holds the trace by chance, would come before a dense plane with a few steps.
@@ -76,7 +78,9 @@ class NearCells:
 
     Attributes:
         orientation_index: (n,) the orientation that each cell is for.
-        cells: (n, 2, 2, 3) integer coefficients, by cell, lattice and edge. They are right-handed about the normal.
+        cells: (n, 2, 2, 3) integer coefficients, by cell, lattice and edge: ``cells[i, 0] @ first`` are the two
+            vectors u, and ``cells[i, 1] @ second`` their partners v in the second lattice's own axes. The edges are
+            right-handed about the normal.
         score: (n,) as the module defines it. Lower is better.
         area: (n,) areas of the mean cells.
         distortion: (n,) as the module defines it.
@@ -241,10 +245,10 @@ class NearCoincidence:
         self._coarse_lengths = np.linalg.norm(self._coarse_vectors, axis=1)
 
     def within(self, rotations: Array, normals: Array, limit: float, traces: Array | None = None) -> NearCells:
-        """Return every cell with a score up to the limit that repeats no smaller one.
+        """Return every cell with a score up to the limit, except those that are supercells of a smaller match.
 
         Args:
-            rotations: (n, 3, 3) orientations, which take the second lattice to the axes of the first.
+            rotations: (n, 3, 3) orientations R. A column v in the second lattice's axes is R v in those of the first.
             normals: (n, 3) unit normals of the planes, in the axes of the first lattice.
             limit: The highest score.
             traces: (n, 3) unit traces in the same axes. With these, the normals only say which way a cell faces.
@@ -277,7 +281,8 @@ class NearCoincidence:
 
     def _search_block(self, rotations: Array, normals: Array, traces: Array | None, limit: float) -> NearCells:
         """Do the search of ``within`` for a block of orientations, and leave the cells unsorted."""
-        # Every cell pays something for sparse planes. This is left for the floor, the distortion and the inclination.
+        # Every cell pays something for sparse planes. The pruning steps leave that term out of their penalties, and
+        # so work to a limit that is lower by the least that it can be.
         score_left = max(limit - self._min_sparse_score / (1 + MAX_DISTORTION / 2) ** 2, 0.0)
         # Every vector lies in some plane through a trace, so there a zero normal rules none out.
         known_normals = normals if traces is None else np.zeros_like(normals)
@@ -292,7 +297,7 @@ class NearCoincidence:
         from_mesh = self._min_area / shrinkage**2
         return np.maximum(from_edges, from_mesh) / self.unit_area
 
-    def _vector_budgets(self, limit: float) -> tuple[Array, Array]:
+    def _vector_budgets(self, score_left: float) -> tuple[Array, Array]:
         """Return two upper bounds for each listed vector, which hold for any cell within the limit with it as an edge.
 
         Returns:
@@ -301,17 +306,17 @@ class NearCoincidence:
         max_distortion = np.full(len(self._coarse_lengths), MAX_DISTORTION)
         for _ in range(_BOUND_REFINEMENTS):
             min_mean_lengths = self._coarse_lengths / (1 + max_distortion / 2)
-            budget = _SLACK * limit / self._min_relative_area(min_mean_lengths, max_distortion) - self._floor
+            budget = _SLACK * score_left / self._min_relative_area(min_mean_lengths, max_distortion) - self._floor
             max_distortion = np.clip(budget, 0, MAX_DISTORTION)
         return budget, max_distortion
 
-    def _nearly_common_vectors(self, rotations: Array, normals: Array, limit: float) -> tuple[Array, Array]:
+    def _nearly_common_vectors(self, rotations: Array, normals: Array, score_left: float) -> tuple[Array, Array]:
         """Find the partners in the finer lattice of the listed vectors that lie near enough to each plane.
 
         Returns:
             The orientation that each pair (u, v) is for, and its integer coefficients (n, 2, 3).
         """
-        budget, max_distortion = self._vector_budgets(limit)
+        budget, max_distortion = self._vector_budgets(score_left)
         short_enough = self._coarse_lengths <= self.max_edge * (_SLACK + max_distortion / 2)
         usable = np.flatnonzero((budget > 0) & short_enough)
         budget = budget[usable]
@@ -323,21 +328,24 @@ class NearCoincidence:
             normals = np.einsum("ni,nij->nj", normals, rotations)
             rotations = rotations.transpose(0, 2, 1)
 
-        # A vector leaves the plane by its cell's inclination, and by half of its own gap.
+        # A listed vector c leaves the plane by its cell's inclination, and by half of its own gap. With the relative
+        # gap g and W = INCLINATION_WEIGHT, |c . normal| / |mean| <= sin(inclination) + g / 2, while the budget is at
+        # least g + W sin(inclination). Together: g (1 - W / 2) <= budget - W |c . normal| / |mean|.
         budget_left = budget - np.abs(normals @ (INCLINATION_WEIGHT * vectors / max_mean_lengths[:, None]).T)
         orientation_index, vector_index = np.nonzero(budget_left > 0)
         max_relative_gap = np.minimum(
             budget_left[orientation_index, vector_index] / (1 - INCLINATION_WEIGHT / 2), max_distortion[vector_index]
         )
+        # The partners lie in a ball about each listed vector, which is written in the finer lattice's axes.
         centres = np.einsum("ni,nij->nj", vectors[vector_index], rotations[orientation_index])
         centre_index, fine = points_near(self._fine_basis, centres, max_relative_gap * max_mean_lengths[vector_index])
         coarse = self._coarse_points[usable[vector_index[centre_index]]]
         in_lattice_order = [fine, coarse] if self._second_is_coarser else [coarse, fine]
         return orientation_index[centre_index], np.stack(in_lattice_order, axis=1)
 
-    def _candidate_edges(self, rotations: Array, normals: Array, limit: float) -> _CandidateEdges:
+    def _candidate_edges(self, rotations: Array, normals: Array, score_left: float) -> _CandidateEdges:
         """Return the pairs (u, v) that may be an edge of a cell within the limit, and are no multiple of another."""
-        orientation_index, coefficients = self._nearly_common_vectors(rotations, normals, limit)
+        orientation_index, coefficients = self._nearly_common_vectors(rotations, normals, score_left)
         u = coefficients[:, 0] @ self.bases[0]
         v = np.einsum("nij,nj->ni", rotations[orientation_index], coefficients[:, 1] @ self.bases[1])
         mean = (u + v) / 2
@@ -357,7 +365,7 @@ class NearCoincidence:
         usable &= np.gcd.reduce(coefficients.reshape(-1, 6), axis=1) == 1
         return edges.select(np.flatnonzero(usable))
 
-    def _reduced_pairs(self, edges: _CandidateEdges, limit: float) -> Array:
+    def _reduced_pairs(self, edges: _CandidateEdges, score_left: float) -> Array:
         """Return the indices (m, 2) of the short and the long edge of each reduced cell that may be within the limit.
 
         A cell's area is at least _MIN_CELL_SINE times the product of its edges, and its penalty is at least that of
@@ -366,7 +374,7 @@ class NearCoincidence:
         """
         squares = _dot(edges.mean, edges.mean)
         penalty = self._floor + edges.relative_gap + INCLINATION_WEIGHT * edges.sine
-        max_area_times_penalty = limit * self.unit_area * _SLACK
+        max_area_times_penalty = score_left * self.unit_area * _SLACK
         short_edges = np.flatnonzero(_MIN_CELL_SINE * squares * penalty <= max_area_times_penalty)
         short_orientations = edges.orientation_index[short_edges]
 
@@ -375,7 +383,7 @@ class NearCoincidence:
         stride = 2 * length_times_penalty.max(initial=1)
         keys = edges.orientation_index * stride + length_times_penalty
         order = np.argsort(keys, kind="stable")
-        max_product = limit * self.unit_area / (_MIN_CELL_SINE * np.sqrt(squares[short_edges]))
+        max_product = score_left * self.unit_area / (_MIN_CELL_SINE * np.sqrt(squares[short_edges]))
         max_keys = short_orientations * stride + np.minimum(max_product, stride / 2) * _SORT_KEY_SLACK
         run_starts = np.searchsorted(edges.orientation_index, short_orientations)
         run_lengths = np.searchsorted(keys[order], max_keys, side="right") - run_starts
