@@ -3,6 +3,9 @@
 Four cells occur here: the file's, the standard conventional one, a primitive one, and the index cell that Miller
 indices refer to. A "basis" is one of them written as rows in the standard cell, so that ``basis @ standard_cell`` is
 Cartesian. Rotations in a cell act on its fractional columns.
+
+The standard cell is spglib's. ``standard_cell`` has its rows in angstrom, in the file's Cartesian frame and with the
+file's noise; ``symmetrised`` removes that noise, and also turns the cell so that a is along x.
 """
 
 from dataclasses import dataclass
@@ -58,7 +61,7 @@ _FAMILIES = (
     _CrystalFamily("c", crystal_systems.CUBIC, holohedry=517),
 )
 _RHOMBOHEDRAL_HOLOHEDRY = 458
-# A primitive basis for each centring letter.
+# A primitive basis for each centring letter of a standard setting. None of those is centred on B, and R is obverse.
 _PRIMITIVE_BASES = {
     "P": np.eye(3),
     "A": np.array([[2, 0, 0], [0, 1, -1], [0, 1, 1]]) / 2,
@@ -77,6 +80,9 @@ class SymmetrisedStructure:
     """A structure with its symmetry imposed exactly. Attributes that are not listed are those of ``Crystal``.
 
     Attributes:
+        cell: (3, 3) rows of the index cell in angstrom, with a along x and b in the xy plane.
+        centring: (3, 3) integers, with ``cell = centring @ primitive_cell``.
+        positions: (n, 3) the sites of one primitive cell, fractional in that cell and not in ``cell``.
         rotations: (k, 3, 3) integer point group, on fractional columns of the primitive cell.
         cell_in_input_frame: (3, 3) the rows of ``cell`` in the Cartesian frame of the sites, not made symmetric.
     """
@@ -107,8 +113,8 @@ def find_symmetry(sites: Sites, symprec: float | None) -> SymmetrisedStructure:
     notes += tolerance_notes
     symbol = dataset.international
     bravais = _bravais_symbol(dataset)
-    rotations = point_group(dataset.hall_number)
-    positions, occupancies = _primitive_sites(sites, dataset)
+    standard_rotations = point_group(dataset.hall_number)
+    standard_positions, occupancies = _primitive_sites(sites, dataset)
 
     declared = sites.declared or _NOTHING_DECLARED
     if declared.number not in (None, 1, dataset.number):
@@ -116,28 +122,30 @@ def find_symmetry(sites: Sites, symprec: float | None) -> SymmetrisedStructure:
         notes.append(
             f"The file states space group {stated}, but its atoms have {symbol} ({dataset.number}), which is used."
         )
-    lattice_points = len(sites.positions) // len(positions)
-    as_declared = declared.lattice_points == lattice_points and declared.order == lattice_points * len(rotations)
+    lattice_points = len(sites.positions) // len(standard_positions)  # in the file's cell
+    operation_count = lattice_points * len(standard_rotations)
+    as_declared = declared.lattice_points == lattice_points and declared.order == operation_count
     index_basis, cell_note = _index_basis(sites, dataset, bravais, as_declared=as_declared)
     if cell_note:
         notes.append(cell_note)
     # Where indices refer to the file's cell, the symbol of the file's setting is the one that describes it.
-    if as_declared and declared.number == dataset.number and (cell_note is None or lattice_points > 1):
+    keeps_file_cell = cell_note is None or (as_declared and lattice_points > 1)  # the first two cases of _index_basis
+    if keeps_file_cell and as_declared and declared.number == dataset.number:
         symbol = declared.symbol or symbol
 
     standard_cell = dataset.standard_cell(sites.cell)
-    ideal_cell = index_basis @ symmetrised(standard_cell, rotations)
+    ideal_cell = index_basis @ symmetrised(standard_cell, standard_rotations)
     primitive_basis = _primitive_basis_for(index_basis, dataset, bravais)
-    to_primitive = np.linalg.inv(primitive_basis)
+    to_primitive = np.linalg.inv(primitive_basis)  # takes fractional rows from the standard cell to the primitive
     return SymmetrisedStructure(
         space_group=dataset.number,
         symbol=symbol,
         bravais=bravais,
         cell=cell_from_metric(ideal_cell @ ideal_cell.T),
         centring=np.rint(index_basis @ to_primitive).astype(int),
-        positions=wrapped(positions @ to_primitive),
+        positions=wrapped(standard_positions @ to_primitive),
         occupancies=occupancies,
-        rotations=np.rint(to_primitive.T @ rotations @ primitive_basis.T).astype(int),
+        rotations=np.rint(to_primitive.T @ standard_rotations @ primitive_basis.T).astype(int),
         notes=tuple(notes),
         cell_in_input_frame=index_basis @ standard_cell,
     )
@@ -203,7 +211,10 @@ def _primitive_sites(sites: Sites, dataset: SpaceGroupDataset) -> tuple[Array, t
 def _index_basis(
     sites: Sites, dataset: SpaceGroupDataset, bravais: str, *, as_declared: bool
 ) -> tuple[Array, str | None]:
-    """Choose the cell that indices refer to: the file's if that is conventional, and otherwise the standard one.
+    """Choose the cell that indices refer to.
+
+    It is the file's if that is conventional, or if it is a centred cell of the space group that the file states, as
+    for F-1. Otherwise it is the standard one.
 
     Args:
         sites: The file's sites.
@@ -215,6 +226,7 @@ def _index_basis(
         The cell as rows in the standard cell, and a note for the user unless the choice goes without saying.
     """
     primitive_basis = _standard_primitive_basis(dataset)
+    # The file's edges are lattice vectors, so in the primitive cell they can be rounded to integers.
     file_basis = np.rint(dataset.transformation_matrix.T @ np.linalg.inv(primitive_basis)) @ primitive_basis
     lattice_points = round(np.linalg.det(file_basis) / np.linalg.det(primitive_basis))
     rotations = point_group(dataset.hall_number)
@@ -269,6 +281,7 @@ def _is_conventional(basis: Array, bravais: str, rotations: Array) -> bool:
     if family == "m":
         # If the unique axis is one edge and the others are normal to it, all rotations are diagonal.
         return bool(np.allclose(rotations_in_cell * (1 - np.eye(3)), 0))
+    # An integer basis that keeps the unit metric only reorders or reverses the standard axes.
     metric = _HEXAGONAL_METRIC if family == "h" else np.eye(3)
     return bool(np.allclose(basis @ metric @ basis.T, metric))
 
