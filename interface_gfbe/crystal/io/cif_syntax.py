@@ -3,6 +3,10 @@
 gemmi refuses a whole file for one fault of grammar, as hand edits and old programs leave them. Such a fault is
 repaired, and is an error only if a value that it touches is asked for. Repairs escape characters as in a URL, which is
 undone once the text is parsed, and every line keeps its number.
+
+The steps are `_prepared`, for what a pattern can find beforehand; `_repair_fault`, once for each error that gemmi still
+raises; `_ItemReader`, which gives the values their lines; and `_store`, which cuts loops into columns. A new repair
+must neither add nor remove a line end.
 """
 
 import bisect
@@ -65,7 +69,14 @@ class _CifItem:
 def read_blocks(text: str) -> list[CifBlock]:
     """Return every block that has values, in order, whether or not its name is unique.
 
-    Tags before any data_ line form a block too.
+    Tags before any data_ line form a block too. A loop with a faulty row raises nothing here: it is listed in its
+    block's ``faults``.
+
+    Args:
+        text: The whole file. Only a line feed ends a line.
+
+    Raises:
+        InputError: If a text field is never closed, or there are too many values or faults.
     """
     document, repaired = _parse_with_repairs(text)
     reader = _ItemReader(repaired)
@@ -81,7 +92,10 @@ def read_blocks(text: str) -> list[CifBlock]:
 
 
 def _parse_with_repairs(text: str) -> tuple[Any, str]:
-    """Return gemmi's document, and the repaired text that it was read from, in which line 0 is new."""
+    """Return gemmi's document, and the repaired text that it was read from.
+
+    That text has one new line at the top. So its lines, counted from 0, have the file's numbers, counted from 1.
+    """
     text = _prepared(text)
     for _ in range(MAX_REPARSED // max(len(text), MIN_COUNTED_LENGTH)):
         try:
@@ -107,9 +121,11 @@ def _prepared(text: str) -> str:
 
 def _repair_fault(text: str, message: str) -> str:
     """Return the text with the one fault repaired that gemmi's error message is about."""
-    # The message gives the offset of the fault in its first brackets.
+    # A message reads "string:2:5(12): parse error". In the brackets is the offset of the fault in the text.
     offset = int(re.split("[()]", message)[1])
-    if "unterminated text" in message or text.rfind("\n;") == offset - 1:
+    # Where no tag awaits an unclosed text, gemmi reports only a parse error at its semicolon.
+    is_at_last_semicolon = text.rfind("\n;") == offset - 1
+    if "unterminated text" in message or is_at_last_semicolon:
         line = text.count("\n", 0, text.rindex("\n;") + 1)
         raise InputError(
             f"Line {line}: the text that a semicolon opens here is never closed. The file may be "
@@ -127,6 +143,7 @@ def _repair_fault(text: str, message: str) -> str:
         return text[:position] + quote(text[position]) + text[position + 1 :]
     untagged_field = _TEXT_FIELD.match(text, offset)
     if untagged_field:
+        # A text between semicolons belongs to no tag, and is dropped.
         blank_lines = "\n" * untagged_field[0].count("\n")
         return text[:offset] + blank_lines + " " + text[untagged_field.end() :]
     if text[offset : offset + 5].lower().startswith(("_", "loop_", "data_")):
@@ -146,6 +163,7 @@ class _ItemReader:
     def __init__(self, text: str) -> None:
         self._text = text
         self._lower_case = text.lower()
+        # gemmi's line n starts at index n - 1 of this list, and the file's line n at index n.
         self._line_starts = [0, *(newline.end() for newline in re.finditer("\n", text))]
         self._offset = 0
         self._value_count = 0
@@ -204,7 +222,8 @@ def _store(block: CifBlock, item: _CifItem) -> None:
         values = [CifValue(" ".join(words).strip("'"), line)]
 
     width = len(item.tags)
-    if item.tags[-1].endswith("xyz") and width <= 2:
+    lists_operators = item.tags[-1].endswith("xyz") and width <= 2  # symmetry operators, perhaps after their numbers
+    if lists_operators:
         values = _with_operators_joined(values, width)
     else:
         faulty_line = _faulty_row_line(values, width)
