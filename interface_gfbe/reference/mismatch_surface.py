@@ -1,7 +1,15 @@
 """The mismatch of a terrace's contacts as a function of the shift of plus, and its minima.
 
 It stands in for a gamma surface where there is no potential. At each shift the gap is set so that the contacts keep
-their joint strength, and their spectrum is then compared with a target (see ``reference.contacts``).
+their joint strength, and their spectrum is then compared with a target. ``reference.contacts`` has the equations.
+
+- A *shift* is the (2,) Cartesian slide of plus, the upper crystal, along the cut. The *gap* is the distance between the
+  two outermost layers. Both are in angstrom, and together they are a *registry*. A *fault* is a registry other than
+  the perfect one at which the mismatch has a minimum.
+- A *contact* is a pair of near atoms across the cut, whose strength falls as (l / r)^6. The *contact length* l is
+  ``pairs.length``. The *joint strength* is the root of the sum of the squared strengths.
+- The *mismatch* is the distance between two sorted lists of strengths, each scaled to unit length. It has no unit, and
+  is 0 for equal neighbours. `evaluate` returns its square; everything else here takes or returns the mismatch itself.
 """
 
 from collections.abc import Sequence
@@ -21,7 +29,7 @@ GRID_SPACING = 0.15
 DISTINCT_REGISTRIES = 0.25
 # The mismatch between two registries must rise at least to this, or else the terrace slides too freely to have any.
 MIN_BARRIER = 0.1
-# A fault's mismatch is at most this fraction of that on the way to it.
+# A fault's mismatch is at most this fraction of the highest on the way to it.
 FAULT_OVER_BARRIER = 0.6
 # A minimum is refined this often by a pattern search, whose step starts at half the grid's and shrinks by this factor.
 REFINEMENTS = 9
@@ -34,6 +42,11 @@ MAX_UNTILED_DISTANCES = 40_000
 # The directions in which a hollow is tested, and the points on the way between two registries, both ends included.
 HOLLOW_DIRECTIONS = 12
 PATH_POINTS = 7
+# Squared mismatches are compared to so many decimals, so that rounding errors break no tie that symmetry makes: on the
+# grid, among the trials of a refinement, and when the refined minima are sorted.
+GRID_DECIMALS = 9
+TRIAL_DECIMALS = 10
+RANKING_DECIMALS = 8
 
 
 @dataclass
@@ -72,7 +85,7 @@ class MismatchSurface:
         translations: (2, 2): the reduced rows with which the surface repeats.
         gap: The first guess of the gap at any shift, in angstrom.
         norm: The joint strength that the contacts keep.
-        targets: One or two.
+        targets: The spectra to compare with: those that one or both crystals ask for, or that of one registry.
         budget: Shared by all surfaces of one search.
     """
 
@@ -110,7 +123,10 @@ class MismatchSurface:
 
         Args:
             shifts: In angstrom.
-            near_gaps: Gaps that are nearly right already, if any are known.
+            near_gaps: (k,): gaps that are nearly right already, if any are known.
+
+        Raises:
+            TooManyContactsError: If this uses up the budget. Every method that calls this one may raise it too.
         """
         shifts = self._centred(shifts)
         if near_gaps is None:
@@ -121,6 +137,7 @@ class MismatchSurface:
             steps = WARM_STEPS
         squares = np.zeros(len(shifts))
         for rows in self._tiles(shifts):
+            # The pairs are chosen before the gaps are known, on the assumption that none closes to under half.
             is_near = self.pairs.can_touch(shifts[rows], least_gap=gaps[rows].min() / 2)
             self.budget.spend(int(rows.sum() * is_near.sum()))
             pairs = self.pairs.only(is_near)
@@ -156,11 +173,10 @@ class MismatchSurface:
             shifts += excluding
         values, gaps = objective(shifts)
 
-        # Values are rounded wherever they are compared, so that rounding errors break no tie that symmetry makes.
-        rounded = values.round(9)
+        rounded = values.round(GRID_DECIMALS)
         is_start = grid_minima(rounded.reshape(counts)) & (np.sqrt(values) <= np.sqrt(values.min()) + window)
         if excluding is not None:
-            is_start[0] = False
+            is_start[0] = False  # the first point of the grid is the excluded registry
         lowest_first = np.argsort(rounded, kind="stable")
         starts = lowest_first[is_start[lowest_first]][:max_count]
         shifts = shifts[starts]
@@ -169,16 +185,17 @@ class MismatchSurface:
         if not len(starts):
             return SurfaceMinima(shifts, values, gaps)
 
+        # Each minimum goes to the best of nine trials: where it is, and its eight neighbours on an ever finer grid.
         moves = STENCIL @ (self.translations / counts[:, None])
         for level in range(REFINEMENTS):
             trials = (shifts[:, None] + moves * 0.5 * STEP_SHRINKAGE**level).reshape(-1, 2)
             trial_values, trial_gaps = objective(trials, gaps.repeat(len(moves)))
-            best_moves = trial_values.reshape(len(starts), -1).round(10).argmin(axis=1)
+            best_moves = trial_values.reshape(len(starts), -1).round(TRIAL_DECIMALS).argmin(axis=1)
             best = np.arange(len(starts)) * len(moves) + best_moves
             shifts = trials[best]
             values = trial_values[best]
             gaps = trial_gaps[best]
-        order = np.argsort(values.round(8), kind="stable")
+        order = np.argsort(values.round(RANKING_DECIMALS), kind="stable")
         return SurfaceMinima(shifts[order], np.sqrt(values[order]), gaps[order])
 
     def is_hollow(self, shift: Array) -> bool:
@@ -195,7 +212,7 @@ class MismatchSurface:
         Args:
             start: (2,): the shift of the first.
             path: (2,): from there straight to the second.
-            mismatch: Of the first.
+            mismatch: Of the first, not squared. The barrier must stand well above it.
         """
         squares, gaps = self.evaluate(start + np.linspace(0, 1, PATH_POINTS)[:, None] * path)
         are_far = np.linalg.norm(path) > 2 * DISTINCT_REGISTRIES * self.pairs.length
