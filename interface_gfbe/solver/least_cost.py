@@ -4,9 +4,15 @@ With modes v_m and the cost w_m of a line of each, the problem is::
 
     minimise  sum_m w_m |eta_m|      subject to  sum_m v_m (x) eta_m = content
 
-It is convex. Its dual is to maximise ``Y : content`` subject to ``|Y^T v_m| <= w_m``. The content has no part along
-the interface normal, so Y has at most 4 x 2 unknowns, however many modes there are. `interior_points` solves the dual,
-with the rows v_m / w_m in whitened coordinates (those in which the matrix of all rows has orthonormal columns).
+A mode v_m is a Burgers vector with its step height, (b1, b2, b3, h) in angstrom. Its line density eta_m lies in the
+interface, across the lines, and has the length 1 / spacing. The costs w_m are in square angstrom, and (x) is the outer
+product, so the constraint reads ``vectors.T @ eta == content``. `equation` defines the content.
+
+The problem is convex. Its dual is to maximise ``Y : content``, the sum of the products of their entries, subject to
+``|z_m| <= 1`` with ``z_m = Y^T v_m / w_m``. The content has no part along the interface normal, so Y has at most 4 x 2
+unknowns, however many modes there are. `interior_points` solves the dual, with the rows r_m = v_m / w_m in whitened
+coordinates (those in which the matrix of all rows has orthonormal columns). At the optimum, a mode is used only if
+|z_m| = 1. Its eta_m is then along z_m, and the Lagrange multiplier of its constraint is its array's cost w_m |eta_m|.
 
 The dual tells which modes are used, and its value bounds the cost from below. The densities are then solved for on
 those modes alone, so that they carry the content to rounding, and the bound certifies them.
@@ -279,7 +285,8 @@ def _optimum(vectors: Array, weights: Array, content: Array) -> UsedModes:
     rows, triangle = np.linalg.qr(vectors / weights[:, None])
     target = np.linalg.solve(triangle.T, content)
     dual, multipliers = _solve_dual(rows, target / np.linalg.norm(target))
-    max_cost = float((dual * target).sum()) * (1 + COST_TOLERANCE)
+    lower_bound = float((dual * target).sum())
+    max_cost = lower_bound * (1 + COST_TOLERANCE)
 
     # Where several networks tie, an interior-point method returns a blend of them all, which must be thinned out.
     has_cost = multipliers > USED_COST_FRACTION * multipliers.sum()
@@ -288,7 +295,8 @@ def _optimum(vectors: Array, weights: Array, content: Array) -> UsedModes:
     # The target is the sum of these terms r_m (x) z_m, each times its multiplier.
     terms = (rows[tied, :, None] * (rows[tied] @ dual)[:, None]).reshape(len(tied), -1)
     thinned = _caratheodory_reduction(terms, multipliers[tied])
-    if not thinned.all():
+    is_blend = not thinned.all()  # the terms were dependent, so several networks may tie
+    if is_blend:
         multipliers[tied] = thinned
         pool = np.union1d(tied[:MAX_TIED_MODES], tied[thinned > 0])
         simplest = _smallest_subset(vectors[pool], weights[pool], content, max_cost)
@@ -298,7 +306,7 @@ def _optimum(vectors: Array, weights: Array, content: Array) -> UsedModes:
 
 
 def _least_cost_with_free_modes(vectors: Array, weights: Array, content: Array, free: Array) -> Array:
-    """Let the other modes carry what those in the mask ``free`` cannot, and the fewest free lines carry the rest."""
+    """Let the other modes carry what those in the mask ``free`` cannot, and the free ones carry the rest."""
     eta = np.zeros((len(vectors), 3))
     complement = split_space(vectors[free]).complement
     projected = vectors @ complement.T
@@ -306,6 +314,8 @@ def _least_cost_with_free_modes(vectors: Array, weights: Array, content: Array, 
     costly = ~free & adds_something
     if costly.any():
         eta[costly] = least_cost(projected[costly], weights[costly], complement @ content)
+    # Any choice among the free modes costs nothing. These weights choose: |v|^2 counts against large modes, and the 1
+    # against many lines. No mode is free under them, which ends the recursion.
     stand_in_weights = (vectors[free] ** 2).sum(axis=1) + 1
     eta[free] = least_cost(vectors[free], stand_in_weights, content - vectors.T @ eta)
     return eta
@@ -314,15 +324,21 @@ def _least_cost_with_free_modes(vectors: Array, weights: Array, content: Array, 
 def least_cost(vectors: Array, weights: Array, content: Array) -> Array:
     """Return the line densities of least cost.
 
-    Where several networks cost the same, one with the fewest arrays and the earliest modes is taken.
+    Where several networks cost the same, one with the fewest arrays and the earliest modes is taken. If very many modes
+    tie, it is sought among the first `MAX_TIED_MODES` of them and those of one optimum.
 
     Args:
         vectors: (m, d) the modes, with d up to 4.
         weights: (m,) the cost of a line of each.
-        content: (d, 3) what they are to carry. Any part of it outside their span is ignored.
+        content: (d, 3) what they are to carry. Its rows must lie in one plane, the interface. Any part of it outside
+            the span of the modes is ignored.
 
     Returns:
-        (m, 3) eta, per angstrom. It is exactly zero for a mode that is not used.
+        (m, 3) eta, per angstrom. It is exactly zero for a mode that the optimisation leaves out. Independent modes are
+        solved for directly, so one of those that is not needed is zero only to rounding.
+
+    Raises:
+        ArithmeticError: If the dual's bound does not confirm the answer.
     """
     eta = np.zeros((len(vectors), 3))
     span = split_space(vectors).span
@@ -333,7 +349,7 @@ def least_cost(vectors: Array, weights: Array, content: Array) -> Array:
     free = free_modes(vectors, weights)
     if free.any():
         return _least_cost_with_free_modes(vectors, weights, content, free)
-    interface_axes = np.linalg.svd(content)[2][:2]
+    interface_axes = np.linalg.svd(content)[2][:2]  # (2, 3) orthonormal rows that span the rows of the content
     solution = _optimum(vectors @ span.T, weights, span @ content @ interface_axes.T)
     eta[solution.positions] = solution.eta @ interface_axes
     return eta
