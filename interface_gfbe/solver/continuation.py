@@ -1,7 +1,13 @@
 """The solution set of a compatibility condition: its isolated points, its curves, and anything larger.
 
-Curves are traced by predictor-corrector continuation. Points and moves are those of `compatibility`, and every
-distance here is the length of a move, which is about radians of inclination.
+Curves are traced by predictor-corrector continuation. Points and moves are those of `compatibility`:
+
+- A *point* is one geometry, of shape (2, 3, 3): the rotation of plus, and the interface's frame with rows (p, q, n).
+- A *move* has six numbers: a rotation vector for plus in units of `Freedom.scale`, and one for the frame in radians.
+
+Every distance here is the length of a move, which is about radians of inclination. The *bound* is
+`Freedom.max_rotation`, the most degrees by which plus may turn. The corrector is `Compatibility.project`, which returns
+the points that it reaches and the norms of their residuals, called errors here.
 """
 
 from dataclasses import dataclass
@@ -55,7 +61,8 @@ MAX_COMPONENTS = 40
 # Rotations in degrees are sorted to this many decimals, so that symmetric copies keep their order.
 ANGLE_DECIMALS = 9
 
-# A move with no symmetry. A curve is first followed to its side, whichever sign the tangent happens to have.
+# The sign of a computed tangent is arbitrary. It is chosen to have a positive product with this move, which has no
+# symmetry, so that a curve's samples always come in the same order.
 _GENERIC_MOVE = np.sqrt([2, 3, 5, 7, 11, 13])
 
 
@@ -198,14 +205,15 @@ def find_components(system: Compatibility, solutions: Array) -> list[Component]:
     """Return the parts of the solution set on which some known solutions lie.
 
     The least rotated solution is taken, the component through it is traced, and the solutions on that component are
-    struck off. This repeats until none is left.
+    struck off. This repeats until none is left, or `MAX_COMPONENTS` have been taken; any that remain then are dropped.
 
     Args:
         system: The equations.
         solutions: (n, 2, 3, 3) converged points.
 
     Returns:
-        The components. One of two or more dimensions is not traced: it takes all remaining solutions, and comes last.
+        The components. A curve that leaves the bound and returns gives one for each piece within it. A component of two
+        or more dimensions is not traced: it takes all remaining solutions, and comes last.
     """
     freedom = system.freedom
     remaining = solutions[freedom.within_bound(solutions, OVERSHOOT)]
@@ -217,6 +225,7 @@ def find_components(system: Compatibility, solutions: Array) -> list[Component]:
         point = remaining[0]
         tangents = system.tangents(point)
         coordinates = freedom.coordinates(remaining)
+        # A mask of the solutions that this round strikes off: the point's copies, and later those on its curve.
         covered = np.linalg.norm(coordinates - coordinates[0], axis=1) < SAME_POINT
         isolated = len(tangents) == 0
         if len(tangents) == 1:
@@ -234,8 +243,10 @@ def find_components(system: Compatibility, solutions: Array) -> list[Component]:
                 if len(region):
                     components.append(Component(dimension, region))
                 return components
-            isolated = dimension == 0 and bool(covered.all())
-            if dimension == 1 and covered.all():
+            # While other solutions remain, this one is struck off without a component of its own.
+            is_last_solution = bool(covered.all())
+            isolated = dimension == 0 and is_last_solution
+            if dimension == 1 and is_last_solution:
                 # No other solution is left to lead to the curves through this point, so the neighbour must.
                 remaining = np.concatenate([remaining, neighbour])
                 covered = np.append(covered, False)
