@@ -1,8 +1,13 @@
 """The search for periodic cells.
 
-A period is r + 2 integers, as ``periodic_cell`` explains. Its length, and the distances by which it misses a whole
-number of each array's spacings, are linear in those integers. So the periods that fit are the short vectors of a
-lattice, and are enumerated in an ellipsoid. Pairs of them are then tried as cells.
+A pattern of lines repeats in r *waves*: one for each family of straight lines, and two for each mesh. A wave is a
+vector like an array's eta: it lies across the lines, and its length is 1 / spacing. A *period* is a translation of the
+interface, given by r + 2 integers: how many spacings of each wave it crosses, and then a vector of the terrace's common
+lattice (see ``periodic_cell``).
+
+The vector of a period, and the distances by which it misses those whole numbers of spacings, are linear in the
+integers. So the periods that fit are the short vectors of a lattice, and are enumerated in an ellipsoid. Pairs of them
+are then tried as cells. To fit a cell, the crystals take a *strain* and the arrays' eta a relative *change*.
 """
 
 from dataclasses import dataclass
@@ -70,7 +75,7 @@ class FitLimits:
 
     Attributes:
         strain: The most strain of either crystal.
-        change: The most relative change of any array's eta.
+        change: The most |eta' - eta| / |eta| of any array. It also limits the tilt of the plane, in radians.
         sparse: The change of an array that is sparser than this, in 1/angstrom, is taken relative to this density.
     """
 
@@ -89,7 +94,8 @@ class CellShape:
 
     Attributes:
         square: Whether they must be at a right angle.
-        axis: A unit direction of minus, in the reference state, along which the first must lie.
+        axis: A unit direction of minus, in the reference state, along which the first must lie. Give it only with
+            ``square``: the search bounds areas as for reduced cells, and a skewed cell on a given axis need not be one.
     """
 
     square: bool = False
@@ -104,11 +110,14 @@ def smallest_cell(
 ) -> PeriodicCell | None:
     """Return the smallest cell within the limits, or None if the search finds none.
 
+    Of the cells within `SAME_SIZE_RATIO` of the least area, the closest fit is taken. Ever longer periods are tried
+    until no smaller cell can exist or they are too many to list, so None does not prove that there is no cell.
+
     Args:
         network: The lines that must repeat.
         limits: How badly the cell may fit.
         max_area: In square angstrom.
-        share: Where the cell lies between that of minus (0) and that of plus (1).
+        share: Where the cell's metric lies between that of minus (0) and that of plus (1).
         shape: What is asked of its edges.
     """
     pattern = pattern_of(network)
@@ -159,6 +168,7 @@ def closer_cells(
         count: The most cells to return.
         shape: What is asked of their edges.
     """
+    # Larger cells get no allowance for sparse arrays. The first may have used one, and so exceed the limit on change.
     limits = FitLimits(limits.strain, max(limits.change, first.change))
     max_area = min(max_area, MAX_AREA_GROWTH * first.area)
     cells: list[PeriodicCell] = []
@@ -189,7 +199,7 @@ class _PeriodLattice:
     Most attributes are linear measures of a period: its r + 2 integers, as a row, multiply the matrix.
 
     Attributes:
-        share: Where a cell lies between that of minus (0) and that of plus (1).
+        share: Where a cell's metric lies between that of minus (0) and that of plus (1).
         shape: What is asked of a cell's edges.
         terrace_edge: The longer edge of the terrace's cell, in angstrom.
         in_minus: (r + 2, 3): the period in minus, in the reference state.
@@ -215,6 +225,7 @@ class _PeriodLattice:
         self.in_plane = mean @ plane_axes(network.normal).T
 
         wave_densities = np.maximum(np.linalg.norm(pattern.waves, axis=1), sparse)
+        # A period stands for the counts in its first r integers, while its vector p crosses p . wave spacings.
         wave_counts = np.eye(len(mean))[:, :-2]
         wave_misses = (wave_counts - mean @ pattern.waves.T) / wave_densities
         off_plane = mean @ network.normal
@@ -263,13 +274,16 @@ class _PeriodLattice:
 
     def _strain(self, squared_ratio: Array) -> Array:
         """Return the larger of the crystals' strains, from the squared ratio of a length in plus to that in minus."""
-        common = 1 + self.share * (squared_ratio - 1)
-        return np.maximum(np.abs(np.sqrt(common) - 1), np.abs(np.sqrt(common / squared_ratio) - 1))
+        common = 1 + self.share * (squared_ratio - 1)  # the squared length in the cell, over that in minus
+        minus_strain = np.abs(np.sqrt(common) - 1)
+        plus_strain = np.abs(np.sqrt(common / squared_ratio) - 1)
+        return np.maximum(minus_strain, plus_strain)
 
     def misfits(self, cells: Array) -> tuple[Array, Array]:
         """Return the (n,) strains and the (n,) changes, as in ``PeriodicCell``, of (n, 2, r + 2) cells."""
         minus_metrics, plus_metrics = (_metrics(cells @ generators) for generators in self.natural)
         if self.shape.square:
+            # A right angle leaves only the diagonal of the common metric.
             common = (minus_metrics + self.share * (plus_metrics - minus_metrics)) * np.eye(2)
             squared_stretches = [*_extreme_ratios(minus_metrics, common), *_extreme_ratios(plus_metrics, common)]
             strains = np.abs(np.sqrt(squared_stretches) - 1).max(axis=0)
@@ -303,6 +317,7 @@ class _PeriodLattice:
         for i in self._first_edges(periods):
             # The second edge is the longer one, unless the first must lie along an axis.
             start = i + 1 if self.shape.axis is None else 0
+            # A longer second edge than this would make a reduced cell too large.
             stop = int(np.searchsorted(lengths, area_bound / (MIN_REDUCED_SINE * lengths[i])))
             if stop <= start:
                 break
@@ -322,16 +337,16 @@ class _PeriodLattice:
             strains, changes = self.misfits(cells)
             fits = limits.used_by(strains, changes) <= 1
             if fits.any():
-                misfits = strains / (limits.strain + LIMIT_FLOOR) + changes / (limits.change + LIMIT_FLOOR)
+                fit_scores = strains / (limits.strain + LIMIT_FLOOR) + changes / (limits.change + LIMIT_FLOOR)
                 fitting_areas = areas[candidates][fits]
-                fitting.append((fitting_areas, misfits[fits], cells[fits]))
+                fitting.append((fitting_areas, fit_scores[fits], cells[fits]))
                 area_bound = min(area_bound, SAME_SIZE_RATIO * fitting_areas.min())
         if not fitting:
             return None
 
-        areas, misfits, cells = (np.concatenate(column) for column in zip(*fitting, strict=True))
+        areas, fit_scores, cells = (np.concatenate(column) for column in zip(*fitting, strict=True))
         # Among the cells of about the least size, the closest fit wins, and then the smallest.
-        order = np.lexsort((np.round(areas, AREA_DECIMALS), np.round(misfits, MISFIT_DECIMALS), areas > area_bound))
+        order = np.lexsort((np.round(areas, AREA_DECIMALS), np.round(fit_scores, MISFIT_DECIMALS), areas > area_bound))
         return _BestCell(least_area=areas.min(), periods=cells[order[0]])
 
     def oriented(self, cell: Array) -> Array:
