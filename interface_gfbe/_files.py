@@ -73,7 +73,7 @@ def read_bytes(path: Path, what: str, max_bytes: int) -> bytes:
 def read_unpacked(path: Path, what: str, max_bytes: int) -> bytes:
     """Do as ``read_bytes`` does, for a file that may be compressed. The limit also holds for what it unpacks to."""
     raw = read_bytes(path, what, max_bytes)
-    compression = _compression_of(raw)
+    compression = compression_of(raw)
     if compression is None:
         return raw
     import bz2
@@ -94,7 +94,7 @@ def read_unpacked(path: Path, what: str, max_bytes: int) -> bytes:
     return unpacked
 
 
-def _compression_of(raw: bytes) -> str | None:
+def compression_of(raw: bytes) -> str | None:
     for signature, compression in _COMPRESSION_SIGNATURES.items():
         if raw.startswith(signature):
             return compression

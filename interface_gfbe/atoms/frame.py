@@ -20,6 +20,8 @@ class AtomFrame:
         energies: (n,) each atom's potential energy in eV, if the file has them.
         timestep: The number that the file gives this frame, if any.
         notes: What was assumed in reading it, for the user to check.
+        images: (n, 3) integers, if the file tells how often each atom has crossed the box. Then
+            ``positions + images @ cell`` never jumps from one frame to the next.
     """
 
     cell: Array
@@ -32,6 +34,7 @@ class AtomFrame:
     energies: Array | None = None
     timestep: int | None = None
     notes: tuple[str, ...] = ()
+    images: Array | None = None
 
     def __len__(self) -> int:
         return len(self.positions)

@@ -36,12 +36,12 @@ def _checksum(text: bytes) -> bytes:
     return b"%08x" % zlib.crc32(text)
 
 
-def _format_line(entry: dict[str, Any]) -> bytes:
+def format_line(entry: dict[str, Any]) -> bytes:
     text = json.dumps(entry).encode() + b"\n"
     return _checksum(text) + b" " + text
 
 
-def _parse_line(line: bytes) -> Any:
+def parse_line(line: bytes) -> Any:
     """Return the JSON object of a line, or None if the line is damaged or empty."""
     checksum, _, text = line.partition(b" ")
     if checksum != _checksum(text) or not text.endswith(b"\n"):
@@ -49,17 +49,17 @@ def _parse_line(line: bytes) -> Any:
     return json.loads(text)
 
 
-def _to_base64(values: Array, dtype: str) -> str:
+def to_base64(values: Array, dtype: str) -> str:
     return base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode()
 
 
-def _from_base64(text: str, dtype: str) -> Array:
+def from_base64(text: str, dtype: str) -> Array:
     return np.frombuffer(base64.b64decode(text), dtype)
 
 
 def _saved_slab(slab: ClampedSlab) -> list[Any]:
-    positions = _to_base64(slab.positions, POSITION_DTYPE)
-    return [slab.tiling, positions, _to_base64(slab.types, TYPE_DTYPE), slab.origins.tolist()]
+    positions = to_base64(slab.positions, POSITION_DTYPE)
+    return [slab.tiling, positions, to_base64(slab.types, TYPE_DTYPE), slab.origins.tolist()]
 
 
 def _restored_slab(saved: list[Any], crystals: CrystalPair) -> ClampedSlab:
@@ -67,8 +67,8 @@ def _restored_slab(saved: list[Any], crystals: CrystalPair) -> ClampedSlab:
     return ClampedSlab(
         crystals,
         tiling=(i, j, k),
-        positions=_from_base64(positions, POSITION_DTYPE).reshape(-1, 3),
-        types=_from_base64(types, TYPE_DTYPE).astype(int),
+        positions=from_base64(positions, POSITION_DTYPE).reshape(-1, 3),
+        types=from_base64(types, TYPE_DTYPE).astype(int),
         origins=np.array(origins),
     )
 
@@ -131,7 +131,7 @@ class TrialLog:
         """Append a line, so that it survives a kill at once, and a power cut after ``SYNC_INTERVAL``."""
         if self._stream is None:
             return
-        self._stream.write(_format_line(entry))
+        self._stream.write(format_line(entry))
         self._stream.flush()
         if time.monotonic() - self._last_sync > SYNC_INTERVAL:
             os.fsync(self._stream.fileno())
@@ -141,7 +141,7 @@ class TrialLog:
         """Note where each trial's line begins, up to the first damaged line. Return where the sound lines end."""
         while True:
             offset = stream.tell()
-            entry = _parse_line(stream.readline())
+            entry = parse_line(stream.readline())
             if not entry:
                 return offset
             if "discard_from" in entry:
@@ -165,7 +165,7 @@ class TrialLog:
         stream = self._stream
         assert stream is not None
         stream.seek(0)
-        logged = _parse_line(stream.readline())
+        logged = parse_line(stream.readline())
         if logged == identity and not force:
             stream.truncate(self._index_trials(stream))
             return ""
@@ -190,19 +190,19 @@ class TrialLog:
         if self._stream is None or number not in self._offsets:
             return None
         self._stream.seek(self._offsets[number])
-        return _restored_outcome(_parse_line(self._stream.readline()), self._crystals)
+        return _restored_outcome(parse_line(self._stream.readline()), self._crystals)
 
 
 def logged_identity(folder: Path) -> dict[str, str] | None:
     """Return the identity of the unfinished search in a folder, or None if there is no readable one."""
     try:
         with (folder / LOG_NAME).open("rb") as stream:
-            return _parse_line(stream.readline())
+            return parse_line(stream.readline())
     except OSError:
         return None
 
 
-def _lock(stream: IO[bytes], folder: Path) -> None:
+def lock_log(stream: IO[bytes], folder: Path) -> None:
     """Lock the file until it is closed or the process ends. Windows and some network file systems have no such lock."""
     if sys.platform == "win32":
         return
@@ -211,7 +211,7 @@ def _lock(stream: IO[bytes], folder: Path) -> None:
     try:
         fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
-        raise InputError(f"Another search is writing {folder}. Wait for it, or choose another output.") from None
+        raise InputError(f"Another run is writing {folder}. Wait for it, or choose another output.") from None
     except OSError:
         return
 
@@ -236,7 +236,7 @@ def trial_log(folder: Path | None, crystals: CrystalPair, identity: dict[str, st
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with path.open("a+b") as stream:
-            _lock(stream, folder)
+            lock_log(stream, folder)
             log = TrialLog(stream, crystals)
             obstacle = log.begin(identity, force)
             if obstacle:

@@ -49,7 +49,7 @@ def read_extxyz(text: str, check_count: Callable[[int], None], *, last: bool) ->
     count = int(header["count"])
     check_count(count)
     comment_line = text.count("\n", 0, header.start()) + 2
-    keys = _comment_keys(header["comment"])
+    keys = comment_keys(header["comment"])
     properties, column_count = _properties_for_ase(keys.get("properties", _DEFAULT_PROPERTIES), comment_line)
 
     rows = text[header.end() :].split("\n")
@@ -72,7 +72,7 @@ def read_extxyz(text: str, check_count: Callable[[int], None], *, last: bool) ->
     return atoms
 
 
-def _comment_keys(comment: str) -> dict[str, str]:
+def comment_keys(comment: str) -> dict[str, str]:
     """Return the keys of a frame's second line in lower case, with values free of quotes, brackets and commas."""
     return {key.lower(): re.sub(r"""["'\[\],]""", " ", value).strip() for key, value in _KEY_VALUE.findall(comment)}
 

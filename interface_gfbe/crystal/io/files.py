@@ -87,7 +87,7 @@ def _read_content(path: Path, content: str | bytes, block: str | int | None) -> 
     if isinstance(content, str):
         ase_format = _ase_format(name, content)
         if ase_format is not None:
-            atoms = read_with_ase(content, ase_format, check_count=check_count, read_potcar=lambda: _potcar_text(path))
+            atoms = read_with_ase(content, ase_format, check_count=check_count, read_potcar=lambda: potcar_text(path))
             return sites_of_atoms(atoms, atoms.info["notes"])
     return read_with_pymatgen(name, content)
 
@@ -113,7 +113,7 @@ def _ase_format(name: str, text: str) -> str | None:
     return None
 
 
-def _potcar_text(poscar: Path) -> str:
+def potcar_text(poscar: Path) -> str:
     """Return the text of the POTCAR beside a file, or nothing if there is none."""
     try:
         return read_bytes(poscar.with_name("POTCAR"), "POTCAR", MAX_BYTES).decode("latin-1")

@@ -60,7 +60,7 @@ _STYLES = {
     _StyleLayout(type=2, x=5): ("bpm/sphere", "line", "tri"),
     _StyleLayout(type=4, x=5): ("template",),
 }
-_NO_SECTION = _DataSection(style="", rows=[], comments=[])
+NO_SECTION = _DataSection(style="", rows=[], comments=[])
 
 # The line that starts a section. The groups are its title and the first word of its comment.
 _SECTION_TITLE = re.compile(r"\n[ \t]*([A-Z][A-Za-z0-9 ]*[a-z]s|Bodies)[ \t]*(?:#[ \t]*(\S*).*)?(?=\n)")
@@ -74,7 +74,7 @@ def read_lammps_data(text: str, check_count: Callable[[int], None]) -> "Atoms":
     """Return the atoms of a data file. The arguments and the result are those of ``read_with_ase``."""
     from ase.io import lammpsdata
 
-    header, sections = _split_sections(text)
+    header, sections = split_sections(text)
     announced = re.search(r"^([0-9]+) atoms", header, re.MULTILINE)
     has_bounds = all(keyword in header for keyword in ("xlo xhi", "ylo yhi", "zlo zhi"))
     has_vectors = all(keyword in header for keyword in ("avec", "bvec", "cvec"))
@@ -88,8 +88,8 @@ def read_lammps_data(text: str, check_count: Callable[[int], None]) -> "Atoms":
             f"It announces {announced[1]} atoms but holds {len(whole_rows)} whole rows. The file may be cut short."
         )
 
-    type_of_label = {label: int(number) for number, label in sections.get("Atom Type Labels", _NO_SECTION).rows}
-    columns = _atom_columns(sections["Atoms"], type_of_label)
+    type_of_label = {label: int(number) for number, label in sections.get("Atom Type Labels", NO_SECTION).rows}
+    columns = atom_columns(sections["Atoms"], type_of_label)
     types = [_numeric_type(row[columns.type], type_of_label) for row in rows]
     lines = [header, "Atoms", ""]
     for row, atom_type in zip(rows, types, strict=True):
@@ -101,16 +101,16 @@ def read_lammps_data(text: str, check_count: Callable[[int], None]) -> "Atoms":
 
     if has_vectors:  # ASE before 3.27 takes a general triclinic box for a unit cube
         atoms.cell = np.array([re.findall(rf"(.*) {axis}vec", header)[0].split() for axis in "abc"], float)
-    atoms.positions -= _box_corner(header)
+    atoms.positions -= box_corner(header)
     atoms.set_celldisp(np.zeros(3))
 
-    symbols, notes = _elements_of_types(sorted(placeholders), sections.get("Masses", _NO_SECTION), type_of_label)
+    symbols, notes = elements_of_types(sorted(placeholders), sections.get("Masses", NO_SECTION), type_of_label)
     atoms.symbols = [symbols[atom_type] for atom_type in atoms.arrays["type"]]
     atoms.info = {"notes": notes}
     return atoms
 
 
-def _split_sections(text: str) -> tuple[str, dict[str, _DataSection]]:
+def split_sections(text: str) -> tuple[str, dict[str, _DataSection]]:
     """Return the header, with single spaces and without comments, and the sections by their titles."""
     head, *parts = _SECTION_TITLE.split(text + "\n")
     header = "\n".join(" ".join(row.split()) for row in _HEADER_ROW.findall(head))
@@ -129,7 +129,7 @@ def _numeric_type(word: str, type_of_label: dict[str, int]) -> int:
     return type_of_label.get(word) or int(word)
 
 
-def _atom_columns(section: _DataSection, type_of_label: dict[str, int]) -> _StyleLayout:
+def atom_columns(section: _DataSection, type_of_label: dict[str, int]) -> _StyleLayout:
     """Return the layout of the Atoms section, from the style that it names or else from its rows."""
     style = section.style.removesuffix("/kk")
     columns = next((layout for layout, styles in _STYLES.items() if style in styles), None)
@@ -156,7 +156,7 @@ def _guess_columns(rows: list[list[str]], type_of_label: dict[str, int]) -> _Sty
     return _FULL if third_is_type else None
 
 
-def _box_corner(header: str) -> Array:
+def box_corner(header: str) -> Array:
     """Return the Cartesian corner of the box: its lower bounds, or else the origin of a general triclinic box."""
     lower_bounds = []
     for axis in "xyz":
@@ -167,7 +167,7 @@ def _box_corner(header: str) -> Array:
     return np.array(origin[1].split(), float) if origin else np.zeros(3)
 
 
-def _elements_of_types(
+def elements_of_types(
     types: list[int], masses: _DataSection, type_of_label: dict[str, int]
 ) -> tuple[dict[int, str], list[str]]:
     """Return the symbol of each numeric type, and notes on those that are in doubt.
@@ -185,12 +185,12 @@ def _elements_of_types(
     symbols = {}
     notes = []
     for atom_type in types:
-        symbols[atom_type], doubts = _element_of(name_of_type.get(atom_type, ""), mass_of_type.get(atom_type))
+        symbols[atom_type], doubts = element_of_mass(name_of_type.get(atom_type, ""), mass_of_type.get(atom_type))
         notes += doubts
     return symbols, notes
 
 
-def _element_of(name: str, mass: float | None) -> tuple[str, list[str]]:
+def element_of_mass(name: str, mass: float | None) -> tuple[str, list[str]]:
     """Return the element of a type with this name and mass, or X, and a note if it is in doubt.
 
     ASE would let a rough mass overrule the name. Here only one that is exactly another element's does.
