@@ -64,7 +64,9 @@ _PREFACTOR = re.compile(
     rf"(?P<sign>[-+]?)(?P<numerator>{_UNSIGNED})?{_PARAMETER}(?:/(?P<denominator>{_UNSIGNED}))?{_PARAMETER}\*?"
 )
 _TRAILING_DIVISOR = re.compile(rf"(?:/ ?(?P<divisor>{_UNSIGNED}))?")
-# The name of a phase, as in (111)fcc. Other subscripts, such as pc or R, may mean other axes.
+# The mark of pseudo-cubic indices, as in 001pc, (001)_pc or [100]_{pc}.
+_PSEUDO_CUBIC_SUBSCRIPT = re.compile(r" ?_?(?:pc|\{pc\})$", re.IGNORECASE)
+# The name of a phase, as in (111)fcc. Other subscripts, such as R, may mean other axes.
 _PHASE_SUBSCRIPT = re.compile(r"(?<=[\])>}]) ?_?(?:(\{)?(?:[α-ω]′*|fcc|bcc|bct|hcp)(?(1)\}))$")
 # A hexagonal plane with a dot for its third index, as (10.2) for (10-12), without spaces and with them.
 _DIGIT = rf"(-?[0-9][{_BARS}]?)"
@@ -85,6 +87,7 @@ class WrittenIndices:
         bracket: The opening bracket. It is empty for none, and for a list with commas, where it means nothing.
         run_together: Whether the indices had no separators, and so were read as one digit each.
         digits: The text read one digit at a time, if it has only digits, minus signs and spaces.
+        pseudo_cubic: Whether they were marked as those of the pseudo-cube, and not of the crystal's cell.
     """
 
     numbers: tuple[float, ...]
@@ -92,6 +95,7 @@ class WrittenIndices:
     bracket: str = ""
     run_together: bool = False
     digits: tuple[int, ...] = ()
+    pseudo_cubic: bool = False
 
 
 def quoted(value: Any) -> str:
@@ -112,6 +116,8 @@ def split_indices(value: Indices) -> tuple[float, ...]:
     (0.5, -0.5, 0.0)
     """
     written = read_indices(value)
+    if written.pseudo_cubic:
+        raise InputError(f"The pseudo-cubic indices {quoted(value)} cannot be used here. Give those of the cell.")
     return tuple(written.factor * number + 0.0 for number in written.numbers)
 
 
@@ -158,7 +164,8 @@ def _from_text(value: str) -> WrittenIndices:
     shown = quoted(value)
     if len(value) > MAX_CHARACTERS:
         raise InputError(f"The indices {shown} are over {MAX_CHARACTERS} characters long. {_EXAMPLES}")
-    text = _PHASE_SUBSCRIPT.sub("", _normalised(value))
+    text, pseudo_cubic_marks = _PSEUDO_CUBIC_SUBSCRIPT.subn("", _normalised(value))
+    text = _PHASE_SUBSCRIPT.sub("", text)
     factor = 1.0
     bracket = ""
     bracketed = _BRACKETED.fullmatch(text)
@@ -178,6 +185,7 @@ def _from_text(value: str) -> WrittenIndices:
         bracket="" if "," in text else bracket,
         run_together=run_together,
         digits=tuple(map(int, digits)),
+        pseudo_cubic=pseudo_cubic_marks > 0,
     )
 
 

@@ -1,7 +1,8 @@
 """Directions [uvw] and planes (hkl) of a crystal: read, written, and rounded to low indices.
 
 Numbers are always three indices in ``crystal.cell``. On hexagonal axes, text may have four (Miller-Bravais indices):
-[UVTW] is the vector U a1 + V a2 + T a3 + W c, and (hkil) has i = -(h + k).
+[UVTW] is the vector U a1 + V a2 + T a3 + W c, and (hkil) has i = -(h + k). Text that ends in "pc" has the
+indices of the crystal's pseudo-cube.
 
 Where 0.0 is added to a number or has one subtracted from it, that keeps a zero from being printed as -0.
 """
@@ -75,6 +76,8 @@ def _three_indices(value: Indices, crystal: Crystal, *, is_plane: bool) -> Array
     """Return the user's three or four indices as three, with their prefactor applied."""
     written = read_indices(value)
     numbers = np.array(written.numbers)
+    if written.pseudo_cubic:
+        return _from_pseudo_cubic(value, written, crystal, is_plane=is_plane)
     if len(numbers) == 4:
         _check_four_indices(value, written, crystal)
         numbers[:3] -= numbers[:3].sum() / 3  # what rounding left over
@@ -99,6 +102,27 @@ def _three_indices(value: Indices, crystal: Crystal, *, is_plane: bool) -> Array
             f"{wanted} in {brackets}."
         )
     return written.factor * (hkl if is_plane else uvw) + 0.0
+
+
+def _from_pseudo_cubic(value: Indices, written: WrittenIndices, crystal: Crystal, *, is_plane: bool) -> Array:
+    """Return pseudo-cubic indices as those of the crystal's cell, with their prefactor applied."""
+    from interface_gfbe.crystal.pseudo_cube import pseudo_cube
+
+    if len(written.numbers) != 3:
+        raise InputError(f"{quoted(value)} has four indices, but a pseudo-cube has three. Write them as in 001pc.")
+    edges = pseudo_cube(crystal)
+    if edges is None:
+        raise InputError(
+            f"{quoted(value)} has pseudo-cubic indices, but the atoms of {crystal.name} do not nearly repeat on a "
+            'cube. Leave out "pc", and give the indices of its own cell.'
+        )
+    # A cell that is the cube keeps its own order of axes.
+    if np.allclose(edges @ edges.T, np.eye(3)):
+        edges = np.eye(3)
+    numbers = written.factor * np.array(written.numbers)
+    indices = np.linalg.solve(edges, numbers) if is_plane else numbers @ edges
+    nearest_whole = np.rint(indices)
+    return np.where(np.abs(indices - nearest_whole) < MIN_INDEX, nearest_whole, indices) + 0.0
 
 
 def _check_four_indices(value: Indices, written: WrittenIndices, crystal: Crystal) -> None:

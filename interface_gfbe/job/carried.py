@@ -8,6 +8,7 @@ from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.indices import format_direction, parse_direction
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import Job, blame, settings_of
+from interface_gfbe.job.pseudo_cubic import state_of_modes
 from interface_gfbe.job.schema.modes import CarriedMode
 from interface_gfbe.job.stages import mode_from_translations, typed_mode_vector
 from interface_gfbe.lattice.rotations import angle_between, unit
@@ -95,7 +96,7 @@ def carried_of(
         natural: Its natural state, whose content is to be carried.
         gliding, partial: The modes besides the translation modes that an entry may name.
     """
-    lattice = ModeLattice(reference)
+    lattice = ModeLattice(state_of_modes(job, reference))
     arrays = []
     for index, entry in enumerate(settings_of(job).modes.carry or []):
         with blame(job, "modes", "carry", index):

@@ -11,6 +11,7 @@ from interface_gfbe.energy.ranking import Ranker
 from interface_gfbe.errors import InputError
 from interface_gfbe.job import stages
 from interface_gfbe.job.job import SIDES, Job, blame, settings_of
+from interface_gfbe.job.pseudo_cubic import has_tilted_perovskite
 from interface_gfbe.job.schema.measured import MAP_KEYS, MeasuredKeys, OrientationKeys
 from interface_gfbe.job.schema.settings import Settings
 from interface_gfbe.measured.limits import SurveyLimits
@@ -139,6 +140,9 @@ def stated_job(job: Job, trial: StateTrial, boundary: MeasuredBoundaries) -> Job
             normal_in_minus = boundary.orientations[0, 0] @ trial.to_sample @ trial.normal
         plane = job.minus.cell @ normal_in_minus
         natural["plane"] = plane / np.linalg.norm(plane)
+    if has_tilted_perovskite(job) and settings_of(job).modes.pseudo_cubic is None:
+        # The state was scored by the lines of the true cells, so it is solved with them too.
+        job = job.with_keys(pseudo_cubic=False)
     return job.with_keys(measured=None, reference=trial.image.terrace.reference_keys(), natural=natural)
 
 

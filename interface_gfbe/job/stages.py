@@ -25,6 +25,7 @@ from interface_gfbe.energy.ranking import Ranker
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.elasticity import elasticity_of
 from interface_gfbe.job.job import Job, blame, settings_of
+from interface_gfbe.job.pseudo_cubic import with_cubes_paired
 from interface_gfbe.job.schema.modes import GivenMode
 from interface_gfbe.job.schema.reference import ReferenceKeys
 from interface_gfbe.job.schema.settings import Settings
@@ -188,7 +189,7 @@ def matched_terraces(job: Job, *, plain: bool = False) -> UnstrainedPair:
         plain: Makes the default cell any exact one, or else the smallest that fits, as in ``match_terraces``.
     """
     keys = settings_of(job).reference
-    alignment = _alignment(job)
+    alignment = with_cubes_paired(job, _alignment(job))
     with blame(job, "reference", _key_choosing_cell(keys)):
         return match_terraces(
             job.minus,

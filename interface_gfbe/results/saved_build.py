@@ -15,6 +15,7 @@ from interface_gfbe.atoms.cell.registry import TerminationPair
 from interface_gfbe.atoms.cell.solid import Solid
 from interface_gfbe.atoms.cell.terminations import Terrace
 from interface_gfbe.job.job import MAX_RESULT_BYTES
+from interface_gfbe.job.pseudo_cubic import state_of_modes
 from interface_gfbe.network.periodic_cell import PeriodicCell
 from interface_gfbe.reference.mode_lattice import ModeLattice, ModeList
 from interface_gfbe.results.result import Result
@@ -137,5 +138,6 @@ def carried_result(given: Any) -> Result | None:
             raise ValueError
         if result.modes:
             return result
-        modes = ModeLattice(result.reference).within(result.modes.max_burgers, result.modes.max_step)
+        lattice = ModeLattice(state_of_modes(result.job, result.reference))
+        modes = lattice.within(result.modes.max_burgers, result.modes.max_step)
         return replace(result, modes=modes)

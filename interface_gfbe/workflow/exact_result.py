@@ -12,6 +12,7 @@ from interface_gfbe.errors import InputError
 from interface_gfbe.job import stages
 from interface_gfbe.job.job import Job, JobLike, StructureLike, as_job, blame, restored_job, saved_job, settings_of
 from interface_gfbe.job.keys import full_key
+from interface_gfbe.job.pseudo_cubic import state_of_modes
 from interface_gfbe.job.schema.atoms import AtomKeys
 from interface_gfbe.reference.mode_lattice import SNAP_DISTANCE, ModeLattice
 from interface_gfbe.results.result import Result
@@ -40,7 +41,7 @@ def _admissible_mode(lattice: ModeLattice, burgers: list[float], step: float) ->
 def _with_exact_equation(job: Job) -> Job:
     """Return the job under the exact step equation. Modes that were typed as (b, h) become admissible ones."""
     modes = job.keys.get("modes", {}).get("use")
-    lattice = ModeLattice(list_modes(job).reference)
+    lattice = ModeLattice(state_of_modes(job, list_modes(job).reference))
     for index, mode in enumerate(modes or []):
         if "b" in mode:
             with blame(job, "modes", "use", index):

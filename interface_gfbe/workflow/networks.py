@@ -23,6 +23,7 @@ from interface_gfbe.energy.ranking import POTENTIAL_CANDIDATES, Ranker, Score
 from interface_gfbe.errors import InputError
 from interface_gfbe.job import stages
 from interface_gfbe.job.job import Job, blame, crystal_notes, settings_of
+from interface_gfbe.job.pseudo_cubic import state_of_modes
 from interface_gfbe.reference.modes import Mode
 from interface_gfbe.reference.state import ReferenceState
 from interface_gfbe.results.result import Result
@@ -58,7 +59,7 @@ def with_modes(job: Job, reference: ReferenceState) -> tuple[Result, ListedModes
     """Return a result that has its modes but no network yet, and the listing from which those modes came."""
     settings = settings_of(job)
     bounds = (settings.modes.max_burgers, settings.modes.max_step)
-    listed = ListedModes(reference, bounds, stages.line_cost(settings, job.minus, job.plus))
+    listed = ListedModes(state_of_modes(job, reference), bounds, stages.line_cost(settings, job.minus, job.plus))
     # The two sides of a grain boundary have the same notes, which are given once.
     reading_notes = dict.fromkeys(crystal_notes((job.minus, job.plus)))
     with blame(job, "modes", "max_step" if settings.modes.max_burgers is None else "max_burgers"):

@@ -61,7 +61,7 @@ def test_spellings(value, numbers):
         ("000", "all zero"),
         ("0[110]", "all zero"),
         ("[110)", "do not match"),
-        ("[110]pc", "outside the brackets"),
+        ("[110]R", "outside the brackets"),
         ("1/0[110]", "finite"),
         ("nan 1 0", "finite"),
         ([1, float("inf"), 0], "finite"),

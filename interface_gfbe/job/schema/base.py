@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from interface_gfbe.crystal.index_text import split_indices
+from interface_gfbe.crystal.index_text import read_indices
 
 # The largest magnitude of any number in a job: beyond every real value in the job's units, and far from overflow.
 MAX_NUMBER = 1e9
@@ -35,7 +35,7 @@ def _check_indices(value: Any) -> Any:
     item = value[0] if is_list_of_one else value
     if isinstance(item, int) and not isinstance(item, bool):
         value = str(item)
-    split_indices(value)  # Raises if they cannot be read.
+    read_indices(value)  # Raises if they cannot be read.
     return value
 
 

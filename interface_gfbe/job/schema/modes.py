@@ -79,6 +79,9 @@ class ModeKeys(Section):
     `parallel`, else 3."""
     runners_up: Annotated[Whole, Field(le=MAX_RUNNERS_UP)] | None = None
     """The largest number of networks after the first. Default: 3; 99 under a free geometry."""
+    pseudo_cubic: bool | None = None
+    """Whether a perovskite with tilted octahedra has the lines of its [pseudo-cube](perovskites.md). False allows only
+    the translations of its true cell. Default: true, except at a twin, a Sigma or a measured boundary."""
     use: Annotated[list[GivenMode], Field(min_length=1, max_length=MAX_GIVEN_MODES)] | None = None
     """A list of the modes to solve with, each `{ minus = .., plus = .. }` or `{ b = [x, y, z], h = .. }`. A typed `b`
     and `h` snap to an admissible mode within 0.01 angstrom, or are refused with the nearest named. Under the published
