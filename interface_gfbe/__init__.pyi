@@ -17,6 +17,7 @@ from .report.page import write_report as write_report
 from .report.plots import plot as plot
 from .results.build import Build as Build
 from .results.cell_plan import CellPlan as CellPlan
+from .results.film import Film as Film
 from .results.matches import Matches as Matches
 from .results.relaxation import Relaxation as Relaxation
 from .results.result import Result as Result

@@ -85,6 +85,10 @@ _JOB_FLAGS: dict[str, list[tuple[str, Any, str, str]]] = {
         ("max_rotation", float, "DEG", "The bound on a free turn."),
         ("step_equation", str, "FORM", "exact or published."),
     ],
+    "Film": [
+        ("film_thickness", float, "A", "Make plus a film of this thickness."),
+        ("film_growth", str, "HOW", "flat (the default), islands or annealed."),
+    ],
     "Modes": [
         ("max_burgers", float, "A", "The longest Burgers vector."),
         ("max_step", float, "A", "The highest step."),

@@ -57,7 +57,7 @@ def _is_bundled_material(typed_name: str, crystal: Crystal) -> bool:
 
 
 @lru_cache(maxsize=len(SIDES))
-def _stiffness(job: Job, side: str) -> Array | None:
+def stiffness_of(job: Job, side: str) -> Array | None:
     """Return the (3, 3, 3, 3) stiffness tensor of one crystal in GPa, or None if it has no constants.
 
     The key ``elastic`` comes first, then the constants of the job's potential, then the published ones.
@@ -85,15 +85,17 @@ def _stiffness(job: Job, side: str) -> Array | None:
 def _key_needing_constants(job: Job) -> tuple[str, str] | None:
     """Return the first (section, key) of the job that cannot work without elastic constants, if there is one."""
     settings = settings_of(job)
+    # A film can do with its own constants alone, or with none.
+    is_thick = settings.film.thickness is None
     needs_constants = {
         ("reference", "strained"): settings.reference.strained == "elastic",
         ("natural", "criterion"): settings.natural.criterion == "min-energy",
         ("network", "offsets"): settings.network.offsets == "elastic",
         ("energy", "step_energy"): settings.energy.step_energy is not None,
         ("energy", "fault_energy"): settings.energy.fault_energy is not None,
-        ("energy", "core_radius"): settings.energy.core_radius is not None,
+        ("energy", "core_radius"): settings.energy.core_radius is not None and is_thick,
         ("minus", "elastic"): settings.minus.elastic is not None,
-        ("plus", "elastic"): settings.plus.elastic is not None,
+        ("plus", "elastic"): settings.plus.elastic is not None and is_thick,
     }
     return next((key for key, needed in needs_constants.items() if needed), None)
 
@@ -115,8 +117,8 @@ def elasticity_of(job: Job, needed_by: tuple[str, str] | None = None) -> Elastic
     Raises:
         InputError: Constants are missing, and ``needed_by`` or one of the job's keys needs them.
     """
-    minus = _stiffness(job, "minus")
-    plus = _stiffness(job, "plus")
+    minus = stiffness_of(job, "minus")
+    plus = stiffness_of(job, "plus")
     if minus is not None and plus is not None:
         return Elasticity((minus, plus), _core_radius(job), settings_of(job).energy.step_energy)
 

@@ -84,13 +84,16 @@ def unknown_key_remedy(dotted_key: str) -> str:
 def full_key(name: str) -> str:
     """Return the dotted key that a name stands for. A bare name means the first section that has it.
 
-    The keys of the crystals have no bare names, since those would not say which crystal is meant.
+    The keys of the crystals have no bare names, since those would not say which crystal is meant. A bare
+    ``thickness`` is that of [atoms], so the keys of [film] may also be named as in ``film_thickness``.
 
     >>> full_key("twist"), full_key("plus.a"), full_key("natural")
     ('natural.twist', 'plus.a', 'natural')
     """
     if "." in name or name in Settings.model_fields:
         return name
+    if name.startswith("film_"):
+        return name.replace("_", ".", 1)
     for key in known_keys():
         section, _, within_section = key.partition(".")
         if within_section == name and section not in SIDES:

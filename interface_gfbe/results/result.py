@@ -10,7 +10,7 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe._files import read_json, write_text
-from interface_gfbe._saved import Saved, reading
+from interface_gfbe._saved import Saved, fields_from_dict, fields_to_dict, reading
 from interface_gfbe._shown import Shown
 from interface_gfbe._version import __version__
 from interface_gfbe.energy.fields import ElasticNetwork
@@ -28,6 +28,7 @@ from interface_gfbe.reference.partials import PartialMode
 from interface_gfbe.reference.state import ReferenceState
 from interface_gfbe.reference.twinning import Twin
 from interface_gfbe.results.basis_modes import BasisModes, basis_modes
+from interface_gfbe.results.film import Film, flat_film_lines
 from interface_gfbe.results.splits import Splits
 from interface_gfbe.solver.carried import Carried
 from interface_gfbe.solver.comparisons import compare
@@ -51,6 +52,7 @@ class Result(Shown, Saved):
         facets: Of a habit plane, the networks that are better than any on a plane nearby, best first. Each has
             its own ``reference``: this result's, or that of one of the ``alternatives``.
         core_radius: The core radius of the elastic energies, in angstrom; None without elastic constants.
+        film: With ``film.thickness``, the critical thickness, strain and tilt of the film; otherwise None.
         job: What was solved.
         reference: The reference state, in whose frame (e1, e2, e3) all vectors are given.
         modes: The kinds of line that the reference state admits, within the job's bounds.
@@ -68,6 +70,7 @@ class Result(Shown, Saved):
     core_radius: float | None = None
     version: str = __version__
     facets: tuple[Network, ...] = ()
+    film: Film | None = None
 
     @property
     def best(self) -> Network:
@@ -80,6 +83,11 @@ class Result(Shown, Saved):
     def comparisons(self) -> dict[str, Any] | None:
         """The PTMC, topological-model and classical Frank-Bilby answers for the first network's modes."""
         return compare(self.networks[0]) if self.networks else None
+
+    @cached_property
+    def flat_film_lines(self) -> str | None:
+        """The lines that a flat film of plus would get, as a phrase, if the first network has others; or else None."""
+        return flat_film_lines(self.job, self.networks[0]) if self.networks else None
 
     def _network(self, number: int) -> Network:
         """Return ``networks[number]``, or raise an ``InputError`` that says why there is none."""
@@ -241,6 +249,8 @@ class Result(Shown, Saved):
             "twin": None if self.twin is None else self.twin.entries(),
             "mode_notes": list(self.mode_notes),
             "carried": None if self.carried is None else self.carried.entries(reference),
+            "film": None if self.film is None else fields_to_dict(self.film),
+            "flat_film_lines": self.flat_film_lines,
             "core_radius": self.core_radius,
             "reason": self.reason,
             "warnings": list(self.warnings),
@@ -273,6 +283,7 @@ class Result(Shown, Saved):
                 alternatives=alternatives,
                 core_radius=saved["core_radius"],
                 version=saved["version"],
+                film=fields_from_dict(Film, saved["film"]) if saved.get("film") else None,
                 facets=tuple(Network.from_dict(facet, states[facet["state"]]) for facet in saved.get("facets", ())),
             )
 

@@ -8,11 +8,13 @@ from interface_gfbe._arrays import Array
 from interface_gfbe.energy.ranking import Ranker, Score, close_call
 from interface_gfbe.errors import InputError
 from interface_gfbe.job import stages
+from interface_gfbe.job.film import is_film
 from interface_gfbe.job.job import Job, JobLike, StructureLike, as_job, blame, settings_of
 from interface_gfbe.results.result import Result
 from interface_gfbe.solver.energy_model import EnergyModel
 from interface_gfbe.solver.networks import Network
 from interface_gfbe.workflow.elastic_reference import solve_stress_free
+from interface_gfbe.workflow.film import solve_film
 from interface_gfbe.workflow.habit import Progress, searches_terraces, solve_across_terraces, with_untried_terraces
 from interface_gfbe.workflow.keywords import pop_calculator, pop_criterion
 from interface_gfbe.workflow.networks import with_modes, with_networks
@@ -91,6 +93,8 @@ def _solve_on_best_state(
     job: Job, criterion: Score | None, progress: Progress | None, interface_energy: InterfaceEnergy | None = None
 ) -> Result:
     """Solve a job on its reference state, which is first searched for if it is measured or names no terrace."""
+    if is_film(job):
+        return solve_film(job, criterion)
     if settings_of(job).measured is not None:
         from interface_gfbe.workflow.measured import solve_measured
 
@@ -157,6 +161,8 @@ def solve(
         max_burgers: The longest Burgers vector, in angstrom.
         max_step: The highest step, in angstrom.
         count: The largest number of arrays.
+        film_thickness: Makes plus a film of this thickness, in angstrom. The result then has ``film``.
+        film_growth: "flat" for lines that glide in, or "islands" or "annealed" for the equilibrium lines.
         potential: An interatomic potential, to rank the networks by their ``interface_energy``. A ``build`` of the
             result takes it too.
 

@@ -8,6 +8,7 @@ from interface_gfbe._saved import FORMATS
 from interface_gfbe.job.schema.atoms import AtomKeys
 from interface_gfbe.job.schema.base import Count, Section
 from interface_gfbe.job.schema.energy import EnergyKeys
+from interface_gfbe.job.schema.film import FilmKeys
 from interface_gfbe.job.schema.interface import CrystalKeys, NetworkKeys
 from interface_gfbe.job.schema.measured import MeasuredKeys
 from interface_gfbe.job.schema.modes import ModeKeys
@@ -42,3 +43,5 @@ class Settings(Section):
     """The [atomistic cell](atomistic-cell.md) that `gfbe build` and `gfbe relax` make."""
     energy: EnergyKeys = Field(default_factory=EnergyKeys)
     """The [energy](energy.md) of a network, and whether it ranks the networks."""
+    film: FilmKeys = Field(default_factory=FilmKeys)
+    """Plus as a [film](films.md) of finite thickness, on a thick substrate of minus."""

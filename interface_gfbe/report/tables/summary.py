@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from interface_gfbe.report.tables.facets import habit_tables, tried_terraces
+from interface_gfbe.report.tables.film import film_tables
 from interface_gfbe.report.tables.headline import headline
 from interface_gfbe.report.tables.modes import SHOWN_MODES, modes_table, special_mode_tables
 from interface_gfbe.report.tables.network import (
@@ -65,6 +66,7 @@ def _solution_tables(result: Result, *, everything: bool, technical: bool) -> li
     """Return the best network with its partials and its energy, and then the other solutions."""
     tables = []
     if result.networks:
+        tables += film_tables(result)
         tables.append(network_table(result.best, technical=technical))
         tables += split_tables(result)
         tables += energy_tables(result.best)
