@@ -182,7 +182,8 @@ def test_broken_compression_a_restart_and_a_blown_up_frame_keep_the_good_frames(
         source = FrameSource(tmp_path / "dump")
         assert [frame.timestep for _, frame in source.frames()] == steps
         assert message in source.warnings[0]
-    with pytest.raises(InputError, match="not finite"):
+    (tmp_path / "dump").write_text("".join(frames)[:-100])
+    with pytest.raises(InputError, match="last frame is needed"):
         read_atoms(tmp_path / "dump", ["Cu"], False)
 
 
