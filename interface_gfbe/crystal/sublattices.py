@@ -25,6 +25,8 @@ MAX_SITES = 100
 REPEAT_TOLERANCE = 0.5
 # The sites in the cube of a perovskite: ABX3, or BX3 with the large cation missing.
 PEROVSKITE_CUBE_SITES = (4, 5)
+# How the name of a framework begins that has the anions and one kind of cation.
+MIXED_FRAMEWORK = "anions with"
 # How many crystals keep their lattices, so that a sweep works them out once.
 CACHED_CRYSTALS = 16
 
@@ -134,7 +136,7 @@ def _frameworks(crystal: Crystal) -> dict[str, Array]:
     if len(cation_elements) > 1:
         # A large cation may be close-packed together with the anions, as in a perovskite.
         for element in cation_elements:
-            frameworks[f"anions with {element}"] = (signs < 0) | (elements == element)
+            frameworks[f"{MIXED_FRAMEWORK} {element}"] = (signs < 0) | (elements == element)
     return frameworks
 
 

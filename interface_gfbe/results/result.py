@@ -18,7 +18,8 @@ from interface_gfbe.errors import InputError
 from interface_gfbe.job.carried import carried_of
 from interface_gfbe.job.elasticity import elasticity_of
 from interface_gfbe.job.job import MAX_RESULT_BYTES, Job, blame, restored_job, saved_job, settings_of
-from interface_gfbe.job.stages import natural_state
+from interface_gfbe.job.pseudo_cubic import state_of_modes
+from interface_gfbe.job.stages import line_cost, natural_state
 from interface_gfbe.network.geometry import NetworkGeometry
 from interface_gfbe.network.pattern import Pattern, pattern_of
 from interface_gfbe.network.split import SplitPattern
@@ -28,10 +29,14 @@ from interface_gfbe.reference.partials import PartialMode
 from interface_gfbe.reference.state import ReferenceState
 from interface_gfbe.reference.twinning import Twin
 from interface_gfbe.results.basis_modes import BasisModes, basis_modes
+from interface_gfbe.results.confidence import Confidence, Level, confidence_of
 from interface_gfbe.results.film import Film, flat_film_lines
+from interface_gfbe.results.pseudo_cubic import pseudo_cubic_entries
 from interface_gfbe.results.splits import Splits
 from interface_gfbe.solver.carried import Carried
 from interface_gfbe.solver.comparisons import compare
+from interface_gfbe.solver.compound_partials import CompoundPartials, compound_partials
+from interface_gfbe.solver.lattice_wall import LatticeWall, lattice_wall
 from interface_gfbe.solver.networks import Network
 from interface_gfbe.solver.solution_sets import SolutionSet
 
@@ -88,6 +93,35 @@ class Result(Shown, Saved):
     def flat_film_lines(self) -> str | None:
         """The lines that a flat film of plus would get, as a phrase, if the first network has others; or else None."""
         return flat_film_lines(self.job, self.networks[0]) if self.networks else None
+
+    @cached_property
+    def _confidence(self) -> Confidence | None:
+        return confidence_of(self) if self.networks else None
+
+    @property
+    def confidence(self) -> Level | None:
+        """How far the first network can be trusted: "high", "medium" or "low". None without a network."""
+        return None if self._confidence is None else self._confidence.level
+
+    @property
+    def confidence_reason(self) -> str | None:
+        """Why the confidence is what it is, as a clause."""
+        return None if self._confidence is None else self._confidence.reason
+
+    @cached_property
+    def lattice_wall(self) -> LatticeWall | None:
+        """The lattice dislocations of a low-angle boundary that a Sigma or a twin names; otherwise None."""
+        return lattice_wall(self.best) if self.networks else None
+
+    @cached_property
+    def compound_partials(self) -> CompoundPartials | None:
+        """Partials that change the termination or split by climb, if they can compete with the first network."""
+        settings = settings_of(self.job)
+        has_chosen_lines = bool(settings.modes.use or settings.natural.free) or self.film is not None
+        if not self.networks or has_chosen_lines or settings.network.straight:
+            return None
+        cost = line_cost(settings, self.job.minus, self.job.plus)
+        return compound_partials(self.best, state_of_modes(self.job, self.reference), cost)
 
     def _network(self, number: int) -> Network:
         """Return ``networks[number]``, or raise an ``InputError`` that says why there is none."""
@@ -251,6 +285,11 @@ class Result(Shown, Saved):
             "carried": None if self.carried is None else self.carried.entries(reference),
             "film": None if self.film is None else fields_to_dict(self.film),
             "flat_film_lines": self.flat_film_lines,
+            "confidence": self.confidence,
+            "confidence_reason": self.confidence_reason,
+            "pseudo_cubic": pseudo_cubic_entries(self.best) if self.networks else {},
+            "lattice_wall": None if self.lattice_wall is None else self.lattice_wall.entries(),
+            "compound_partials": None if self.compound_partials is None else self.compound_partials.entries(),
             "core_radius": self.core_radius,
             "reason": self.reason,
             "warnings": list(self.warnings),

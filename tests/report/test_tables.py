@@ -36,7 +36,7 @@ CUBE = {"relationship": "cube-on-cube"}
 @pytest.mark.parametrize(
     ("crystals", "keys", "phrases"),
     [
-        (("Au", "Pd"), CUBE, ["(001) of Au holds a grid of edge dislocations, 59.6 angstrom apart.", "likely"]),
+        (("Au", "Pd"), CUBE, ["(001) of Au holds a grid of edge dislocations, 59.6 angstrom apart.", "is high"]),
         (("Cu", "Cu"), CUBE | {"terrace": "111", "twist": 2}, ["honeycomb of screw", "every 73.2", "partials"]),
         (("Ni", "Ni"), {"relationship": "twin", "tilt": 1}, ["parallel edge disconnections", "one every 116.4"]),
         (("Ni", "Ni"), {"relationship": "twin"}, ["needs no lines"]),
@@ -79,11 +79,11 @@ def test_headings_are_folded_before_any_cell():
     assert lines[-1].split() == " ".join(row).split()
 
 
-def test_a_network_outside_the_theory_is_not_called_likely():
+def test_a_network_outside_the_theory_is_of_low_confidence():
     keys = {"relationship": "cube-on-cube", "terrace": "001"}
     near, far = (" ".join(repr(solve("Cu", "Cu", **keys, twist=twist)).split()) for twist in (2, 25))
-    assert ("is likely" in near, "outside the range" in near) == (True, False)
-    assert ("is likely" in far, "outside the range" in far) == (False, True)
+    assert ("is high" in near, "outside the range" in near) == (True, False)
+    assert ("is high" in far, "outside the range" in far) == (False, True)
 
 
 def test_a_verification_prints_its_warnings(tmp_path):

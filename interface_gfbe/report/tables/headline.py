@@ -1,24 +1,25 @@
 """A result in a few plain sentences: what lines there are, how far apart, and how sure that is."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from interface_gfbe.job.job import settings_of
+from interface_gfbe.lattice.rotations import acute_angle
 from interface_gfbe.network.pattern import Family, Pattern
 from interface_gfbe.reference.modes import ZERO_LENGTH
+from interface_gfbe.reference.operations import is_one_crystal
+from interface_gfbe.report.tables.film import film_headline, flat_film_sentence
+from interface_gfbe.results.confidence import CLOSE_CALL_MARGIN, ERRORS_EXPLAIN_ALL, has_warning, is_ranked_by_potential
+from interface_gfbe.results.pseudo_cubic import pseudo_cubic_entries
 from interface_gfbe.results.result import Result
-from interface_gfbe.solver.facets import misfit_per_cell
-from interface_gfbe.solver.networks import LineArray, Network
-from interface_gfbe.solver.validity import range_warnings
+from interface_gfbe.solver.lattice_wall import LatticeWall, is_single_crystal
+from interface_gfbe.solver.networks import PARALLEL_ANGLE, LineArray, Network
 
 # In degrees. A line this near to its Burgers vector is called a screw, and one this near to perpendicular an edge.
 PURE_CHARACTER_TOLERANCE = 10.0
-# A rival whose cost, misfit or energy is within this fraction of the best network's cannot be told from it.
-CLOSE_CALL_FRACTION = 0.1
-# A network is a rival only if more than this fraction of its line length is in modes that the best one lacks.
-RIVAL_LINE_FRACTION = 0.2
+# The most Burgers vectors that a sentence names.
+MAX_NAMED_VECTORS = 3
 
 # The words that introduce the lines of each topology.
 _TOPOLOGY_PHRASES = {
@@ -29,26 +30,33 @@ _TOPOLOGY_PHRASES = {
 }
 
 
-class _RankingMeasure(NamedTuple):
-    """The quantity by which networks were ordered: its name in a sentence, and its value for a network."""
-
-    name: str
-    value_of: Callable[[Network], float | None]
-
-
 def headline(result: Result) -> str:
     """Return a paragraph that describes the best network of a result, which must have one."""
-    best = result.best
-    if not best.arrays:
-        return f"{_plane_phrase(best)} needs no lines: the crystals fit on it as they are."
-    sentences = [f"{_plane_phrase(best)} holds {_pattern_phrase(result.pattern())}."]
-    splitting = _splitting_sentence(result)
-    if splitting is not None:
-        sentences.append(splitting)
-    sentences.append(_certainty_sentence(result))
+    sentences = [*_description(result), _confidence_sentence(result), flat_film_sentence(result)]
     if result.warnings:
         sentences.append("See the warnings.")
-    return " ".join(sentences)
+    return " ".join(filter(None, sentences))
+
+
+def _description(result: Result) -> list[str | None]:
+    """Return the sentences that say what is on the interface. None stands for one that is not needed."""
+    best = result.best
+    if result.film is not None:
+        return [film_headline(result)]
+    if has_warning(result, ERRORS_EXPLAIN_ALL):
+        return _within_error_sentences(result)
+    if result.lattice_wall is not None:
+        return _wall_sentences(result, result.lattice_wall)
+    if not best.arrays:
+        return [f"{_plane_phrase(best)} needs no lines: the crystals fit on it as they are.", _energy_sentence(result)]
+    verb = "may hold" if result.confidence == "low" else "holds"
+    return [
+        f"{_plane_phrase(best)} {verb} {_pattern_phrase(result.pattern())}.",
+        _pseudo_cubic_sentence(best),
+        _splitting_sentence(result),
+        _compound_partials_sentence(result),
+        _energy_sentence(result),
+    ]
 
 
 def character_word(array: LineArray) -> str:
@@ -105,7 +113,7 @@ def _listed(phrases: Sequence[str]) -> str:
         return last
     if "," in "".join(phrases):
         return f"{'; '.join(leading)}; and {last}"
-    return f"{' '.join(leading)} and {last}"
+    return f"{', '.join(leading)} and {last}"
 
 
 def _pattern_phrase(pattern: Pattern) -> str:
@@ -159,65 +167,106 @@ def _splitting_sentence(result: Result) -> str | None:
     return None
 
 
-def _ranking_measure(result: Result) -> _RankingMeasure | None:
-    """Return the quantity that ordered the networks, or None if a criterion of the user's did."""
-    settings = settings_of(result.job)
-    if settings.energy.ranks_by_energy:
-        return _RankingMeasure("energy", lambda network: network.total_energy)
-    if result.best.misfit_cost is not None:
-        return _RankingMeasure("misfit", misfit_per_cell)
-    if result.solution_set is not None:
-        has_user_function = "own" in result.solution_set.optima
-        if has_user_function or settings.natural.criterion != "min-rotation":
-            return None
-    return _RankingMeasure("cost", lambda network: network.cost)
+def seen_arrays(arrays: Sequence[LineArray]) -> list[LineArray]:
+    """Return the dislocations among some arrays, with those joined that differ only in the sense of their steps."""
+    joined: list[LineArray] = []
+    for array in arrays:
+        if array.character is None:
+            continue
+        for i, known in enumerate(joined):
+            in_same_sense = array if array.eta @ known.eta > 0 else -array
+            is_parallel = acute_angle(array.line, known.line) < PARALLEL_ANGLE
+            same_step = np.isclose(abs(array.step_height), abs(known.step_height))
+            if is_parallel and same_step and np.allclose(in_same_sense.burgers, known.burgers, atol=ZERO_LENGTH):
+                joined[i] = replace(known, eta=known.eta + in_same_sense.eta)
+                break
+        else:
+            joined.append(array)
+    return joined
 
 
-def _is_rival(other: Network, best: Network) -> bool:
-    """Return whether much of the other network's line length is in modes that the best one does without."""
-    # (other's arrays, best's arrays): the largest difference in (b, h). A mode and its negative are the same line.
-    to_same = np.abs(other.vectors[:, None] - best.vectors).max(axis=2)
-    to_opposite = np.abs(other.vectors[:, None] + best.vectors).max(axis=2)
-    is_new_mode = np.minimum(to_same, to_opposite).min(axis=1) > ZERO_LENGTH
-    line_densities = np.linalg.norm(other.eta, axis=1)
-    return bool(line_densities[is_new_mode].sum() > RIVAL_LINE_FRACTION * line_densities.sum())
+def _vectors_phrase(labels: Sequence[str]) -> str:
+    """Return the distinct labels of Burgers vectors as a list in a sentence, cut short if it is long."""
+    distinct = list(dict.fromkeys(labels))
+    if len(distinct) > MAX_NAMED_VECTORS:
+        return _listed([*distinct[: MAX_NAMED_VECTORS - 1], "others"])
+    return _listed(distinct)
 
 
-def _certainty_sentence(result: Result) -> str:
-    """Return a sentence on how far the choice of the best network can be trusted."""
-    settings = settings_of(result.job)
-    if range_warnings(result.best):
-        return "That is outside the range of the theory, so separate lines may not be seen."
-    energy_model = result.best.energy_model
-    if energy_model and energy_model.model and settings.energy.rank_by != "cost":
-        energy = f"{energy_model.energy:.3g} J/m^2"
-        return f"With {energy_model.source} its energy is {energy}, the lowest of the networks tried."
-    if settings.modes.use:
-        return "These are the modes that you gave, and geometry sets their spacings."
-    measure = _ranking_measure(result)
-    if measure is None:
-        return "It is the best of the networks tried, by the criterion that you gave."
-    return _margin_sentence(result, measure)
+def _spacing_phrase(arrays: Sequence[LineArray]) -> str:
+    """Return how far apart lines lie. If all are parallel, that is the distance from one to the next of any kind."""
+    if all(acute_angle(array.line, arrays[0].line) < PARALLEL_ANGLE for array in arrays):
+        return f"one every {_lengths_phrase([1 / sum(1 / array.spacing for array in arrays)])}"
+    return f"{_lengths_phrase([array.spacing for array in arrays])} apart"
 
 
-def _margin_sentence(result: Result, measure: _RankingMeasure) -> str:
-    """Return a sentence on how far the best network is ahead of its nearest rival: another facet, or other lines."""
-    if result.facets:
-        rival_noun = "plane"
-        rivals = list(result.facets[1:])
+def _pseudo_cubic_sentence(network: Network) -> str | None:
+    """Return the Burgers vectors in the first pseudo-cube that there is, or None if no crystal needs one."""
+    for entries in pseudo_cubic_entries(network).values():
+        pairs = zip(entries["arrays"], network.arrays, strict=True)
+        labels = [saved["b"] for saved, array in pairs if array.character is not None]
+        vectors = f", and b is {_vectors_phrase(labels)}" if labels else ""
+        return f"In the pseudo-cube the terrace is {entries['terrace']}{vectors}."
+    return None
+
+
+def _compound_partials_sentence(result: Result) -> str | None:
+    """Return a sentence that offers a compound's partials beside the perfect lines, or None if it has none."""
+    partials = result.compound_partials
+    if partials is None:
+        return None
+    arrays = seen_arrays(partials.network.arrays)
+    lengths = dict.fromkeys(f"{array.mode.burgers_length:.2f}" for array in arrays)
+    lines = f"with b of {_listed(list(lengths))} angstrom, {_spacing_phrase(arrays)}"
+    if partials.kind == "climb":
+        return f"They may split by climb into partials {lines}."
+    return f"Partials that change the termination may take their place, {lines}."
+
+
+def _wall_phrase(wall: LatticeWall, arrays: Sequence[LineArray]) -> str:
+    labels = [wall.array_entries(array)["b_indices"] for array in arrays]
+    return f"{_vectors_phrase(labels)}, {_spacing_phrase(arrays)}"
+
+
+def _wall_sentences(result: Result, wall: LatticeWall) -> list[str | None]:
+    """Return what a low-angle boundary is, when a Sigma or a twin has named it."""
+    lines = _wall_phrase(wall, wall.arrays)
+    if wall.margin is not None and wall.margin < CLOSE_CALL_MARGIN:
+        lines += f"; or {_wall_phrase(wall, wall.rival)}"
+    on_coincidence = "The network further down is only what it needs beyond the coincidence, which holds these lines."
+    if not result.best.arrays:
+        on_coincidence = "They repeat with the coincidence, so it needs no lines besides."
+    return [
+        f"This is a low-angle boundary of {wall.angle:.2f} degrees, and so a wall of lattice dislocations: {lines}.",
+        on_coincidence,
+        _energy_sentence(result),
+    ]
+
+
+def _within_error_sentences(result: Result) -> list[str | None]:
+    """Return what a measured boundary is, when its errors alone explain all of its lines."""
+    reference = result.reference
+    terrace = f"{reference.minus.terrace_label} of {reference.minus.crystal.name}"
+    if is_single_crystal(reference):
+        what = "one crystal"
+    elif is_one_crystal(reference) and result.twin is not None:
+        what = f"a twin on {terrace}"
     else:
-        rival_noun = "choice of lines"
-        rivals = [other for other in result.networks[1:] if _is_rival(other, result.best)]
-    rival_values = [value for value in map(measure.value_of, rivals) if value]
-    best_value = measure.value_of(result.best) if rival_values else None
-    if not best_value:
-        return f"Geometry sets the spacings, but the kind of line is chosen by {measure.name}, which is a rough guide."
+        what = f"a coherent interface on {terrace}"
+    return [
+        f"This is {what}, with no lines that the data can show.",
+        "The network below is what the measurement would need if it had no errors.",
+    ]
 
-    margin = min(rival_values) / best_value - 1
-    if margin < CLOSE_CALL_FRACTION:
-        percent = max(100 * abs(margin), 0.1)
-        return f"This is a close call: another {rival_noun} is within {percent:.2g}% in {measure.name}."
-    return (
-        f"That is likely, not certain: the next {rival_noun} is {100 * margin:.0f}% higher in {measure.name}, "
-        "a rough guide."
-    )
+
+def _energy_sentence(result: Result) -> str | None:
+    """Return a sentence with the interface energy, if that ranked the networks."""
+    energy_model = result.best.energy_model
+    if energy_model is None or not is_ranked_by_potential(result):
+        return None
+    lowest = ", the lowest of the networks tried" if len(result.networks) > 1 else ""
+    return f"With {energy_model.source} its energy is {energy_model.energy:.3g} J/m^2{lowest}."
+
+
+def _confidence_sentence(result: Result) -> str:
+    return f"Confidence is {result.confidence}: {result.confidence_reason}."

@@ -58,9 +58,14 @@ def network_table(network: Network, title: str = "Best network", *, technical: b
     facts += _geometry_facts(network, saved)
     if technical:
         facts.append(("measures", _measures_text(network)))
-    if network.elastic_energy is not None:
+    # An interface energy replaces the estimate from elasticity alone, and can be the lower of the two.
+    has_interface_energy = network.interface_energy is not None
+    if network.elastic_energy is not None and (technical or not has_interface_energy):
         total = "" if network.total_energy is None else f", or {network.total_energy:.4g} with that of the steps"
-        facts.append(("elastic energy", f"{network.elastic_energy:.4g} J/m^2{total}"))
+        caveat = (
+            "; an estimate for unrelaxed lines, and no part of the interface energy" if has_interface_energy else ""
+        )
+        facts.append(("elastic energy", f"{network.elastic_energy:.4g} J/m^2{total}{caveat}"))
     if not network.arrays:
         return Table(title, facts, remark="No lines: the interface is the coherent terrace itself.")
     facts.append(("pattern", pattern_text(pattern)))

@@ -16,11 +16,15 @@ _TITLE = "Split into partials"
 
 def split_tables(result: Result) -> list[Table]:
     """Return a table of the split pattern. Where nothing splits there is none, unless the user should know why."""
+    gave_fault_energy = settings_of(result.job).energy.fault_energy is not None
+    energy_model = result.best.energy_model
+    if energy_model is not None and energy_model.slip is not None and not gave_fault_energy:
+        # The table of the interface energy has the lines as they do split, with the potential's own fault energy.
+        return []
     split = result.split()
     if split is not None:
         return [_split_table(result, split)]
 
-    gave_fault_energy = settings_of(result.job).energy.fault_energy is not None
     could_split = bool(result.best.arrays) and not result.best.straight
     registries = result.splits.registries
     may_have_missed_faults = bool(registries.notes) and not registries.faults

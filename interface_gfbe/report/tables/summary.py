@@ -13,6 +13,7 @@ from interface_gfbe.report.tables.network import (
     runners_up_table,
     solution_set_table,
 )
+from interface_gfbe.report.tables.other_views import compound_partials_tables, lattice_wall_tables, pseudo_cubic_tables
 from interface_gfbe.report.tables.reference import reference_table, reference_title
 from interface_gfbe.report.tables.slip import energy_tables
 from interface_gfbe.report.tables.split import split_tables
@@ -67,7 +68,10 @@ def _solution_tables(result: Result, *, everything: bool, technical: bool) -> li
     tables = []
     if result.networks:
         tables += film_tables(result)
+        tables += lattice_wall_tables(result)
         tables.append(network_table(result.best, technical=technical))
+        tables += pseudo_cubic_tables(result)
+        tables += compound_partials_tables(result)
         tables += split_tables(result)
         tables += energy_tables(result.best)
     tables += habit_tables(result)
