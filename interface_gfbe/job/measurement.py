@@ -1,6 +1,6 @@
 """A job's measured boundary as orientations, and a boundary as the job that states it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from interface_gfbe.energy.ranking import Ranker
 from interface_gfbe.errors import InputError
 from interface_gfbe.job import stages
 from interface_gfbe.job.job import SIDES, Job, blame, settings_of
-from interface_gfbe.job.pseudo_cubic import has_tilted_perovskite
 from interface_gfbe.job.schema.measured import MAP_KEYS, MeasuredKeys, OrientationKeys
 from interface_gfbe.job.schema.settings import Settings
 from interface_gfbe.measured.limits import SurveyLimits
@@ -25,9 +24,6 @@ from interface_gfbe.measured.orientations import (
 from interface_gfbe.measured.survey import Survey
 from interface_gfbe.measured.trials import MeasuredBoundaries, StateTrial
 from interface_gfbe.reference.construction import SHARES
-
-# Radians. A rotation or an inclination below this is rounding noise, and is left out of a stated job.
-NEGLIGIBLE_ANGLE = 1e-13
 
 NEEDS_CONVENTION = (
     "A matrix, a quaternion or an axis and angle can map either way. Set measured.convention (--convention for a "
@@ -128,22 +124,7 @@ def stated_job(job: Job, trial: StateTrial, boundary: MeasuredBoundaries) -> Job
         trial: A state that was tried for it.
         boundary: Its one boundary.
     """
-    natural: dict[str, Any] = {}
-    if np.linalg.norm(trial.rotation) > NEGLIGIBLE_ANGLE:
-        # From the state's frame to the Cartesian axes of minus, and on to its indices [uvw].
-        axis = trial.rotation @ trial.image.orientations[0] @ job.minus.reciprocal.T
-        natural["rotation"] = {"axis": axis / np.linalg.norm(axis), "degrees": trial.misorientation}
-    if np.radians(trial.inclination) > NEGLIGIBLE_ANGLE:
-        if trial.trace is None:
-            normal_in_minus = boundary.normals_minus[0]
-        else:
-            normal_in_minus = boundary.orientations[0, 0] @ trial.to_sample @ trial.normal
-        plane = job.minus.cell @ normal_in_minus
-        natural["plane"] = plane / np.linalg.norm(plane)
-    if has_tilted_perovskite(job) and settings_of(job).modes.pseudo_cubic is None:
-        # The state was scored by the lines of the true cells, so it is solved with them too.
-        job = job.with_keys(pseudo_cubic=False)
-    return job.with_keys(measured=None, reference=trial.image.terrace.reference_keys(), natural=natural)
+    return job.with_keys(measured=None, **trial.job_keys(boundary))
 
 
 def _orientation_matrix(orientation: OrientationKeys | None, keys: MeasuredKeys) -> Array:

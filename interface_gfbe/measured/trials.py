@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from math import log
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from interface_gfbe.solver.networks import LineArray, Network
 SAME_SCORE_TOLERANCE = 1e-9
 # The logarithms of spacings are compared to this many decimals, so that rounding does not reorder equal ones.
 _LOG_SPACING_DECIMALS = 7
+# Radians. A rotation or an inclination below this is rounding noise, and is left out of a stated job.
+NEGLIGIBLE_ANGLE = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +103,23 @@ class StateTrial:
         """The angle between the interface and the sample's x-y plane, in degrees."""
         cosine = abs(self.to_sample[2] @ self.normal)
         return float(np.degrees(np.arccos(min(cosine, 1))))
+
+    def job_keys(self, boundary: MeasuredBoundaries) -> dict[str, Any]:
+        """Return the tables [reference] and [natural] that state one boundary on this state, in its own indices."""
+        minus = self.image.terrace.minus
+        natural: dict[str, Any] = {}
+        if np.linalg.norm(self.rotation) > NEGLIGIBLE_ANGLE:
+            # From the state's frame to the Cartesian axes of minus, and on to its indices [uvw].
+            axis = self.rotation @ self.image.orientations[0] @ minus.reciprocal.T
+            natural["rotation"] = {"axis": (axis / np.linalg.norm(axis)).tolist(), "degrees": self.misorientation}
+        if np.radians(self.inclination) > NEGLIGIBLE_ANGLE:
+            if self.trace is None:
+                normal_in_minus = boundary.normals_minus[0]
+            else:
+                normal_in_minus = boundary.orientations[0, 0] @ self.to_sample @ self.normal
+            plane = minus.cell @ normal_in_minus
+            natural["plane"] = (plane / np.linalg.norm(plane)).tolist()
+        return {"reference": self.image.terrace.reference_keys(), "natural": natural}
 
     def densest_first(self) -> list[LineArray]:
         """Return the network's arrays by ascending spacing."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from interface_gfbe._arrays import Array
+from interface_gfbe.lattice.short_vectors import shortest_length
 
 # The default step cost over the shortest translation b. A step's riser is a strip of high-angle boundary, of about
 # G b / 15 for each area, and a line among others costs about G |b|^2 / 4, with G the shear modulus.
@@ -20,6 +21,12 @@ class LineCost:
     """
 
     step: float
+
+    @classmethod
+    def default_for(cls, minus_lattice: Array, plus_lattice: Array) -> "LineCost":
+        """Return the default cost, whose step follows the geometric mean of two lattices' shortest translations."""
+        mean_translation = (shortest_length(minus_lattice) * shortest_length(plus_lattice)) ** 0.5
+        return cls(STEP_COST_PER_TRANSLATION * mean_translation)
 
     def __call__(self, vectors: Array) -> Array:
         """Return the cost of each of (..., 4) Burgers-step vectors, in square angstrom."""

@@ -208,7 +208,7 @@ def test_bad_input_is_refused(keys, message):
 
 
 def test_too_many_sites_are_refused(monkeypatch):
-    monkeypatch.setattr(packing, "MAX_SITES", 9)
+    monkeypatch.setattr(packing, "MAX_PACKING_SITES", 9)
     with pytest.raises(InputError, match="Al2O3 has 10 sites"):
         suggest("Al2O3", "Nb")
 

@@ -22,9 +22,10 @@ class MeasuredGrain:
         structure: The name of its crystal, such as "Cu (fcc)".
         crystal: That crystal's place in the frame's ``crystals``.
         atoms: How many atoms have its crystal's surroundings.
-        orientation: (3, 3) rotation from the file's axes to the crystal's Cartesian axes, as Bunge's g. Its rows are the
-            crystal's x, y and z, where x is along a and y lies in the plane of a and b.
+        orientation: (3, 3) rotation from the file's axes to the crystal's Cartesian axes, as Bunge's g. Its rows are
+            the crystal's x, y and z, where x is along a and y lies in the plane of a and b.
         strain: (3, 3) its mean strain from that crystal, in the file's axes.
+        centre: (3,) its centre in the box.
     """
 
     number: int
@@ -33,6 +34,7 @@ class MeasuredGrain:
     atoms: int
     orientation: Array
     strain: Array
+    centre: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +99,8 @@ class MeasuredInterface:
         verdict: "lines"; "no lines" if it is one coherent terrace; or "cannot tell".
         reason: Why it cannot be told, as a sentence. Otherwise "".
         reference: The reference state in which b and h are measured, in words, or "" if there is none.
-        job: The tables of the job that ``solve`` takes for it, but for its two structures. Those are the grains' crystals.
+        job: The tables of the job that ``solve`` takes for it, but for its two structures. Those are the grains'
+            crystals.
         lines: The lines on it.
         nodes: (m, 3) the points where lines meet.
         energy: In J/m^2, if the atoms have energies.
@@ -159,8 +162,8 @@ class FrameDetail:
         interface: (n,) for an atom in or beside an interface, the place of that in the frame's list; otherwise -1.
         line: (n,) for an atom in a line's core, the place of that line among all of the frame's; otherwise -1. Lines
             are counted through the interfaces in order.
-        surfaces: For each interface, (q, 4, 3): the corners of small quadrilaterals that cover it, unwrapped so that they
-            lie together as its lines' points do.
+        surfaces: For each interface, (q, 4, 3): the corners of small quadrilaterals that cover it, unwrapped so that
+            they lie together as its lines' points do.
     """
 
     grain: Array

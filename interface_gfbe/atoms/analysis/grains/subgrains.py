@@ -1,0 +1,105 @@
+"""Dividing a piece of crystal at its low-angle boundaries.
+
+Such a boundary leaves good crystal between its dislocations, so growth runs through it. What shows it is that the
+atoms' orientations gather about two values. Each atom goes to the nearer. The rotation field of a dislocation changes
+sign at its core, so the surface between the two then passes through the cores.
+"""
+
+import numpy as np
+
+from interface_gfbe._arrays import Array
+from interface_gfbe.atoms.analysis.graphs import components, flooded, smoothed, within_groups
+from interface_gfbe.lattice.rotations import rotation_vector
+
+# The atoms' orientations are averaged with their neighbours' this many times, against thermal noise.
+SMOOTHING_PASSES = 4
+# They are counted in bins of this many degrees, or in wider ones if more than so many would be needed along an axis.
+BIN_DEGREES = 0.2
+MAX_BINS = 80
+# The histogram is blurred by a Gaussian of this many bins.
+BLUR_BINS = 1.0
+# Two peaks are two orientations if the histogram between them falls below this fraction of the lower one. A crystal
+# that is merely bent fills the way between them.
+VALLEY_DEPTH = 0.4
+# The way between two peaks is looked at in this many places.
+VALLEY_POINTS = 24
+# A peak must stand for at least this many atoms, or this fraction of the piece if that is fewer.
+MIN_PEAK_ATOMS = 150
+MIN_PEAK_FRACTION = 0.1
+# The most peaks that are looked at.
+MAX_PEAKS = 300
+# An atom has a peak's orientation if it is within this many degrees of it, and nearer to it than to any other.
+PEAK_RADIUS = 1.5
+# A subgrain needs a nucleus: an atom that has its orientation, as have all atoms within this many bonds. The strained
+# atoms beside a boundary can make a peak, but lie in a thin sheet.
+NUCLEUS_BONDS = 2
+# Rotations are turned into vectors this many at a time, which bounds the memory.
+BATCH_ROTATIONS = 100_000
+
+
+def _orientation_peaks(turns: Array) -> Array:
+    """Return (p, 3): the values about which (m, 3) rotation vectors gather, in degrees, the commonest first."""
+    from scipy.ndimage import gaussian_filter, map_coordinates, maximum_filter
+
+    low = turns.min(axis=0)
+    bin_width = max(BIN_DEGREES, float(np.ptp(turns, axis=0).max()) / MAX_BINS)
+    bins = np.rint((turns - low) / bin_width).astype(np.int32)
+    shape = tuple(bins.max(axis=0) + 1)
+    counts = np.bincount(np.ravel_multi_index(tuple(bins.T), shape), minlength=int(np.prod(shape))).reshape(shape)
+    density = gaussian_filter(counts.astype(float), BLUR_BINS, mode="constant")
+    # The height that so many atoms give if they spread over about twice the blur.
+    least_atoms = min(MIN_PEAK_ATOMS, MIN_PEAK_FRACTION * len(turns))
+    least_density = least_atoms / (2 * np.pi * (2 * BLUR_BINS) ** 2) ** 1.5
+    tops = np.argwhere((density == maximum_filter(density, 3, mode="constant")) & (density >= least_density))
+    tops = tops[np.argsort(-density[tuple(tops.T)], kind="stable")[:MAX_PEAKS]]
+
+    along = np.linspace(0, 1, VALLEY_POINTS)[:, None, None]
+    peaks = list(tops[:1])
+    for top in tops[1:]:
+        ways = top + along * (np.array(peaks) - top)
+        lowest_on_way = map_coordinates(density, np.moveaxis(ways, -1, 0), order=1).min(axis=0)
+        if (lowest_on_way < VALLEY_DEPTH * density[tuple(top)]).all():
+            peaks.append(top)
+    return low + bin_width * np.array(peaks).reshape(-1, 3)
+
+
+def _nearest_peaks(turns: Array, peaks: Array) -> tuple[Array, Array]:
+    """Return the (m,) distance of each rotation vector from the nearest peak, and that peak's index."""
+    from scipy.spatial import cKDTree
+
+    return cKDTree(peaks).query(turns)
+
+
+def split_piece(rotations: Array, neighbours: Array) -> Array:
+    """Return (m,) the subgrain of each atom of one piece, counted from 0.
+
+    Args:
+        rotations: (m, 3, 3) the atoms' orientations, all in one symmetric setting.
+        neighbours: (m, k) the bonds between them, as a table.
+    """
+    whole = np.zeros(len(rotations), np.int64)
+    batches = range(0, len(rotations), BATCH_ROTATIONS)
+    turns = np.vstack(
+        [rotation_vector(rotations[start : start + BATCH_ROTATIONS] @ rotations[0].T) for start in batches]
+    )
+    turns = smoothed(neighbours, np.degrees(turns), SMOOTHING_PASSES)
+    peaks = _orientation_peaks(turns)
+    if len(peaks) < 2:
+        return whole
+
+    distances, nearest = _nearest_peaks(turns, peaks)
+    nucleus_peak = np.where(distances < PEAK_RADIUS, nearest, -1).astype(np.int16)
+    for _ in range(NUCLEUS_BONDS):
+        nucleus_peak[(nucleus_peak[neighbours] != nucleus_peak[:, None]).any(axis=1)] = -1
+    is_nucleus = nucleus_peak >= 0
+    peaks = peaks[np.unique(nucleus_peak[is_nucleus])]
+    if len(peaks) < 2:
+        return whole
+
+    # A region of one orientation is a subgrain if it has a nucleus. The others go to their neighbours.
+    _, nearest = _nearest_peaks(turns, peaks)
+    regions = components(within_groups(neighbours, nearest.astype(np.int16)))
+    with_nucleus = np.unique(regions[is_nucleus])
+    subgrain_of_region = np.full(regions.max() + 1, -1)
+    subgrain_of_region[with_nucleus] = np.arange(len(with_nucleus))
+    return np.maximum(flooded(neighbours, subgrain_of_region[regions]), 0)
