@@ -4,6 +4,7 @@ import json
 import os
 import sys
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,6 +16,7 @@ from interface_gfbe.cli.options import (
     JsonFlag,
     ModelFlags,
     energy_keywords,
+    job_keys,
     option,
     takes_job,
     takes_model,
@@ -46,6 +48,16 @@ def _save(result: "Result", folder: Path) -> None:
     tell(f"Wrote {data_files} and report.html in {folder}")
 
 
+def _notes_on_cell_keys(job: "Job", assignments: list[str] | None, *, is_saved: bool) -> list[str]:
+    """Return a warning for each key of [atoms] in --set. Unless the result is saved for a build, they are refused."""
+    from interface_gfbe.workflow.unused_keys import FOR_CELLS_ONLY, cell_key_notes
+
+    notes = cell_key_notes(job, job_keys(assignments, {}))
+    if notes and not is_saved:
+        raise InputError(f"{notes[0]} For a cell, set it on gfbe build.")
+    return [f"{note} {FOR_CELLS_ONLY}" for note in notes]
+
+
 @takes_job
 def variants(job: "Job", as_json: JsonFlag = False) -> None:
     """The variants of a named orientation relationship."""
@@ -71,6 +83,7 @@ def modes(job: "Job", as_json: JsonFlag = False, everything: AllFlag = False) ->
 def solve(
     job: "Job",
     model: ModelFlags,
+    context: typer.Context,
     output: Annotated[
         Path | None, option("DIR", "Save result.json, network.json and report.html.", "-o", "--output")
     ] = None,
@@ -90,12 +103,14 @@ def solve(
         raise InputError(
             f"{output} holds a built cell, whose network.json would be lost. Choose another folder, or pass --force."
         )
+    unused = _notes_on_cell_keys(job, context.params["assignments"], is_saved=output is not None)
     keys = energy_keywords(job, model.keywords(job), gamma_table, cache)
     has_model = "calculator" in keys or keys.get("energy.potential", settings_of(job).energy.potential)
     if has_model and sys.stderr.isatty():
         tell("Relaxing small cells of atoms. That can take a minute the first time; the results are saved.")
     with closing(Progress("terraces")) as progress, closing(GammaCellProgress()) as cell_progress:
         result = solve(job, progress=progress, cell_progress=cell_progress, **keys)
+    result = replace(result, warnings=(*result.warnings, *unused))
     if output is not None:
         _save(result, output)
     show_result(result, as_json, everything, compare)

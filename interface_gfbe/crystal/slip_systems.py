@@ -6,7 +6,7 @@ misfit. Vectors are Cartesian in the crystal's own axes, in angstrom.
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,8 +14,9 @@ from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.index_text import quoted, read_indices
 from interface_gfbe.crystal.indices import format_plane, format_vector, parse_direction, parse_plane
-from interface_gfbe.crystal.pseudo_cube import CUBE_ROTATIONS
+from interface_gfbe.crystal.pseudo_cube import CUBE_ROTATIONS, pseudo_cube
 from interface_gfbe.crystal.structure_types import structure_type
+from interface_gfbe.crystal.sublattices import perovskite_cube
 from interface_gfbe.errors import InputError
 from interface_gfbe.lattice.rational import coprime_integers, nearest_integers
 from interface_gfbe.lattice.reduction import layered_basis
@@ -69,6 +70,8 @@ _TIERS: dict[str, list[list[_Family]]] = {
 }
 
 _PLANE_TEXT = re.compile(r"\([^()]*\)|\{[^{}]*\}")
+# Follows indices that are those of a pseudo-cube.
+_PSEUDO_CUBIC = "pc"
 _HOW_TO_WRITE = 'Write a family as "1/2<110>{111}", or one system as "1/2[10-1](111)".'
 
 
@@ -85,10 +88,15 @@ class SlipSystem:
     normal: Array
 
     def label(self, crystal: Crystal) -> str:
-        """Return the system in the crystal's indices, such as 1/2[10-1](111)."""
+        """Return the system in the crystal's indices, such as 1/2[10-1](111); for a perovskite, its pseudo-cube's."""
+        cube = perovskite_cube(crystal)
+        suffix = ""
+        if cube is not None:
+            crystal = replace(crystal, cell=cube @ crystal.cell, bravais="cP")
+            suffix = _PSEUDO_CUBIC
         plane = crystal.cell @ self.normal
         plane = plane * leading_sign(plane[None], IN_PLANE_COSINE)[0]
-        return format_vector(crystal.reciprocal @ self.burgers, crystal) + format_plane(plane, crystal)
+        return format_vector(crystal.reciprocal @ self.burgers, crystal) + format_plane(plane, crystal) + suffix
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,10 +123,10 @@ def _distinct(systems: Iterable[SlipSystem]) -> tuple[SlipSystem, ...]:
     return tuple(first_of_each.values())
 
 
-def _shortest_translation(crystal: Crystal, direction: Array) -> Array | None:
+def _shortest_translation(lattice: Array, direction: Array) -> Array | None:
     """Return the shortest translation along a Cartesian direction, or None if it is no low-index direction."""
-    coefficients = coprime_integers(direction @ np.linalg.inv(crystal.primitive), MAX_SLIP_INDEX)
-    return None if coefficients is None else coefficients @ crystal.primitive
+    coefficients = coprime_integers(direction @ np.linalg.inv(lattice), MAX_SLIP_INDEX)
+    return None if coefficients is None else coefficients @ lattice
 
 
 def _pairs_in_plane(vectors: Array, normals: Array) -> tuple[SlipSystem, ...]:
@@ -128,20 +136,26 @@ def _pairs_in_plane(vectors: Array, normals: Array) -> tuple[SlipSystem, ...]:
     return _distinct(SlipSystem(vectors[i], normals[j]) for i, j in np.argwhere(is_in_plane))
 
 
-def _systems_of_family(crystal: Crystal, cell: Array, family: _Family, *, is_cube: bool) -> list[SlipSystem]:
-    """Return the systems of one family of the table, whose indices refer to the rows of ``cell``."""
+def _cube_operations(cube: Array) -> Array:
+    """Return the (24, 3, 3) Cartesian maps that permute the edges of a cube. Those of a pseudo-cube strain a little."""
+    return cube.T @ CUBE_ROTATIONS @ np.linalg.inv(cube.T)
+
+
+def _systems_of_family(family: _Family, cell: Array, operations: Array, lattice: Array) -> list[SlipSystem]:
+    """Return the systems of one family of the table.
+
+    Args:
+        family: Its direction and its plane.
+        cell: (3, 3) the rows that their indices refer to.
+        operations: (k, 3, 3) maps of columns that give the equivalent systems.
+        lattice: (3, 3) rows that span the translations.
+    """
     direction, plane = np.array(family, dtype=float)
-    reciprocal = np.linalg.inv(cell).T
-    if is_cube:
-        # A pseudo-cube has more slip systems than its own symmetry would give.
-        directions = CUBE_ROTATIONS @ direction @ cell
-        normals = CUBE_ROTATIONS @ plane @ reciprocal
-    else:
-        directions = crystal.rotations @ (direction @ cell)
-        normals = crystal.rotations @ (plane @ reciprocal)
+    directions = operations @ (direction @ cell)
+    normals = np.linalg.solve(cell, plane) @ np.linalg.inv(operations)
     systems = []
     for along in _distinct(map(SlipSystem, directions, unit(normals))):
-        burgers = _shortest_translation(crystal, along.burgers)
+        burgers = _shortest_translation(lattice, along.burgers)
         if burgers is not None:
             systems.append(SlipSystem(burgers, along.normal))
     return systems
@@ -183,16 +197,23 @@ def _tiers_from_geometry(crystal: Crystal) -> tuple[tuple[SlipSystem, ...], ...]
     return tuple(map(tuple, tiers))
 
 
-def slip_tiers(crystal: Crystal) -> SlipTiers:
-    """Return the slip systems of a crystal's structure type, or if that is unknown those that its lattice suggests."""
+def slip_tiers(crystal: Crystal, lattice: Array | None = None) -> SlipTiers:
+    """Return the slip systems of a crystal's structure type, or if that is unknown those that its lattice suggests.
+
+    Args:
+        crystal: The crystal.
+        lattice: (3, 3) rows that span the vectors which count as translations, if they are a pseudo-cube's.
+    """
+    lattice = crystal.primitive if lattice is None else lattice
     known = structure_type(crystal)
     if known is None:
         return SlipTiers(FROM_GEOMETRY, _tiers_from_geometry(crystal))
+    operations = _cube_operations(known.cell) if known.is_cube else crystal.rotations
     tiers = []
     for families in _TIERS[known.name]:
         systems = []
         for family in families:
-            systems += _systems_of_family(crystal, known.cell, family, is_cube=known.is_cube)
+            systems += _systems_of_family(family, known.cell, operations, lattice)
         tiers.append(tuple(systems))
     return SlipTiers(known.name, tuple(tiers))
 
@@ -210,15 +231,15 @@ def split_slip_text(text: str) -> tuple[str, str]:
     return vector, planes[0]
 
 
-def _typed_burgers(text: str, crystal: Crystal) -> Array:
+def _typed_burgers(text: str, crystal: Crystal, lattice: Array) -> Array:
     """Return a typed Burgers vector. Without a prefactor it is the shortest translation along that direction."""
     vector = parse_direction(text, crystal) @ crystal.cell
-    shortest = _shortest_translation(crystal, vector)
+    shortest = _shortest_translation(lattice, vector)
     if shortest is None:
         raise InputError(f"{quoted(text)} is along no short translation of {crystal.name}. Give whole, low indices.")
     if read_indices(text).factor == 1:
         return shortest
-    if nearest_integers(vector @ np.linalg.inv(crystal.primitive)) is None:
+    if nearest_integers(vector @ np.linalg.inv(lattice)) is None:
         raise InputError(
             f"{quoted(text)} is no lattice translation of {crystal.name}, and only perfect dislocations are treated. "
             f"The shortest translation along it is {format_vector(crystal.reciprocal @ shortest, crystal)}."
@@ -226,17 +247,23 @@ def _typed_burgers(text: str, crystal: Crystal) -> Array:
     return vector
 
 
-def _typed_systems(text: str, crystal: Crystal) -> tuple[SlipSystem, ...]:
+def _typed_systems(text: str, crystal: Crystal, lattice: Array) -> tuple[SlipSystem, ...]:
     """Return the systems that one text stands for. The brackets < > and { } mean all equivalent vectors and planes."""
-    vector_text, plane_text = split_slip_text(text)
-    burgers = _typed_burgers(vector_text, crystal)
-    normal = parse_plane(plane_text, crystal) @ crystal.reciprocal
-    if coprime_integers(crystal.primitive @ normal, MAX_SLIP_INDEX) is None:
+    suffix = _PSEUDO_CUBIC if _PSEUDO_CUBIC in text else ""
+    vector_text, plane_text = split_slip_text(text.replace(_PSEUDO_CUBIC, ""))
+    burgers = _typed_burgers(vector_text + suffix, crystal, lattice)
+    normal = parse_plane(plane_text + suffix, crystal) @ crystal.reciprocal
+    if coprime_integers(lattice @ normal, MAX_SLIP_INDEX) is None:
         raise InputError(f"{quoted(plane_text)} is no dense lattice plane of {crystal.name}. Give whole, low indices.")
     is_one_vector = vector_text.endswith("]")
     is_one_plane = plane_text.endswith(")")
-    vectors = burgers[None] if is_one_vector else crystal.rotations @ burgers
-    normals = normal[None] if is_one_plane else crystal.rotations @ normal
+    cube = pseudo_cube(crystal) if suffix else None
+    operations = crystal.rotations if cube is None else _cube_operations(cube @ crystal.cell)
+    vectors = burgers[None] if is_one_vector else operations @ burgers
+    if cube is not None:
+        # An image under the cube's symmetry may be only half of a translation, as in an ordered alloy.
+        vectors = vectors[[nearest_integers(vector @ np.linalg.inv(lattice)) is not None for vector in vectors]]
+    normals = normal[None] if is_one_plane else normal @ np.linalg.inv(operations)
     systems = _pairs_in_plane(vectors, normals)
     if not systems:
         raise InputError(
@@ -246,7 +273,13 @@ def _typed_systems(text: str, crystal: Crystal) -> tuple[SlipSystem, ...]:
     return systems
 
 
-def stated_slip(texts: Sequence[str], crystal: Crystal) -> SlipTiers:
-    """Return the slip systems that a user wrote as one tier. One that is not the crystal's is an ``InputError``."""
-    systems = [system for text in texts for system in _typed_systems(text, crystal)]
+def stated_slip(texts: Sequence[str], crystal: Crystal, lattice: Array | None = None) -> SlipTiers:
+    """Return the slip systems that a user wrote as one tier. One that is not the crystal's is an ``InputError``.
+
+    Args:
+        texts: Each is a family or a single system.
+        crystal, lattice: As in ``slip_tiers``.
+    """
+    lattice = crystal.primitive if lattice is None else lattice
+    systems = [system for text in texts for system in _typed_systems(text, crystal, lattice)]
     return SlipTiers(FROM_USER, (_distinct(systems),))

@@ -13,7 +13,7 @@ import numpy as np
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.slip_systems import SlipTiers
 from interface_gfbe.energy.film import FilmElasticity, FilmEnergy, strain_vector
-from interface_gfbe.energy.film_lines import FilmArray, LineKind, glide_lines, substrate_steps
+from interface_gfbe.energy.film_lines import FilmArray, LineKind, glide_lines
 from interface_gfbe.energy.voigt import rotate_stiffness
 from interface_gfbe.lattice.rotations import nearest_rotation, smallest_rotation, unit
 from interface_gfbe.reference.modes import ZERO_LENGTH
@@ -42,6 +42,7 @@ class FilmOnSubstrate:
         natural: The unstrained crystals, and the plane of the substrate's surface.
         stiffness: The (3, 3, 3, 3) tensors of (substrate, film) in their own axes, in any one unit. The substrate's
             may be None, and it is then taken to continue the film.
+        steps: Those of the substrate, which are there at any thickness.
         core_radius: In angstrom; None for the |b| / e of Matthews and Blakeslee.
         kinds: The lines that may form.
     """
@@ -49,6 +50,7 @@ class FilmOnSubstrate:
     reference: ReferenceState
     natural: NaturalState
     stiffness: tuple[Array | None, Array]
+    steps: tuple[FilmArray, ...] = ()
     core_radius: float | None = None
     kinds: tuple[LineKind, ...] = ()
 
@@ -56,11 +58,6 @@ class FilmOnSubstrate:
     def axes(self) -> Array:
         """(3, 3) rows: e1 and e2 as the miscut turns them into the interface, and its normal."""
         return smallest_rotation(TERRACE_NORMAL, self.natural.normal).T
-
-    @cached_property
-    def steps(self) -> tuple[FilmArray, ...]:
-        """The steps of the substrate, which are there at any thickness."""
-        return substrate_steps(self.reference, self.natural)
 
     def _film_plane(self, lines: Iterable[FilmArray]) -> Array:
         """Return (3, 2): the film's vectors in the reference state that lie along the two axes of the interface."""

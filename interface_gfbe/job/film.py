@@ -5,10 +5,12 @@ from typing import Any
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.slip_systems import SlipTiers, slip_tiers, stated_slip
 from interface_gfbe.energy.film import isotropic_stiffness
+from interface_gfbe.energy.film_lines import substrate_steps
 from interface_gfbe.energy.film_state import FilmOnSubstrate
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.elasticity import stiffness_of
 from interface_gfbe.job.job import Job, blame, settings_of
+from interface_gfbe.job.pseudo_cubic import state_of_modes
 from interface_gfbe.job.stages import natural_state
 from interface_gfbe.reference.state import ReferenceState
 
@@ -35,6 +37,8 @@ def _keys_against_any_film(job: Job) -> list[tuple[tuple[str, ...], Any, str]]:
         (("reference", "strained"), settings.reference.strained == "elastic", "A film takes all the strain."),
         (("modes", "runners_up"), settings.modes.runners_up, "A film has one network."),
         (("energy", "gamma_table"), settings.energy.gamma_table, "The energy of a film's lines is elastic."),
+        (("energy", "fault_energy"), settings.energy.fault_energy is not None, "Its lines are kept whole."),
+        (("network", "offsets"), settings.network.offsets == "elastic", "That choice is for two thick crystals."),
         (("film", "poisson"), settings.film.poisson is not None and gives_constants, "The job has elastic constants."),
     ]
 
@@ -44,7 +48,7 @@ def _keys_against_flat_film(job: Job) -> list[tuple[tuple[str, ...], Any, str]]:
     settings = settings_of(job)
     keys = {
         "modes": ("use", "count", "step_cost", "max_burgers", "max_step"),
-        "energy": ("step_energy", "fault_energy", "rank_by"),
+        "energy": ("step_energy", "rank_by"),
     }
     return [
         ((section, name), getattr(getattr(settings, section), name) is not None, _OWN_LINES)
@@ -82,10 +86,12 @@ def poisson_of(job: Job) -> float | None:
 def slip_of(job: Job, reference: ReferenceState) -> SlipTiers:
     """Return the slip systems that the job states, or else those of the film's crystal."""
     stated = settings_of(job).film.slip
+    crystal = reference.plus.crystal
+    lattice = state_of_modes(job, reference).plus.crystal.primitive
     if stated is None:
-        return slip_tiers(reference.plus.crystal)
+        return slip_tiers(crystal, lattice)
     with blame(job, "film", "slip"):
-        return stated_slip(stated, reference.plus.crystal)
+        return stated_slip(stated, crystal, lattice)
 
 
 def coherent_film(job: Job, reference: ReferenceState) -> FilmOnSubstrate:
@@ -94,5 +100,13 @@ def coherent_film(job: Job, reference: ReferenceState) -> FilmOnSubstrate:
     of_film = stiffness_of(job, "plus") if poisson is None else isotropic_stiffness(poisson)
     assert of_film is not None
     of_substrate: Array | None = stiffness_of(job, "minus") if poisson is None else None
-    core_radius = settings_of(job).energy.core_radius
-    return FilmOnSubstrate(reference, natural_state(job, reference), (of_substrate, of_film), core_radius)
+    natural = natural_state(job, reference)
+    steps = substrate_steps(state_of_modes(job, reference), natural)
+    return FilmOnSubstrate(reference, natural, (of_substrate, of_film), steps, settings_of(job).energy.core_radius)
+
+
+def refuse_film(job: Job, reason: str) -> None:
+    """Raise an ``InputError`` if the job has a film. The reason says why the caller's work needs two thick crystals."""
+    if is_film(job):
+        with blame(job, "film", "thickness"):
+            raise InputError(f"{reason} Leave out [film].")

@@ -193,7 +193,9 @@ class Projection:
         """Return the shortest reflections of minus (0) or plus (1) whose planes are within ``max_tilt`` of the beam."""
         network = self.pattern.network
         reflections = self._reflections[side]
-        g_vectors = reflections.vectors @ network.orientations[side].T
+        # By way of the natural cell, g follows a crystal that keeps some strain, as a film does.
+        hkl = reflections.vectors @ network.reference.sides[side].crystal.cell.T
+        g_vectors = hkl @ np.linalg.inv(network.cells[side]).T
         tilts = 90 - acute_angle(g_vectors, self.beam)
 
         # In each crystal b is the vector of its own natural lattice, so g.b is exact.

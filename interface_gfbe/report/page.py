@@ -37,6 +37,7 @@ _CAPTIONS = {
     "section": "A cross-section with its steps.",
     "relief": "The stepped interface. With WebGL and scripts, this view can be turned.",
     "stress": "The elastic stress of the lines.",
+    "film": "The strain of the film against its thickness.",
     "solutions": "The interface normals that solve the equation, on a stereographic projection.",
     "dichromatic": "The dichromatic pattern, with the coincidence (CSL) and DSC lattices.",
     "modes": "The admissible modes, as Burgers vector against step.",
@@ -121,12 +122,14 @@ def _sections(result: Result, *, has_scene: bool) -> dict[str, str]:
     sections = {}
     if result.networks:
         sections["Network"] = _figure(result, "network") + _solution_tables(result) + _figure(result, "section")
+        if "film" in kinds:
+            sections["Film"] = _figure(result, "film")
         if "split" in kinds:
             sections["Partials"] = _figure(result, "split")
         sections["3D view"] = _three_dimensional_view(result, has_scene=has_scene)
         if "stress" in kinds:
             sections["Stress"] = _figure(result, "stress")
-        elif result.best.Q > 0:
+        elif result.best.Q > 0 and result.film is None:
             sections["Stress"] = _hint(
                 "A stress map needs the elastic constants of both crystals: give minus.elastic and plus.elastic."
             )

@@ -26,7 +26,9 @@ MIN_DPI = 30
 MAX_DPI = 1200
 
 # The kinds that a user can name. Each is a module of report.figures, with a function ``draw``.
-KINDS = ("network", "split", "section", "overview", "relief", "stress", "dichromatic", "modes", "solutions", "sweep")
+KINDS = (
+    "network", "split", "section", "overview", "relief", "stress", "dichromatic", "modes", "solutions", "film", "sweep",
+)  # fmt: skip
 _KINDS_WITHOUT_NETWORK = ("dichromatic", "modes")
 # Every subject but a ``Result`` has just one picture, which this module of report.figures draws.
 _ONLY_KIND = {Sweep: "sweep", TemView: "tem", Relaxation: "trials", Slip: "slip"}
@@ -64,6 +66,8 @@ def kinds_of(subject: Result | Sweep) -> tuple[str, ...]:
     has_elasticity = subject.core_radius is not None
     if has_elasticity and subject.best.Q > 0:
         kinds.append("stress")
+    if subject.film is not None:
+        kinds.append("film")
     if subject.solution_set is not None:
         kinds.append("solutions")
     return (*kinds, *_KINDS_WITHOUT_NETWORK)
@@ -85,8 +89,8 @@ def plot(
 
     Args:
         subject: What ``solve``, ``sweep``, ``relax``, ``gamma_surface``, ``slip_field`` or ``tem_view`` returned.
-        kind: "network" (the default), "split", "section", "overview", "relief", "stress", "dichromatic", "modes" or
-            "solutions". Without a solution, a picture that needs a network gives the reason instead.
+        kind: "network" (the default), "split", "section", "overview", "relief", "stress", "dichromatic", "modes",
+            "solutions" or "film". Without a solution, a picture that needs a network gives the reason instead.
         path: Ends in .png, .svg or .pdf. The same subject always gives the same bytes.
         number: Draws ``subject.networks[number]``.
         window: The part of the interface to show, as (width, height) or (x0, y0, x1, y1) in angstrom.

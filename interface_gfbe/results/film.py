@@ -1,5 +1,6 @@
 """What a result says of a film of finite thickness, and what a result without one says of a flat film."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from interface_gfbe.crystal.slip_systems import FROM_GEOMETRY
 from interface_gfbe.job.film import coherent_film, slip_of
 from interface_gfbe.job.job import Job, settings_of
 from interface_gfbe.lattice.rotations import acute_angle
-from interface_gfbe.solver.networks import LineArray, Network
+from interface_gfbe.solver.networks import PARALLEL_ANGLE, LineArray, Network
 
 # Lines whose Burgers vectors and directions are within this many degrees would be taken for the same in a microscope.
 SAME_LINE_ANGLE = 10.0
@@ -37,6 +38,7 @@ class Film(SavedFields):
         thickness: The job's.
         growth: "flat", "islands" or "annealed".
         critical_thickness: From here on a line lowers the energy. It is 0 if one always does, and None if none does.
+        spacing: Between parallel lines of any slip system, in the direction that has most; None if it is coherent.
         misfit: (2, 2) the strain of the coherent film.
         strain: (2, 2) the strain that the lines leave.
         normal_strain: The strain along the normal that goes with it.
@@ -53,6 +55,7 @@ class Film(SavedFields):
     thickness: float
     growth: str
     critical_thickness: float | None
+    spacing: float | None
     misfit: Array
     strain: Array
     normal_strain: float
@@ -93,6 +96,13 @@ class Film(SavedFields):
         if self.thickness < METASTABLE_THICKNESSES * (self.critical_thickness or 0):
             return "medium", "so near the critical thickness, a real film may still be coherent"
         return "medium", "the slip systems fix the kind of line, but a real film often has fewer than at equilibrium"
+
+
+def seen_spacings(lines: Sequence[LineArray]) -> Array:
+    """Return, for each array, the mean distance between all the lines that are parallel to it, in angstrom."""
+    eta = np.array([array.eta for array in lines])
+    is_parallel = acute_angle(eta[:, None], eta) < PARALLEL_ANGLE
+    return 1 / (is_parallel @ np.linalg.norm(eta, axis=1))
 
 
 def _looks_like(array: LineArray, other: LineArray) -> bool:

@@ -17,6 +17,7 @@ from interface_gfbe.energy.fields import ElasticNetwork
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.carried import carried_of
 from interface_gfbe.job.elasticity import elasticity_of
+from interface_gfbe.job.film import refuse_film
 from interface_gfbe.job.job import MAX_RESULT_BYTES, Job, blame, restored_job, saved_job, settings_of
 from interface_gfbe.job.pseudo_cubic import state_of_modes
 from interface_gfbe.job.stages import line_cost, natural_state
@@ -242,6 +243,7 @@ class Result(Shown, Saved):
         Args:
             number, offsets: The network and the positions of its lines, as in ``geometry``.
         """
+        refuse_film(self.job, "The elastic field is that between two thick crystals.")
         elasticity = elasticity_of(self.job, needed_by=("minus", "elastic"))
         assert elasticity is not None
         geometry = self.geometry(number, offsets=offsets)

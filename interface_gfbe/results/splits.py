@@ -122,6 +122,8 @@ class Splits:
 
     def _split(self, network: Network) -> SplitPattern | str:
         """Return a network's split pattern, or the sentence that says why it has none."""
+        if settings_of(self.job).film.thickness is not None:
+            return "Partials are worked out between two thick crystals, and not in a film."
         if network.straight:
             return "Lines are kept straight and whole."
         if not network.arrays:

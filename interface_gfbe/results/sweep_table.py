@@ -50,6 +50,8 @@ COLUMNS = (
 POTENTIAL_COLUMNS = ("interface_energy", "energy_model")
 # Only in a sweep that relaxes each value.
 RELAXED_COLUMNS = ("relaxed_energy", "relaxed_starts", "relaxed_atoms", "cell_strain", "cell_turn")
+# Only in a sweep of a film. The two strains are the principal ones in its plane.
+FILM_COLUMNS = ("critical_thickness", "film_spacing", "film_strain_low", "film_strain_high", "relaxation", "film_tilt")
 # One set for each mode, with the mode's number added, as in spacing_1.
 ARRAY_COLUMNS = ("b", "burgers", "step", "spacing", "character", "line")
 
@@ -59,7 +61,9 @@ CSV_DIGITS = 10
 ROUNDING_ERROR = 1e-14
 
 
-def columns_of(key: str, modes: int, is_relaxed: bool, is_priced: bool = False) -> tuple[str, ...]:
+def columns_of(
+    key: str, modes: int, is_relaxed: bool, is_priced: bool = False, is_film: bool = False
+) -> tuple[str, ...]:
     """Return the names of a sweep's columns, in order.
 
     Args:
@@ -67,8 +71,11 @@ def columns_of(key: str, modes: int, is_relaxed: bool, is_priced: bool = False) 
         modes: How many modes occur in any of the rows.
         is_relaxed: Whether the atoms are relaxed for each value.
         is_priced: Whether a potential gives each value an interface energy.
+        is_film: Whether plus is a film.
     """
     columns = [key, *COLUMNS]
+    if is_film:
+        columns += FILM_COLUMNS
     if is_priced:
         columns += POTENTIAL_COLUMNS
     if is_relaxed:
@@ -145,6 +152,11 @@ class Sweep(Shown, Saved):
     def is_priced(self) -> bool:
         """Whether a potential was asked for each value's interface energy."""
         return POTENTIAL_COLUMNS[0] in self.rows[0]
+
+    @property
+    def is_film(self) -> bool:
+        """Whether plus is a film, whose strain and tilt have columns."""
+        return FILM_COLUMNS[0] in self.rows[0]
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -266,6 +278,7 @@ class Sweep(Shown, Saved):
                 modes=sum(column.startswith("spacing_") for column in first_row),
                 is_relaxed=RELAXED_COLUMNS[0] in first_row,
                 is_priced=POTENTIAL_COLUMNS[0] in first_row,
+                is_film=FILM_COLUMNS[0] in first_row,
             )
             rows = []
             for row in saved["rows"]:

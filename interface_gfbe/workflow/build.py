@@ -24,6 +24,7 @@ from interface_gfbe.results.build import BUILD_FILES, Build
 from interface_gfbe.results.result import Result
 from interface_gfbe.workflow.cell_plan import CellPlan, plan_for
 from interface_gfbe.workflow.exact_result import solve_for_atoms
+from interface_gfbe.workflow.film_cell import film_notes
 from interface_gfbe.workflow.job_model import model_of
 from interface_gfbe.workflow.keywords import pop_calculator
 
@@ -145,7 +146,8 @@ def build(
         **keys: Job keys, as in ``solve``. Those of ``[atoms]`` shape the cell, and docs/job.md has them all.
 
     Keyword Args:
-        thickness: Of each crystal, in angstrom; one number, or a pair (minus, plus).
+        thickness: Of each crystal, in angstrom; one number, or a pair (minus, plus). With ``film_thickness`` it is
+            that of the substrate.
         boundary: "free" for two free surfaces, or "periodic" for two interfaces.
         repeat: Copies of the cell along its two edges.
         max_atoms: The largest number of atoms.
@@ -181,7 +183,9 @@ def build(
     filling = Filling(stairs, plan.registry, terrace, _recipe(plan, cell))
 
     ignores_misfit = settings.reference.ignore_misfit_along is not None
-    warnings = [*plan.result.warnings, *cautions(filling, plan.budget, ignores_misfit)]
+    is_film = plan.result.film is not None
+    warnings = [*plan.result.warnings, *cautions(filling, plan.budget, ignores_misfit, is_film=is_film)]
+    warnings += film_notes(plan.result, cell.original)
     if model is not None and model.potential is None:
         model.check_starts()
         warnings.append(

@@ -28,6 +28,7 @@ from interface_gfbe.reference.state import ReferenceState
 from interface_gfbe.results.cell_plan import CellPlan
 from interface_gfbe.results.result import Result
 from interface_gfbe.solver.networks import Network
+from interface_gfbe.workflow import film_cell
 from interface_gfbe.workflow.exact_result import solve_for_atoms
 
 # A step, or a component of a Burgers vector out of the terrace, of less than this many angstrom counts as none.
@@ -42,6 +43,9 @@ def _network_to_build(result: Result) -> Network:
     if number > len(result.networks):
         with blame(result.job, "atoms", "network_number"):
             raise InputError(f"The job has {len(result.networks)} networks. Give one that gfbe solve --all lists.")
+    # Offsets are given for all of a network's arrays.
+    if result.film is not None and settings_of(result.job).network.offsets is None:
+        return film_cell.with_fewest_arrays(result.best)
     return result.networks[number - 1]
 
 
@@ -167,7 +171,7 @@ def _budget(
         strain=keys.max_strain,
         change=keys.max_spacing_change,
         atoms=max_atoms,
-        share=SHARES[keys.strained],
+        share=SHARES[film_cell.strained_crystal(job)],
         thickness=thickness,
         repeat=keys.repeat,
         packing=densification,
@@ -183,6 +187,8 @@ def plan_for(result: Result) -> CellPlan:
     reference = result.best.reference
     network = _network_to_build(result)
     periodic = keys.boundary == "periodic"
+    if result.film is not None:
+        film_cell.refuse_unfit_keys(job)
 
     with blame(job, "atoms", "charges"):
         charges = tuple(keys.charges.items()) if isinstance(keys.charges, dict) else ()
@@ -199,12 +205,15 @@ def plan_for(result: Result) -> CellPlan:
     if of_bulk is None:
         default = default_thickness(network, widest_spacing, keys.small, periodic)
         of_bulk = (default, default)
+    if result.film is not None:
+        of_bulk = (of_bulk[0], result.film.thickness)
     thickness = (of_sheets[0] or of_bulk[0], of_sheets[1] or of_bulk[1])
 
     budget = _budget(job, network, registry.solids, thickness, shape)
-    with blame(job, "atoms"):
+    with blame(job, "atoms"), film_cell.advice_on_size(result):
         cells, limits = choose_cells(network, budget)
-    with blame(job, "atoms", "thickness"):
+    is_film_thinner = result.film is not None and of_bulk[1] < of_bulk[0]
+    with blame(job, "film" if is_film_thinner else "atoms", "thickness"):
         thinnest_bulk = min((of_bulk[side] for side in bulk_sides), default=np.inf)
         check_thickness(cells[0], thinnest_bulk, widest_spacing, periodic)
     return CellPlan(

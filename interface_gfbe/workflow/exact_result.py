@@ -19,6 +19,7 @@ from interface_gfbe.results.result import Result
 from interface_gfbe.results.saved_build import carried_result
 from interface_gfbe.workflow.keywords import pop_criterion
 from interface_gfbe.workflow.solve import list_modes, solve
+from interface_gfbe.workflow.unused_keys import FOR_CELLS_ONLY
 
 # The default step cost of the first release, in angstrom. Its saved builds hold no network, and are solved again.
 FIRST_RELEASE_STEP_COST = 0.8
@@ -78,7 +79,8 @@ def exact_result(job: Job, known: Result | None, criterion: Score | None = None,
     if known is not None and known.networks and criterion is None:
         reasons = _reasons_to_solve_again(job, known)
         if is_exact and not reasons:
-            known = replace(known, job=job)
+            warnings = tuple(warning for warning in known.warnings if not warning.endswith(FOR_CELLS_ONLY))
+            known = replace(known, job=job, warnings=warnings)
             known.check_window()
             return known
         if known.solution_set is not None and "own" in known.solution_set.optima:

@@ -16,7 +16,7 @@ from interface_gfbe.job.film import coherent_film, poisson_of, slip_of
 from interface_gfbe.job.job import Job, settings_of
 from interface_gfbe.lattice.rotations import angle_between, unit
 from interface_gfbe.reference.state import TERRACE_NORMAL
-from interface_gfbe.results.film import ISLAND_MISFIT, Film
+from interface_gfbe.results.film import ISLAND_MISFIT, Film, seen_spacings
 from interface_gfbe.results.result import Result
 from interface_gfbe.solver.equation import ZERO_CONTENT
 from interface_gfbe.solver.networks import Network
@@ -58,8 +58,10 @@ def _tilt(film: FilmOnSubstrate, lines: Sequence[FilmArray]) -> tuple[float, Arr
     return tilt, unit(normal * [1, 1, 0])
 
 
-def _described(job: Job, film: FilmOnSubstrate, lines: Sequence[FilmArray], slip_source: str | None) -> Film:
-    """Return what the result says of a film that has these lines."""
+def _described(
+    job: Job, film: FilmOnSubstrate, lines: Sequence[FilmArray], network: Network, slip_source: str | None
+) -> Film:
+    """Return what the result says of a film that has these lines, which are the first arrays of its network."""
     keys = settings_of(job).film
     assert keys.thickness is not None
     misfit = film.strain()
@@ -71,6 +73,7 @@ def _described(job: Job, film: FilmOnSubstrate, lines: Sequence[FilmArray], slip
         thickness=keys.thickness,
         growth=keys.growth,
         critical_thickness=None if np.isinf(first_onset) else first_onset,
+        spacing=float(seen_spacings(network.arrays[: len(lines)]).min()) if lines else None,
         misfit=misfit,
         strain=strain,
         normal_strain=film.normal_strain(lines),
@@ -144,7 +147,7 @@ def solve_film(job: Job, criterion: Score | None = None) -> Result:
     network = film.network(lines, stages.line_cost(settings, job.minus, job.plus))
     # Lines that glide in stay on their slip planes, and so cannot draw together into a honeycomb.
     network = replace(network, straight=settings.network.straight or settings.film.growth == "flat")
-    described = _described(job, film, lines, slip_source)
+    described = _described(job, film, lines, network, slip_source)
     warnings = (*result.warnings, *_warnings(film, lines, described, network))
     result = replace(result, reference=network.reference, networks=(network,), film=described, warnings=warnings)
     result.carried  # noqa: B018 (a bad modes.carry is refused now, and not when the result is shown)

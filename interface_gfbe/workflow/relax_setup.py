@@ -16,6 +16,7 @@ from interface_gfbe.atoms.search.tilings import SINGLE_CELL
 from interface_gfbe.atoms.units import EV_PER_AREA
 from interface_gfbe.energy.ranking import Score
 from interface_gfbe.errors import InputError
+from interface_gfbe.job.film import refuse_film
 from interface_gfbe.job.job import Job, blame, saved_job, settings_of
 from interface_gfbe.job.schema.relax import RelaxOptions
 from interface_gfbe.results.build import Build
@@ -72,6 +73,7 @@ class SearchRequest:
     @classmethod
     def checked(cls, job: Job, calculator: Any, options: RelaxOptions) -> "SearchRequest":
         """Return the request, with the model of the calculator or else of the job's potential."""
+        refuse_film(job, "relax seeks the interface between two thick crystals. gfbe verify relaxes a built film.")
         species = ordered_species(
             job,
             "the crystal has no one energy to compare the interface with. Give an ordered cell of it, or use gfbe "

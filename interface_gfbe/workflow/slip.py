@@ -15,6 +15,7 @@ from interface_gfbe.energy.interface_energy import TerraceEnergies, crowding_rea
 from interface_gfbe.energy.slip import MAX_FIELD_GRID_POINTS, SlipField, UnresolvedError, relax_slip
 from interface_gfbe.energy.slip_lines import jumps_at
 from interface_gfbe.errors import InputError
+from interface_gfbe.job.film import refuse_film
 from interface_gfbe.job.job import Job, JobLike, StructureLike, as_job, blame, settings_of
 from interface_gfbe.results.gamma_table import write_cells
 from interface_gfbe.results.result import Result
@@ -108,7 +109,9 @@ def slip_field(
         A ``Slip``, with its ``energy`` in J/m^2 and its ``lines``.
     """
     calculator = pop_calculator(keys, calculator)
-    with InterfaceEnergies(_job_for_energies(job, plus, keys), calculator, cell_progress) as energies:
+    checked = _job_for_energies(job, plus, keys)
+    refuse_film(checked, "The field of slip is that between two thick crystals.")
+    with InterfaceEnergies(checked, calculator, cell_progress) as energies:
         result = solve(_without_atoms(energies.job))
         network = next(filter(is_flat, result.networks), result.best)
         terrace = _terrace_energies(energies, result)

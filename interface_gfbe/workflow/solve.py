@@ -18,6 +18,7 @@ from interface_gfbe.workflow.film import solve_film
 from interface_gfbe.workflow.habit import Progress, searches_terraces, solve_across_terraces, with_untried_terraces
 from interface_gfbe.workflow.keywords import pop_calculator, pop_criterion
 from interface_gfbe.workflow.networks import with_modes, with_networks
+from interface_gfbe.workflow.unused_keys import unused_key_warnings
 
 # Gives a network its interface energy, from a potential, a calculator or a table.
 InterfaceEnergy = Callable[[Network], EnergyModel]
@@ -192,6 +193,7 @@ def solve(
             warnings += energies.warnings
     else:
         result = _solve_on_best_state(checked, criterion, progress)
+    warnings += unused_key_warnings(checked, keys, has_calculator=calculator is not None)
     return _with_warnings(result, *warnings, *close_call(result.facets))
 
 

@@ -13,6 +13,7 @@ from interface_gfbe.reference.register import SweepRegister
 from interface_gfbe.results.relaxation import Relaxation
 from interface_gfbe.results.sweep_table import (
     ARRAY_COLUMNS,
+    FILM_COLUMNS,
     RELAXED_COLUMNS,
     STATUS_FAILED,
     STATUS_INVALID,
@@ -83,6 +84,11 @@ def _solved_row(job: Job, keywords: Mapping[str, Any], register: SweepRegister) 
     }
     if result.networks:
         row |= _network_columns(result.best, register)
+    film = result.film
+    if film is not None:
+        principal_strains = np.linalg.eigvalsh(film.strain).tolist()
+        values = (film.critical_thickness, film.spacing, *principal_strains, film.relaxation, film.tilt)
+        row |= dict(zip(FILM_COLUMNS, values, strict=True))
     return row
 
 
@@ -205,5 +211,6 @@ def sweep(
     if search_keywords is not None and solved and not any("relaxed_energy" in row for row in solved):
         raise InputError(f"No value of {key} can be relaxed. At {solved[0][key]:g}: {solved[0]['note']}")
     has_energies = any("interface_energy" in row for row in rows)
-    columns = columns_of(key, len(register.modes), search_keywords is not None, has_energies)
+    is_film = any(FILM_COLUMNS[0] in row for row in rows)
+    columns = columns_of(key, len(register.modes), search_keywords is not None, has_energies, is_film)
     return Sweep(checked, key, tuple({name: row.get(name) for name in columns} for row in rows))

@@ -31,13 +31,14 @@ _SIDES = ("minus", "plus")
 _TRY_OTHER_TERRACE = "Try another pair of terminations from gfbe build --list"
 
 
-def cautions(filling: Filling, budget: Budget, ignores_misfit: bool) -> Iterator[str]:
+def cautions(filling: Filling, budget: Budget, ignores_misfit: bool, *, is_film: bool = False) -> Iterator[str]:
     """Yield the warnings for a cell: of its chemistry first, and then of its strain and size.
 
     Args:
         filling: The cell.
         budget: What it was chosen within.
         ignores_misfit: Whether the job ignores the misfit along some direction.
+        is_film: Whether plus is a film, which is meant to be as thin as it is.
     """
     layout = filling.layout
     # Under a potential a metal relaxes well from close pairs.
@@ -52,7 +53,7 @@ def cautions(filling: Filling, budget: Budget, ignores_misfit: bool) -> Iterator
     if filling.shear > CLOSE_LIMITS.strain:
         yield f"Both crystals were sheared by {filling.shear:.2%} to stand the box upright. Thicker ones need less."
     yield from _strain_cautions(layout.stairs.cell, budget, ignores_misfit)
-    yield from _size_cautions(layout, budget)
+    yield from _size_cautions(layout, budget, is_film)
 
 
 def _close_pair_cautions(health: Health) -> Iterator[str]:
@@ -165,11 +166,11 @@ def _strain_cautions(cell: PeriodicCell, budget: Budget, ignores_misfit: bool) -
         )
 
 
-def _size_cautions(layout: CellLayout, budget: Budget) -> Iterator[str]:
+def _size_cautions(layout: CellLayout, budget: Budget, is_film: bool) -> Iterator[str]:
     """Yield the warnings of a cell that is too thin or too narrow."""
     cell = layout.stairs.cell
     spacing = widest_spacing(cell.network)
-    thickness = min(budget.thickness)
+    thickness = budget.thickness[0] if is_film else min(budget.thickness)
     if thickness < THIN_CRYSTAL * spacing and not layout.terrace.van_der_waals:
         yield (
             f"Lines lie {spacing:.4g} angstrom apart, so their field reaches through a crystal {thickness:g} "

@@ -29,6 +29,8 @@ MAX_CURVE_MARKERS = 12
 STEADY_ANGLE = 1e-6
 # A quantity that changes by less than this fraction is drawn as a level line, and its noise is not magnified.
 STEADY_FRACTION = 1e-3
+# A film's critical thickness or tilt gets a panel only if it changes within this many decimals.
+STEADY_DECIMALS = 6
 # In inches: from one row of panels to the next.
 ROW_PITCH = 2.05
 
@@ -38,7 +40,7 @@ _NETWORK_STYLE = LineStyle(colour="k", dashes="-", marker="o")
 
 _KEYS_BY_UNIT = {
     "°": ("twist", "tilt", "inclination", "degrees", "max_rotation"),
-    "Å": ("a", "b", "c", "step_cost", "max_burgers", "max_step", "core_radius"),
+    "Å": ("a", "b", "c", "step_cost", "max_burgers", "max_step", "core_radius", "thickness"),
     "J/m²": ("step_energy",),
 }
 # The labels of the quantities that have a curve for each array, and of those that have one for the whole network.
@@ -48,6 +50,10 @@ _NETWORK_QUANTITIES = {
     "elastic_energy": "elastic energy (J/m²)",
     "interface_energy": "interface energy (J/m²)",
     "relaxed_energy": "lowest energy found (J/m²)",
+    "film_strain": "strain of the film",
+    "film_spacing": "between parallel lines (Å)",
+    "critical_thickness": "critical thickness (Å)",
+    "film_tilt": "tilt of the film (°)",
     "inclination": "inclination (°)",
     "misorientation": "misorientation (°)",
 }
@@ -128,8 +134,17 @@ def _is_informative_angle(sweep: Sweep, angles: Array) -> bool:
     return bool(change > STEADY_ANGLE and difference_from_key > STEADY_ANGLE)
 
 
+def _known_values(sweep: Sweep, column: str) -> list[float]:
+    """Return the finite values of a column, without their rounding noise."""
+    values = sweep[column]
+    return values[np.isfinite(values)].round(STEADY_DECIMALS).tolist()
+
+
 def _network_quantities(sweep: Sweep) -> list[str]:
     """Return the columns of the whole network that are worth a panel."""
+    if sweep.is_film:
+        varying = [name for name in ("critical_thickness", "film_tilt") if len(set(_known_values(sweep, name))) > 1]
+        return ["film_strain", "film_spacing", *varying]
     quantities = []
     if sweep.is_priced:
         quantities.append("interface_energy")
@@ -146,6 +161,8 @@ def _network_quantities(sweep: Sweep) -> list[str]:
 
 def _draw_quantity(panel: Axes, sweep: Sweep, quantity: str, arrays: list[int]) -> Array:
     """Draw the curve of a quantity, or its curve for each array, and return all the values that were drawn."""
+    if quantity == "film_strain":
+        return np.array([_draw_curve(panel, sweep, f"film_strain_{end}", _NETWORK_STYLE) for end in ("low", "high")])
     if quantity in _NETWORK_QUANTITIES:
         return _draw_curve(panel, sweep, quantity, _NETWORK_STYLE)
     curves = []

@@ -4,12 +4,11 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.slip_systems import FROM_GEOMETRY, FROM_USER
-from interface_gfbe.lattice.rotations import acute_angle
 from interface_gfbe.report.tables.phrases import row_numbers
 from interface_gfbe.report.tables.table import Table, number
-from interface_gfbe.results.film import Film
+from interface_gfbe.results.film import Film, seen_spacings
 from interface_gfbe.results.result import Result
-from interface_gfbe.solver.networks import PARALLEL_ANGLE, LineArray, Network
+from interface_gfbe.solver.networks import LineArray, Network
 
 # In degrees. A line this near to perpendicular to its Burgers vector is called an edge.
 EDGE_TOLERANCE = 3.0
@@ -40,13 +39,6 @@ def _misfit_lines(film: Film, network: Network) -> tuple[LineArray, ...]:
     return network.arrays[: len(network.arrays) - film.step_arrays]
 
 
-def _seen_spacings(lines: tuple[LineArray, ...]) -> Array:
-    """Return, for each array, the mean distance between all the lines that are parallel to it, in angstrom."""
-    eta = np.array([array.eta for array in lines])
-    is_parallel = acute_angle(eta[:, None], eta) < PARALLEL_ANGLE
-    return 1 / (is_parallel @ np.linalg.norm(eta, axis=1))
-
-
 def _lines_phrase(lines: tuple[LineArray, ...]) -> str:
     """Return a phrase such as "60 degree dislocations, 263.0 angstrom apart"."""
     characters = sorted({round(array.character) for array in lines if array.character is not None})
@@ -55,7 +47,7 @@ def _lines_phrase(lines: tuple[LineArray, ...]) -> str:
         kind = "edge"
     elif characters[-1] - characters[0] <= EDGE_TOLERANCE:
         kind = f"{np.mean(characters):.0f} degree"
-    spacings = list(dict.fromkeys(map(_length_text, np.sort(_seen_spacings(lines)))))
+    spacings = list(dict.fromkeys(map(_length_text, np.sort(seen_spacings(lines)))))
     apart = " and ".join(spacings) if len(spacings) < 3 else f"{spacings[0]} to {spacings[-1]}"
     return f"{kind} dislocations, {apart} angstrom apart"
 
@@ -146,6 +138,6 @@ def film_tables(result: Result) -> list[Table]:
         "": row_numbers(len(lines)),
         "slip system": [label or "" for label in film.slip_systems[: len(lines)]],
         "spacing/A": [number(array.spacing, 1) for array in lines],
-        "with all parallel lines/A": [number(spacing, 1) for spacing in _seen_spacings(lines).tolist()],
+        "with all parallel lines/A": [number(spacing, 1) for spacing in seen_spacings(lines).tolist()],
     }
     return [Table.from_columns("Film", columns, facts=facts, remark=f"Indices are those of plus. {remark}")]

@@ -13,7 +13,7 @@ from interface_gfbe.results.sweep_table import Sweep
 
 def sweep_tables(sweep: Sweep, *, warnings: bool = True) -> Tables:
     """Return the main columns of a sweep, and what each array's number stands for."""
-    tables = [_values_table(sweep)]
+    tables = [_film_table(sweep) if sweep.is_film else _values_table(sweep)]
     arrays = _arrays_table(sweep)
     if arrays.rows:
         tables.append(arrays)
@@ -59,6 +59,31 @@ def _values_table(sweep: Sweep) -> Table:
     header, cells = zip(*columns, strict=True)
     title = crystals_title(sweep.job.minus, sweep.job.plus)
     return Table(title, header=header, rows=list(zip(*cells, strict=True)))
+
+
+def _film_table(sweep: Sweep) -> Table:
+    """Return a row for each value of the key, with the film's strain, its tilt and its lines."""
+
+    def percent(fraction: float | None, digits: int) -> str:
+        return number(None if fraction is None else 100 * fraction, digits)
+
+    rows = []
+    for row in sweep.rows:
+        arrays = [str(array) for array in range(1, sweep.mode_count + 1) if row[f"spacing_{array}"] is not None]
+        strains = dict.fromkeys(percent(row[column], 3) for column in ("film_strain_low", "film_strain_high"))
+        rows.append(
+            [
+                f"{row[sweep.key]:.8g}",
+                number(row["critical_thickness"], 1),
+                ", ".join(strains),
+                percent(row["relaxation"], 1),
+                number(row["film_tilt"]),
+                number(row["film_spacing"], 1),
+                ", ".join(arrays) or ("none" if row["arrays"] == 0 else row["status"]),
+            ]
+        )
+    header = [sweep.key, "critical/A", "strain/%", "relieved/%", "tilt/deg", "line spacing/A", "arrays"]
+    return Table(crystals_title(sweep.job.minus, sweep.job.plus), header=header, rows=rows)
 
 
 def _arrays_table(sweep: Sweep) -> Table:

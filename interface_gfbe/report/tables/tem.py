@@ -39,6 +39,9 @@ def _orientation_facts(view: TemView) -> list[tuple[str, str]]:
     facts.append(("image x", with_nearest(image_x["x_minus"], image_x["x_minus_nearest"]) + " of minus"))
     edge_on = ", so edge-on" if projection.edge_on else ""
     facts.append(("interface", f"normal {projection.interface_tilt:.2f} deg from the beam{edge_on}"))
+    film = view.result.film
+    if film is not None:
+        facts.append(("film", f"{film.thickness:.10g} A thick, with {film.relaxation:.0%} of its misfit relieved"))
     return facts
 
 
