@@ -151,10 +151,8 @@ def compare_lines(case: Entry, network: Entry) -> Comparison:
     return Comparison(prefix + describe_sets(case["lines"]), describe_sets(predicted), is_met)
 
 
-def compare(case: Entry) -> Comparison:
-    """Solve a case's job, and compare its best network with whatever the case reports."""
-    crystals = [crystal(name) for name in case["crystals"]]
-    result = solve(*crystals, **case["job"]).as_dict()
+def compare(case: Entry, result: Entry) -> Comparison:
+    """Compare the best network of a case's result with whatever the case reports."""
     best_network = result["networks"][0]
     if "plane" in case:
         return compare_plane(case, best_network)
@@ -164,17 +162,23 @@ def compare(case: Entry) -> Comparison:
 
 
 def main() -> None:
-    """Print the table, and how many of its cases are met."""
+    """Print the table, and how many of its cases are met at each confidence."""
     cases = tomllib.loads(OBSERVATIONS.read_text("utf-8"))
-    print("| Interface | Evidence | Reported | Predicted | Met |\n|---|---|---|---|---|")
-    met_count = 0
+    print("| Interface | Evidence | Reported | Predicted | Met | Confidence |\n|---|---|---|---|---|---|")
+    stated: Counter[str] = Counter()
+    met: Counter[str] = Counter()
     for name, case in cases.items():
-        reported, predicted, is_met = compare(case)
-        if is_met:
-            met_count += 1
+        result = solve(*map(crystal, case["crystals"]), **case["job"]).as_dict()
+        reported, predicted, is_met = compare(case, result)
+        # The confidence is that of the first network, and says nothing of the gliding modes.
+        confidence = "-" if "gliding" in case else result["confidence"]
+        stated[confidence] += 1
+        met[confidence] += is_met
         verdict = "Yes" if is_met else "**No**"
-        print(f"| {name} | {case['evidence']} | {reported} | {predicted} | {verdict} |", flush=True)
-    print(f"\n{met_count} of {len(cases)}")
+        print(f"| {name} | {case['evidence']} | {reported} | {predicted} | {verdict} | {confidence} |", flush=True)
+    print(f"\n{met.total()} of {len(cases)}")
+    for level in ("high", "medium", "low"):
+        print(f"{level}: {met[level]} of {stated[level]}")
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from interface_gfbe._arrays import Array
+from interface_gfbe.crystal.cell import site_distances
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.ions import ion_signs_of, main_elements
 from interface_gfbe.crystal.pseudo_cube import pseudo_cube
@@ -25,6 +26,11 @@ MAX_SITES = 100
 REPEAT_TOLERANCE = 0.5
 # The sites in the cube of a perovskite: ABX3, or BX3 with the large cation missing.
 PEROVSKITE_CUBE_SITES = (4, 5)
+# The six shortest bonds of A are longer than those of B by at least this factor: 1.15 in the most tilted perovskites. In
+# the LiNbO3 type it is under 1.1. Both cations then lie in octahedra, and a cube's edge leaves a stacking fault.
+MIN_BOND_RATIO = 1.11
+# The anions of an octahedron.
+OCTAHEDRON_CORNERS = 6
 # How the name of a framework begins that has the anions and one kind of cation.
 MIXED_FRAMEWORK = "anions with"
 # How many crystals keep their lattices, so that a sweep works them out once.
@@ -88,6 +94,16 @@ def finer_lattice(crystal: Crystal, chosen: Array, kinds: Array) -> Array | None
     return finer * np.sign(np.linalg.det(finer))
 
 
+def _has_large_cation(crystal: Crystal, is_anion: Array, edge_length: float) -> bool:
+    """Return whether some cation has clearly longer bonds than another, given a mask of anions and the cube's edge."""
+    first, second, lengths = site_distances(crystal.primitive, crystal.positions, edge_length)
+    bond_lengths = []
+    for cation in np.flatnonzero(~is_anion):
+        to_anions = np.sort(lengths[(first == cation) & is_anion[second]])
+        bond_lengths.append(to_anions[:OCTAHEDRON_CORNERS].mean())
+    return bool(max(bond_lengths) > MIN_BOND_RATIO * min(bond_lengths))
+
+
 @lru_cache(CACHED_CRYSTALS)
 def perovskite_cube(crystal: Crystal) -> Array | None:
     """Return the pseudo-cube of a perovskite whose cell is not that cube, as (3, 3) rows of indices; otherwise None."""
@@ -101,6 +117,9 @@ def perovskite_cube(crystal: Crystal) -> Array | None:
         return None
     edges = pseudo_cube(crystal)
     if edges is None or not np.isclose(np.linalg.det(edges @ crystal.centring) * cube_count, 1):
+        return None
+    has_two_cations = site_count == cube_count * max(PEROVSKITE_CUBE_SITES)
+    if has_two_cations and not _has_large_cation(crystal, is_anion, np.cbrt(np.linalg.det(edges @ crystal.cell))):
         return None
     whole_edges = nearest_integers(edges)
     is_own_cell = whole_edges is not None and np.abs(whole_edges).sum() == len(edges)

@@ -22,6 +22,8 @@ MARK = "pc"
 MAX_DENOMINATOR = 100
 # The largest index of the simple direction that is named beside a line.
 LOW_LINE_INDEX = 2
+# Degrees. A line that is further than this from all of those is described from an edge or a diagonal of the cube.
+NEAR_DIRECTION_ANGLE = 3.0
 
 
 def _side_entries(network: Network, side_index: int) -> dict[str, Any] | None:
@@ -40,6 +42,8 @@ def _side_entries(network: Network, side_index: int) -> dict[str, Any] | None:
         burgers = array.burgers @ np.linalg.inv(reference_cube)
         exact_line = array.line @ np.linalg.inv(natural_cube)
         line, angle = nearest_direction(exact_line, cube, max_index=LOW_LINE_INDEX)
+        if angle > NEAR_DIRECTION_ANGLE:
+            line, angle = nearest_direction(exact_line, cube, max_index=1)
         arrays.append(
             {
                 "b": format_vector(burgers, cube, max_denominator=MAX_DENOMINATOR) + MARK,

@@ -1,5 +1,8 @@
 """The headline, and the confidence that it states."""
 
+import ast
+from pathlib import Path
+
 import pytest
 from compounds import crystal
 from measurements import about, section
@@ -8,6 +11,7 @@ from perovskites import tilted
 from interface_gfbe import Result, list_modes, solve
 from interface_gfbe.report.tables.headline import _listed, headline
 from interface_gfbe.report.tables.summary import summary
+from interface_gfbe.results import confidence
 from interface_gfbe.solver.rivals import is_rival
 
 CUBE = {"relationship": "cube-on-cube"}
@@ -43,6 +47,26 @@ def test_the_same_margin_counts_for_more_at_a_large_misfit():
     margins = [result.networks[1].cost / result.best.cost for result in (small, large)]
     assert margins[0] == pytest.approx(margins[1], rel=0.01)
     assert (small.confidence, large.confidence) == ("medium", "high")
+
+
+def test_the_words_that_lower_the_confidence_are_those_of_a_warning():
+    """A warning that is reworded must not silently stop lowering it."""
+    rules = Path(confidence.__file__)
+    texts = []
+    for package in ("crystal", "reference", "solver", "energy", "measured", "workflow"):
+        for path in (rules.parents[1] / package).glob("*.py"):
+            nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+            texts += [node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)]
+    every_text = "\n".join(texts)
+    # The warning about errors is put together from pieces. Other tests raise it.
+    words = set(confidence._WARNING_DOUBTS) - {confidence.ERRORS_EXPLAIN_SOME}
+    assert [phrase for phrase in words if phrase not in every_text] == []
+
+
+def test_lines_of_which_the_errors_explain_some_are_not_sure():
+    plus = about([1, -1, 0], 0.1) * about([1, 1, 1], 57)
+    measured = section(about([1, 1, 1], 0), plus, [1, 1, 1], orientation_error=0.5, alternatives=0)
+    assert confidence.has_warning(solve("Ni", "Ni", measured=measured), confidence.ERRORS_EXPLAIN_SOME)
 
 
 def test_without_a_network_there_is_no_confidence():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from compounds import crystal
 from perovskites import cubic, made, tilted
 from pymatgen.core import Lattice
 
@@ -45,9 +46,9 @@ def test_planes_directions_and_modes_can_be_typed_in_the_pseudo_cube():
 
 @pytest.mark.parametrize("kind", ["rhombohedral", "orthorhombic"])
 def test_pseudo_cubic_indices_have_the_lengths_and_angles_of_a_cube(kind):
-    crystal = tilted(kind, 3.9)
-    vector = parse_direction("1/2[12-3]pc", crystal) @ crystal.cell
-    normal = parse_plane("(21-1)pc", crystal) @ crystal.reciprocal
+    oxide = tilted(kind, 3.9)
+    vector = parse_direction("1/2[12-3]pc", oxide) @ oxide.cell
+    normal = parse_plane("(21-1)pc", oxide) @ oxide.reciprocal
     assert np.linalg.norm(vector) == pytest.approx(3.9 * np.sqrt(14) / 2)
     assert np.linalg.norm(normal) == pytest.approx(np.sqrt(6) / 3.9)
     assert vector @ normal == pytest.approx(3.5)
@@ -58,6 +59,10 @@ def test_ordered_cations_keep_their_doubled_cell():
     sites = [[0.25, 0.52, 0.25], [0, 0, 0], [0.5, 0, 0.5], [0.3, 0.28, 0.03], [0.25, 0.78, 0.03], [0.19, 0.99, 0.25]]
     double = made(14, Lattice.monoclinic(5.57, 5.6, 9.67, 125.2), ["Sr", "Fe", "Mo", "O", "O", "O"], sites)
     assert np.linalg.det(untilted_lattice(double)) == pytest.approx(np.linalg.det(double.primitive) / 2)
+
+
+def test_two_cations_in_octahedra_make_no_perovskite():
+    assert untilted_lattice(crystal("LiNbO3")) is None
     assert untilted_lattice(load_crystal("Al2O3")) is None
 
 

@@ -202,11 +202,12 @@ def _spacing_phrase(arrays: Sequence[LineArray]) -> str:
 
 def _pseudo_cubic_sentence(network: Network) -> str | None:
     """Return the Burgers vectors in the first pseudo-cube that there is, or None if no crystal needs one."""
-    for entries in pseudo_cubic_entries(network).values():
+    for side, entries in pseudo_cubic_entries(network).items():
         pairs = zip(entries["arrays"], network.arrays, strict=True)
         labels = [saved["b"] for saved, array in pairs if array.character is not None]
         vectors = f", and b is {_vectors_phrase(labels)}" if labels else ""
-        return f"In the pseudo-cube the terrace is {entries['terrace']}{vectors}."
+        name = getattr(network.reference, side).crystal.name
+        return f"In the pseudo-cube of {name} the terrace is {entries['terrace']}{vectors}."
     return None
 
 
