@@ -19,6 +19,7 @@ from .results.build import Build as Build
 from .results.cell_plan import CellPlan as CellPlan
 from .results.film import Film as Film
 from .results.matches import Matches as Matches
+from .results.measurement import Measurement as Measurement
 from .results.relaxation import Relaxation as Relaxation
 from .results.result import Result as Result
 from .results.slip import Slip as Slip
@@ -31,6 +32,7 @@ from .solver.networks import LineArray as LineArray
 from .solver.networks import Network as Network
 from .workflow.build import build as build
 from .workflow.cell_plan import list_cells as list_cells
+from .workflow.measure import measure as measure
 from .workflow.measured import Ranking as Ranking
 from .workflow.measured import rank_references as rank_references
 from .workflow.relax import relax as relax

@@ -13,6 +13,7 @@ from interface_gfbe._version import __version__
 from interface_gfbe.cli import (
     build,
     example,
+    measure,
     plot,
     relax,
     schema,
@@ -70,6 +71,7 @@ COMMANDS = (
     plot.plot,
     build.build,
     verify.verify,
+    measure.measure,
     relax.relax,
     search.search,
     screen.screen,

@@ -55,6 +55,7 @@ class FrameSource:
 
     Attributes:
         name: What to call it in a report.
+        paths: Its files.
         warnings: On the frames that were cut off or damaged, among those that have been passed.
         is_incomplete: Whether the last frame of a file was among those.
     """
@@ -69,10 +70,10 @@ class FrameSource:
         if is_list:
             source = [part for item in source for part in (_matching_files(item) if _is_path(item) else [item])]
         self._items = source
-        self._paths = [item for item in source if isinstance(item, Path)] if is_list else []
-        self.name = self._paths[0].name if self._paths else "the atoms"
-        if len(self._paths) > 1:
-            self.name += f" to {self._paths[-1].name}"
+        self.paths = [item for item in source if isinstance(item, Path)] if is_list else []
+        self.name = self.paths[0].name if self.paths else "the atoms"
+        if len(self.paths) > 1:
+            self.name += f" to {self.paths[-1].name}"
 
     def count(self, at_most: int | None = None) -> int | None:
         """Return the number of whole frames, without reading their atoms. None if they can be gone through only once.
@@ -80,10 +81,10 @@ class FrameSource:
         Args:
             at_most: Counting stops at this number.
         """
-        is_pipe = any(path.exists() and not path.is_file() and not path.is_dir() for path in self._paths)
+        is_pipe = any(path.exists() and not path.is_file() and not path.is_dir() for path in self.paths)
         if is_pipe or not hasattr(self._items, "__len__"):
             return None
-        if not self._paths:
+        if not self.paths:
             return min(len(self._items), at_most or len(self._items))
         count = 0
         with closing(self._all_frames(wanted=())) as frames:
@@ -93,7 +94,9 @@ class FrameSource:
                     break
         return count
 
-    def frames(self, wanted: Container[int] | None = None, last: int | None = None) -> Iterator[tuple[int, AtomFrame]]:
+    def frames(
+        self, wanted: Container[int] | None = None, last: int | None = None
+    ) -> Generator[tuple[int, AtomFrame], None, None]:
         """Yield the number of each wanted frame, and that frame. All have the first one's species, in its order.
 
         Args:
@@ -194,16 +197,27 @@ def _matching_files(name: str | os.PathLike[str]) -> list[Path]:
     matches = glob.glob(pattern)  # noqa: PTH207 (pathlib takes no absolute pattern)
     if not matches:
         raise InputError(f"No file matches {pattern}. Check the name and the folder.")
-    return [Path(match) for match in in_natural_order(matches)]
+    return [Path(match) for match in _in_natural_order(matches)]
 
 
-def in_natural_order(names: Sequence[str]) -> list[str]:
+def _in_natural_order(names: Sequence[str]) -> list[str]:
     """Return names sorted so that dump.900 comes before dump.1000."""
 
     def key(name: str) -> list[Any]:
         return [int(part) if place % 2 else part for place, part in enumerate(re.split("([0-9]+)", name))]
 
     return sorted(names, key=key)
+
+
+def split_series(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Return a command's arguments as its files of atoms and its structures.
+
+    A shell turns dump.* into many names, and puts dump.1000 before dump.900. So names that differ from the first only
+    in their numbers are more files of atoms, and are sorted by those numbers.
+    """
+    first_without_numbers = re.sub("[0-9]+", "0", arguments[0])
+    files = [name for name in arguments if re.sub("[0-9]+", "0", name) == first_without_numbers]
+    return _in_natural_order(files), [name for name in arguments if name not in files]
 
 
 def _reader_for(

@@ -34,12 +34,14 @@ class ReadOptions:
         elements: The element of each type number, as {"1": "Cu"}. It overrules what the file says.
         periodic: Whether the box repeats along each edge. It overrules the file too.
         energy_column: The name of the column of potential energies. By default one with a usual name is taken.
+        reads_energies: False if the file's energies are not wanted.
         expected: The elements that the file should hold, if known. A rough mass is then taken for no other.
     """
 
     elements: Mapping[str, str] = field(default_factory=dict)
     periodic: tuple[bool, bool, bool] | None = None
     energy_column: str | None = None
+    reads_energies: bool = True
     expected: tuple[str, ...] = ()
 
 
@@ -142,7 +144,7 @@ def energy_column(names: Sequence[str], options: ReadOptions) -> tuple[str | Non
                 return name, []
         listed = f"Its columns are {' '.join(names)}." if names else "Leave out --energy-column."
         raise InputError(f"It has no column {options.energy_column}. {listed}")
-    for name in names:
+    for name in names if options.reads_energies else ():
         if _ENERGY_NAME.fullmatch(re.sub("^[cvfd]_|_", "", name.casefold())):
             note = f"The column {name} was taken for the atoms' potential energies. --energy-column names another."
             return name, [note]
