@@ -13,6 +13,7 @@ from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.lattice import quaternions
 from interface_gfbe.lattice.coincidence_list import coincidence_rotations
+from interface_gfbe.lattice.rotations import unit
 
 # The highest Sigma of a coincidence-site lattice (CSL) that is looked for.
 MAX_SIGMA = 49
@@ -74,6 +75,11 @@ class Misorientations:
         half_sines = np.linalg.norm(least[:, 1:], axis=1)
         half_cosines = np.abs(least[:, 0])
         return np.degrees(2 * np.arctan2(half_sines, half_cosines))
+
+    def axes(self, rotations: Array) -> Array:
+        """Return the unit axes (n, 3) of those least rotations, in the Cartesian axes of minus, or z for no rotation."""
+        vectors = _with_least_angle(quaternions.from_matrices(rotations), self._symmetry_products)[:, 1:]
+        return unit(np.where(vectors.any(axis=1, keepdims=True), vectors, [0.0, 0.0, 1.0]))
 
     def sigmas(self, rotations: Array) -> Array:
         """Return the least Sigma of a CSL that meets Brandon's criterion, or 0 where there is none."""
