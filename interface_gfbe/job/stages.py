@@ -33,6 +33,7 @@ from interface_gfbe.lattice.rotations import rotation_about, rotation_matrix, ro
 from interface_gfbe.lattice.short_vectors import shortest_length
 from interface_gfbe.reference.alignment import Alignment, align_named, align_parallel
 from interface_gfbe.reference.construction import SHARES, UnstrainedPair, make_coherent, match_terraces
+from interface_gfbe.reference.dense_terraces import align_on_terrace
 from interface_gfbe.reference.mode_lattice import ModeLattice
 from interface_gfbe.reference.modes import ZERO_LENGTH, Mode
 from interface_gfbe.reference.state import ReferenceState
@@ -143,18 +144,30 @@ def _named_alignment(job: Job) -> Alignment:
     return replace(alignment, notes=alignment.notes + boundary_notes)
 
 
-def _alignment(job: Job) -> Alignment:
-    """Return the planes and directions that lie parallel, as the job states them or as its relationship implies."""
+def typed_alignment(job: Job) -> Alignment:
+    """Return the parallel planes and directions of a job that gives them outright."""
     keys = settings_of(job).reference
     minus = job.minus
     plus = job.plus
-    if keys.planes is None or keys.directions is None:
-        return _named_alignment(job)
+    assert keys.planes is not None
+    assert keys.directions is not None
     with blame(job, "reference", "planes"):
         planes = np.array([parse_plane(keys.planes[0], minus), parse_plane(keys.planes[1], plus)])
     with blame(job, "reference", "directions"):
         directions = np.array([parse_direction(keys.directions[0], minus), parse_direction(keys.directions[1], plus)])
         return align_parallel(minus, plus, planes, directions)
+
+
+def _alignment(job: Job) -> Alignment:
+    """Return the planes and directions that lie parallel on the job's terrace."""
+    if settings_of(job).reference.planes is None:
+        return _named_alignment(job)
+    typed = typed_alignment(job)
+    terrace = terrace_of(job)
+    if terrace is None:
+        return typed
+    with blame(job, "reference", "terrace"):
+        return align_on_terrace(job.minus, job.plus, typed.variant, terrace)
 
 
 def _given_cell(job: Job) -> Array | None:
@@ -170,7 +183,7 @@ def _given_cell(job: Job) -> Array | None:
 
 def _key_choosing_cell(keys: ReferenceKeys) -> str:
     """Return the key of [reference] that is at fault if the terraces have no common cell."""
-    for key in ("cell", "sigma", "max_strain", "planes"):
+    for key in ("cell", "sigma", "max_strain", "terrace", "planes"):
         if getattr(keys, key) is not None:
             return key
     return "terrace"

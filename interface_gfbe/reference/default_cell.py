@@ -19,6 +19,11 @@ DEFAULT_MAX_STRAIN = 0.15
 AREA_WINDOW = 4.0
 # The lines' pattern should repeat no sooner than after this many cells, or the cell is nowhere to be seen.
 MIN_CELLS_BETWEEN_LINES = 2.0
+# A cell that is not 1:1 and has more misfit than this is strained too far to be kept for its size alone. At this misfit
+# its lines lie ten spacings apart.
+LARGE_MISFIT = 0.1
+# It gives way to a cell whose area times misfit is below this fraction of its own.
+FAR_BETTER_FRACTION = 0.25
 # A cell of half the default's area or less is a rival up to this strain.
 RIVAL_STRAIN = 0.2
 # So is any cell whose area times misfit is within this factor of the default's.
@@ -83,6 +88,16 @@ class _RatedCells:
     def strain_rank(self) -> Array:
         """(n,) the strain in units of its tolerance, so that equal strains tie."""
         return np.round(self.strain / STRAIN_TOLERANCE)
+
+    @property
+    def coarse_points(self) -> Array:
+        """(n,) the lattice points of the coarser lattice. With more of them, a cell hides misfit from its lines."""
+        return self.sigma.min(axis=1)
+
+    @property
+    def is_one_to_one(self) -> Array:
+        """(n,) whether a cell pairs the lattices point for point."""
+        return self.sigma.max(axis=1) == 1
 
     @property
     def allowed(self) -> Array:
@@ -194,7 +209,9 @@ def default_cell(minus: Side, plus: Side, smallest: PlaneMatch, share: float) ->
     """Return the soundest cell that is not much larger than the smallest, and its rivals.
 
     In order of weight, a sound cell keeps the symmetry that the crystals share, keeps the stated directions parallel
-    (unless it pairs the lattices point for point), and fits between its own lines. Then size decides, and then strain.
+    (unless it pairs the lattices point for point), and fits between its own lines. Then the fewest points of the
+    coarser lattice decide, then a pairing point for point, and then strain. A cell that is still much strained gives
+    way to one that fits far better.
 
     Args:
         minus: The unstrained crystal below the terrace.
@@ -205,7 +222,14 @@ def default_cell(minus: Side, plus: Side, smallest: PlaneMatch, share: float) ->
     cells = _rated_cells(minus, plus, smallest, share)
     ruled_out = ~cells.allowed | (cells.size > AREA_WINDOW)
     # The last key of a lexsort decides first.
-    best = int(np.lexsort((cells.strain_rank, cells.size, cells.crowded, cells.flaw_rank, ruled_out))[0])
+    keys = (cells.size, cells.strain_rank, ~cells.is_one_to_one, cells.coarse_points, cells.crowded, cells.flaw_rank)
+    order = np.lexsort((*keys, ruled_out))
+    best = int(order[0])
+    if cells.misfit[best] > LARGE_MISFIT and not cells.is_one_to_one[best]:
+        area_times_misfit = cells.size * cells.misfit
+        fits_far_better = area_times_misfit < FAR_BETTER_FRACTION * area_times_misfit[best]
+        replaces = fits_far_better & ~ruled_out & (cells.less_symmetric <= cells.less_symmetric[best])
+        best = next((i for i in order.tolist() if replaces[i]), best)
     return cells.match(best), _rivals(cells, best)
 
 

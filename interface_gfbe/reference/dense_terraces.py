@@ -1,4 +1,10 @@
-"""The terraces that an orientation relationship offers: dense planes of both crystals that nearly face each other."""
+"""The terraces that an orientation relationship offers: dense planes of both crystals that nearly face each other.
+
+Everything here follows from the rotation between the crystals, and nothing from the planes by which it was stated.
+A ``rotation`` is (3, 3), and takes Cartesian columns of plus to those of minus.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -6,17 +12,41 @@ from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.variants import SAME_ROTATION, Variant
 from interface_gfbe.lattice.rational import coprime_integers
-from interface_gfbe.lattice.rotations import unit
-from interface_gfbe.lattice.short_vectors import leading_sign, short_vectors
-from interface_gfbe.reference.alignment import MAX_TERRACE_TILT
-from interface_gfbe.reference.lattice_planes import MAX_TERRACE_INDEX, area_per_point, lattice_plane
+from interface_gfbe.lattice.reduction import layered_basis
+from interface_gfbe.lattice.rotations import acute_angle, unit
+from interface_gfbe.lattice.short_vectors import leading_sign, short_vectors, shortest_length
+from interface_gfbe.reference.alignment import MAX_TERRACE_TILT, Alignment, align_variant
+from interface_gfbe.reference.lattice_planes import EXACT_ANGLE, MAX_TERRACE_INDEX, densest_direction, lattice_plane
 from interface_gfbe.reference.rounding import ROUNDING_MARGIN, SORT_DECIMALS
 
-# A terrace is dense if its area per lattice point is at most this many times that of the relationship's own. For the
+# A terrace is dense if its area per lattice point is at most this many times that of the densest terrace. For the
 # close-packed planes of metals that takes in {112} of bcc, {113} of fcc, and {10-10} and {10-11} of hcp.
 DENSE_AREA_RATIO = 2.2
+# A sparser one is offered up to this many times that area. Ordering can double the period of a dense plane.
+SPARSE_AREA_RATIO = 2 * DENSE_AREA_RATIO
+# Planes, or directions, that are this near in degrees are parallel. It allows for indices typed with four decimals.
+PARALLEL_PAIR_ANGLE = 0.02
+# The area within which a facing pair is sought grows by this factor until there is one.
+AREA_GROWTH = 1.5
+# A direction that both crystals share is sought up to this many times the longer edge of the terrace's own cell.
+SHARED_DIRECTION_EDGES = 3
 # An index of a plane times the volume of the primitive cell, in cubic angstrom, is zero below this.
 ZERO_SCALED_INDEX = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class OfferedTerrace:
+    """A lattice plane of minus that a lattice plane of plus nearly faces.
+
+    Attributes:
+        plane: (3,) its coprime indices (hkl) in minus.
+        is_dense: Whether it is within `DENSE_AREA_RATIO` of the densest.
+        is_parallel: Whether the two planes are parallel, so that the relationship could be stated by them.
+    """
+
+    plane: Array
+    is_dense: bool
+    is_parallel: bool
 
 
 def common_rotations(minus: Crystal, plus: Crystal, rotation: Array) -> Array:
@@ -32,27 +62,27 @@ def common_rotations(minus: Crystal, plus: Crystal, rotation: Array) -> Array:
     return minus.rotations[differences.min(axis=1) < 100 * SAME_ROTATION]
 
 
+def _area_basis(crystal: Crystal) -> Array:
+    """Return the (3, 3) reciprocal basis, scaled so that a plane's shortest vector is its area per lattice point."""
+    return np.linalg.inv(crystal.primitive).T * np.linalg.det(crystal.primitive)
+
+
 def _area_vectors(crystal: Crystal, max_area: float) -> Array:
     """Return the (n, 3) normals of the lattice planes up to an area per point, each as long as that area."""
-    basis = np.linalg.inv(crystal.primitive).T * np.linalg.det(crystal.primitive)
+    basis = _area_basis(crystal)
     indices = short_vectors(basis, max_area)
     coprime = np.gcd.reduce(indices, axis=1) == 1
     return indices[coprime] @ basis
 
 
-def _plane_area(hkl: Array, crystal: Crystal) -> float:
-    return area_per_point(np.linalg.solve(crystal.primitive, lattice_plane(hkl, crystal)), crystal)
-
-
-def _facing_pairs(minus: Crystal, plus: Crystal, variant: Variant) -> Array:
-    """Return (n, 2, 3) the normals of dense planes of minus and of plus that nearly face each other, in minus's axes.
+def _pairs_within(minus: Crystal, plus: Crystal, rotation: Array, max_area: float) -> Array:
+    """Return (n, 2, 3) the area vectors of planes of minus and of plus that nearly face each other, in minus's axes.
 
     They come by the area of the sparser plane, then by that of the denser, then by their tilt.
     """
-    max_area = DENSE_AREA_RATIO * max(_plane_area(variant.planes[0], minus), _plane_area(variant.planes[1], plus))
     of_minus = _area_vectors(minus, max_area)
     of_minus *= leading_sign(of_minus @ minus.cell.T, ZERO_SCALED_INDEX)[:, None]
-    of_plus = _area_vectors(plus, max_area) @ variant.rotation.T
+    of_plus = _area_vectors(plus, max_area) @ rotation.T
     cosines = np.abs(unit(of_minus) @ unit(of_plus).T)
     i, j = np.nonzero(cosines >= np.cos(np.radians(MAX_TERRACE_TILT)))
 
@@ -64,24 +94,97 @@ def _facing_pairs(minus: Crystal, plus: Crystal, variant: Variant) -> Array:
     return np.stack([of_minus[i[order]], of_plus[j[order]]], axis=1)
 
 
-def dense_terraces(minus: Crystal, plus: Crystal, variant: Variant, most: int) -> list[Array]:
-    """Return (hkl) in minus of the relationship's own terrace, then of the densest others, without symmetric copies.
+def _pair_area(pair: Array) -> float:
+    """Return the area per lattice point of the sparser plane of a (2, 3) pair, in square angstrom."""
+    return float(np.linalg.norm(pair, axis=1).max())
+
+
+def _facing_pairs(minus: Crystal, plus: Crystal, rotation: Array) -> Array:
+    """Return the (n, 2, 3) pairs of ``_pairs_within``, up to `SPARSE_AREA_RATIO` times the area of the densest."""
+    max_area = max(shortest_length(_area_basis(crystal)) for crystal in (minus, plus))
+    pairs = _pairs_within(minus, plus, rotation, max_area)
+    while not len(pairs):
+        max_area *= AREA_GROWTH
+        pairs = _pairs_within(minus, plus, rotation, max_area)
+    return _pairs_within(minus, plus, rotation, SPARSE_AREA_RATIO * _pair_area(pairs[0]))
+
+
+def _are_parallel(pairs: Array) -> Array:
+    """Return a mask of the (n, 2, 3) pairs whose planes are parallel."""
+    return acute_angle(pairs[:, 0], pairs[:, 1]) < PARALLEL_PAIR_ANGLE
+
+
+def dense_terraces(
+    minus: Crystal, plus: Crystal, rotation: Array, most: int, *, with_copies: bool = False
+) -> list[OfferedTerrace]:
+    """Return the terraces of an orientation, densest first.
 
     Args:
         minus: The crystal below the terraces.
         plus: The crystal above.
-        variant: Their orientation.
-        most: The most terraces to return.
+        rotation: Their orientation.
+        most: The most terraces to return. Those whose planes are parallel are the last to be left out.
+        with_copies: Whether to keep terraces that are equivalent under the symmetry of the bicrystal.
     """
-    symmetry = common_rotations(minus, plus, variant.rotation)
-    defining_pair = [variant.planes[0] @ minus.reciprocal, variant.planes[1] @ plus.reciprocal @ variant.rotation.T]
-    taken = [np.array(defining_pair)]
-    for pair in _facing_pairs(minus, plus, variant):
+    symmetry = np.eye(3)[None] if with_copies else common_rotations(minus, plus, rotation)
+    pairs = _facing_pairs(minus, plus, rotation)
+    is_parallel = _are_parallel(pairs)
+    taken: list[int] = []
+    for index in np.argsort(~is_parallel, kind="stable").tolist():
         if len(taken) == most:
             break
-        # Each plane of either crystal serves once, with its densest partner.
-        images = unit(np.array(taken)) @ symmetry[:, None].transpose(0, 1, 3, 2)
-        cosines = np.abs((images * unit(pair)).sum(axis=-1))
-        if cosines.max() < 1 - ROUNDING_MARGIN:
-            taken.append(pair)
-    return [np.array(coprime_integers(normal @ minus.cell.T, MAX_TERRACE_INDEX)) for normal, _ in taken]
+        # Each plane of either crystal serves once: with a parallel partner, or else with its densest one.
+        images = unit(pairs[taken]) @ symmetry[:, None].transpose(0, 1, 3, 2)
+        cosines = np.abs((images * unit(pairs[index])).sum(axis=-1))
+        if cosines.max(initial=0) < 1 - ROUNDING_MARGIN:
+            taken.append(index)
+
+    dense_area = DENSE_AREA_RATIO * _pair_area(pairs[0])
+    terraces = []
+    for index in sorted(taken):
+        plane = np.array(coprime_integers(pairs[index, 0] @ minus.cell.T, MAX_TERRACE_INDEX))
+        terraces.append(OfferedTerrace(plane, _pair_area(pairs[index]) <= dense_area, bool(is_parallel[index])))
+    return terraces
+
+
+def _shared_direction(minus: Crystal, plus: Crystal, rotation: Array, terrace: Array) -> Array:
+    """Return [uvw] of the shortest direction in a terrace (hkl) that both lattices have, or else of its densest."""
+    edges = layered_basis(minus.primitive, lattice_plane(terrace, minus))[:2] @ minus.primitive
+    longest_edge = max(np.linalg.norm(edges, axis=1).max(), shortest_length(plus.primitive))
+    radius = SHARED_DIRECTION_EDGES * float(longest_edge)
+    of_minus = short_vectors(edges, radius) @ edges
+    of_plus = short_vectors(plus.primitive, radius) @ plus.primitive @ rotation.T
+    cosines = np.abs(unit(of_minus) @ unit(of_plus).T)
+    i, j = np.nonzero(cosines > np.cos(np.radians(PARALLEL_PAIR_ANGLE)))
+    if not len(i):
+        return densest_direction(terrace, minus)
+    lengths = np.linalg.norm(of_minus[i], axis=1) + np.linalg.norm(of_plus[j], axis=1)
+    directions = of_minus[i] @ minus.reciprocal.T
+    directions *= leading_sign(directions, ROUNDING_MARGIN)[:, None]
+    keys = np.vstack([lengths, -directions.T])
+    return directions[np.lexsort(np.round(keys, SORT_DECIMALS)[::-1])[0]]
+
+
+def align_on_terrace(minus: Crystal, plus: Crystal, stated: Variant, terrace: Array) -> Alignment:
+    """Return the alignment of any terrace of an orientation, which is the same however that orientation was stated.
+
+    Args:
+        minus: The crystal below the terrace.
+        plus: The crystal above.
+        stated: Their orientation. Its parallel pairs are kept only to be reported.
+        terrace: (hkl) in minus.
+
+    Raises:
+        InputError: If the terrace is no lattice plane, or no dense plane of plus faces it.
+    """
+    rotation = stated.rotation
+    direction = _shared_direction(minus, plus, rotation, terrace)
+    pairs = _facing_pairs(minus, plus, rotation)
+    on_terrace = acute_angle(pairs[:, 0], terrace @ minus.reciprocal) < EXACT_ANGLE
+    # A variant's defining plane takes its parallel partner however sparse that is. Any other plane takes a dense one.
+    if (on_terrace & _are_parallel(pairs)).any():
+        defining_plane = terrace
+    else:
+        defining_plane = direction @ minus.cell @ minus.cell.T
+    restated = Variant.from_rotation(minus, plus, rotation, defining_plane, direction)
+    return replace(align_variant(minus, plus, restated, terrace), variant=stated)

@@ -20,6 +20,8 @@ from interface_gfbe.reference.state import TERRACE_NORMAL, ReferenceState
 MAX_TWIN_DEPARTURE = 5.0
 # A simple shear keeps the volume, and one principal length, to within this fraction.
 UNSTRETCHED = 1e-8
+# The type of a twin whose lattices no half turn relates. Only the twins in a plate of martensite are listed as such.
+NON_CONVENTIONAL = "non-conventional"
 
 
 @dataclass(frozen=True)
@@ -133,17 +135,31 @@ def twin_of(reference: ReferenceState, shear: Array) -> Twin | None:
     sign = leading_sign(normal_in_frame[None, ::-1], SAME_MATRIX)[0]
     normal = sign * shears[nearer].normal
     displacement = sign * shears[nearer].displacement
+    orientation = corrections[nearer] @ relationship
+    twin = twin_elements(crystal, normal, displacement, orientation, departure=round(departures[nearer], 9))
+    return None if twin.type == NON_CONVENTIONAL else twin
+
+
+def twin_elements(
+    crystal: Crystal, normal: Array, displacement: Array, orientation: Array, *, departure: float = 0.0
+) -> Twin:
+    """Return the elements of the twin that the shear ``I + displacement (x) normal`` makes of a crystal.
+
+    Args:
+        crystal: The crystal, in whose Cartesian axes the rest is given.
+        normal: (3,) the unit normal of K1.
+        displacement: (3,) along eta1, and as long as the shear.
+        orientation: (3, 3) takes Cartesian vectors of the twin to those of the crystal.
+        departure: Degrees between a stated relationship and this twin's.
+    """
     size = float(np.linalg.norm(displacement))
     direction = unit(displacement)
-    twin_type = _twin_type(normal, direction, corrections[nearer] @ relationship, crystal)
-    if twin_type is None:
-        return None
     return Twin(
         K1=format_plane(crystal.cell @ normal, crystal),
         eta1=format_direction(crystal.reciprocal @ direction, crystal),
         K2=format_plane(crystal.cell @ (direction + size / 2 * normal), crystal),
         eta2=format_direction(crystal.reciprocal @ (normal - size / 2 * direction), crystal),
         shear=size,
-        type=twin_type,
-        departure=round(departures[nearer], 9),
+        type=_twin_type(normal, direction, orientation, crystal) or NON_CONVENTIONAL,
+        departure=departure,
     )

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from interface_gfbe._arrays import Array
+from interface_gfbe.lattice.rotations import rotation_angle
 from interface_gfbe.reference.modes import Mode
 from interface_gfbe.reference.state import ReferenceState
 from interface_gfbe.solver.compatibility import Compatibility, Freedom
@@ -103,6 +104,11 @@ Criterion = Callable[[ModeSet, Array], Array]
 def least_rotation(mode_set: ModeSet, points: Array) -> Array:
     """The criterion of the least turn of plus, in degrees."""
     return mode_set.freedom.degrees_turned(points)
+
+
+def least_rotation_from_terrace(mode_set: ModeSet, points: Array) -> Array:
+    """Return the degrees by which each point is turned from the orientation in which the terraces are parallel."""
+    return np.degrees(rotation_angle(points[:, 0] @ mode_set.reference.tilt))
 
 
 def least_q(mode_set: ModeSet, points: Array) -> Array:

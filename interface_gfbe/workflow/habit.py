@@ -7,13 +7,12 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.relationships import GRAIN_BOUNDARY, TWIN
-from interface_gfbe.crystal.variants import Variant
 from interface_gfbe.energy.ranking import Ranker, Score
 from interface_gfbe.errors import InputError
 from interface_gfbe.job import stages
 from interface_gfbe.job.job import Job, settings_of
 from interface_gfbe.reference.alignment import best_variant
-from interface_gfbe.reference.dense_terraces import DENSE_AREA_RATIO, common_rotations, dense_terraces
+from interface_gfbe.reference.dense_terraces import DENSE_AREA_RATIO, OfferedTerrace, common_rotations, dense_terraces
 from interface_gfbe.reference.state import ReferenceState
 from interface_gfbe.results.result import Result
 from interface_gfbe.solver.facets import local_optima, terrace_area
@@ -23,6 +22,11 @@ from interface_gfbe.workflow.networks import FIXED_RUNNERS_UP, ranks_habit_plane
 MAX_MATCHED_TERRACES = 24
 # The most of those that are solved, least strained first. Each takes a whole search over sets of modes.
 MAX_SOLVED_TERRACES = 6
+# Beyond this many, a terrace is solved only if its area times strain is within the next factor of the least.
+MIN_SOLVED_TERRACES = 3
+POOR_FIT_FACTOR = 2.0
+# A sparse terrace is solved if its area times strain is below this fraction of that of every dense one.
+SPARSE_FIT_FRACTION = 0.5
 # Terraces are compared by values that are rounded to this many decimals, so that rounding error settles no tie.
 COMPARISON_DECIMALS = 6
 
@@ -47,10 +51,12 @@ class _CandidateTerrace:
     Attributes:
         job: The user's job, with this terrace and the variant named.
         reference: That job's reference state.
+        offer: How dense its planes are, and whether they are parallel.
     """
 
     job: Job
     reference: ReferenceState
+    offer: OfferedTerrace
 
     @property
     def area(self) -> float:
@@ -73,7 +79,8 @@ def _leaves_terrace_open(job: Job) -> bool:
     settings = settings_of(job)
     if "inclination" not in settings.natural.free or settings.measured is not None:
         return False
-    if settings.reference.name in (None, TWIN, GRAIN_BOUNDARY):
+    is_oriented = settings.reference.name is not None or settings.reference.planes is not None
+    if not is_oriented or settings.reference.name in (TWIN, GRAIN_BOUNDARY):
         return False
     tables = job.keys
     tying_keys = [key for section, keys in _TERRACE_KEYS.items() for key in keys if key in tables.get(section, {})]
@@ -97,33 +104,48 @@ def with_untried_terraces(result: Result) -> Result:
     return replace(result, warnings=(*result.warnings, warning))
 
 
-def _coherent_terraces(job: Job, variant: Variant, variant_number: int) -> list[_CandidateTerrace]:
-    """Return the dense terraces on which the crystals share a cell: the relationship's own, then the densest."""
+def _coherent_terraces(job: Job, rotation: Array) -> list[_CandidateTerrace]:
+    """Return the terraces on which the crystals share a cell, densest first.
+
+    Args:
+        job: The user's job, with the variant named if its relationship has a name.
+        rotation: (3, 3) takes Cartesian vectors of plus to those of minus.
+    """
     terraces = []
     errors = []
-    for plane in dense_terraces(job.minus, job.plus, variant, MAX_MATCHED_TERRACES):
+    for offer in dense_terraces(job.minus, job.plus, rotation, MAX_MATCHED_TERRACES):
         try:
-            terrace_job = job.with_keys(terrace=plane, variant=variant_number)
+            terrace_job = job.with_keys(terrace=offer.plane)
             reference = stages.coherent_state(terrace_job, stages.matched_terraces(terrace_job))
         except InputError as error:
             errors.append(error)
         else:
-            terraces.append(_CandidateTerrace(terrace_job, reference))
+            terraces.append(_CandidateTerrace(terrace_job, reference, offer))
     if not terraces:
         raise errors[0]
     return terraces
 
 
 def _worth_solving(terraces: list[_CandidateTerrace]) -> list[_CandidateTerrace]:
-    """Return the first terrace and the best of the others, all in order of density."""
-    max_area = DENSE_AREA_RATIO * min(terrace.area for terrace in terraces)
+    """Return the best of some terraces that come densest first, in the order of their common cells' areas."""
+    dense = [terrace for terrace in terraces if terrace.offer.is_dense] or terraces
+    max_area = DENSE_AREA_RATIO * min(terrace.area for terrace in dense)
     # A cell that spans more lattice points of both crystals than it need hides misfit, which no line then shows.
-    fewest_points = min(terrace.lattice_points for terrace in terraces)
-    first, *others = terraces
-    others = [terrace for terrace in others if terrace.area <= max_area and terrace.lattice_points == fewest_points]
-    others.sort(key=lambda terrace: terrace.area_times_strain)
-    chosen = [first, *others][:MAX_SOLVED_TERRACES]
-    return sorted(chosen, key=lambda terrace: terrace.area)
+    fewest_points = min(terrace.lattice_points for terrace in dense)
+    sound = [terrace for terrace in terraces if terrace.lattice_points <= fewest_points]
+    sound.sort(key=lambda terrace: terrace.area_times_strain)
+    compact = [terrace for terrace in sound if terrace in dense and terrace.area <= max_area]
+
+    # The planes by which a relationship can be stated are its own: the densest pair, and the pair that fits best.
+    densest_parallel = [terrace for terrace in terraces if terrace.offer.is_parallel][:1]
+    fittest_parallel = [terrace for terrace in sound if terrace.offer.is_parallel][:1]
+    far_better_fit = SPARSE_FIT_FRACTION * compact[0].area_times_strain if compact else np.inf
+    far_fitter = [terrace for terrace in sound[:1] if terrace.area_times_strain < far_better_fit]
+    chosen = list(dict.fromkeys([*densest_parallel, *fittest_parallel, *far_fitter, *compact]))
+    poor_fit = POOR_FIT_FACTOR * sound[0].area_times_strain
+    optional = [terrace for terrace in chosen[MIN_SOLVED_TERRACES:] if terrace.area_times_strain <= poor_fit]
+    chosen = chosen[:MIN_SOLVED_TERRACES] + optional
+    return sorted(chosen[:MAX_SOLVED_TERRACES], key=lambda terrace: terrace.area)
 
 
 def _solve_each(
@@ -175,16 +197,21 @@ def solve_across_terraces(job: Job, solve_terrace: TerraceSolver, progress: Prog
         names its terrace.
     """
     settings = settings_of(job)
-    _, variants = stages.variants_of(job)
-    variant_number = settings.reference.variant or best_variant(job.minus, job.plus, variants, None)
-    if variant_number > len(variants):
-        # An ordinary solution refuses that number, in the usual words.
-        return solve_terrace(job, None)
-    variant = variants[variant_number - 1]
+    if settings.reference.name is None:
+        oriented_job = job
+        rotation = stages.typed_alignment(job).variant.rotation
+    else:
+        _, variants = stages.variants_of(job)
+        variant_number = settings.reference.variant or best_variant(job.minus, job.plus, variants, None)
+        if variant_number > len(variants):
+            # An ordinary solution refuses that number, in the usual words.
+            return solve_terrace(job, None)
+        oriented_job = job.with_keys(variant=variant_number)
+        rotation = variants[variant_number - 1].rotation
 
-    terraces = _worth_solving(_coherent_terraces(job, variant, variant_number))
+    terraces = _worth_solving(_coherent_terraces(oriented_job, rotation))
     ranker = stages.ranker_of(job)
-    symmetry = common_rotations(job.minus, job.plus, variant.rotation)
+    symmetry = common_rotations(job.minus, job.plus, rotation)
     results = _best_first(_solve_each(terraces, symmetry, solve_terrace, progress), ranker)
 
     winner, *others = results

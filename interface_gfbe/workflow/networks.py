@@ -19,6 +19,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from interface_gfbe.energy.ranking import POTENTIAL_CANDIDATES, Ranker, Score
 from interface_gfbe.errors import InputError
 from interface_gfbe.job import stages
@@ -46,6 +48,8 @@ FREE_RUNNERS_UP = 99
 
 # The name under which a result lists the optimum of a criterion that the user gave as a function.
 USER_CRITERION = "own"
+# The same for a habit plane's least turn from the orientation in which its terraces are parallel.
+FROM_TERRACE_CRITERION = "min-rotation-from-terrace"
 # The criteria that need nothing but a set of modes and a geometry. A new one needs its name in ``CriterionName`` of
 # job/schema/natural.py too, and in the help of --criterion in cli/options.py.
 _GEOMETRIC_CRITERIA = {
@@ -88,6 +92,9 @@ def with_networks(job: Job, reference: ReferenceState, ranker: Ranker, user_crit
         if given:
             return _free_with_given_modes(result, given, freedom, objective, ranker)
         misfit = ranker.misfit(reference) if ranks_habit_planes(job, user_criterion) else None
+        if misfit is not None and _turns_from_terrace(job, reference):
+            # Otherwise the plane would depend on which of two nearly equal relationships was stated.
+            objective = _FreeObjective(FROM_TERRACE_CRITERION, criteria.least_rotation_from_terrace)
         return _free_with_best_modes(result, freedom, objective, ranker, misfit)
 
     natural = stages.natural_state(job, reference)
@@ -165,6 +172,12 @@ def ranks_habit_planes(job: Job, user_criterion: Score | None) -> bool:
         settings.energy.step_energy,
     )
     return all(choice is None for choice in user_choices)
+
+
+def _turns_from_terrace(job: Job, reference: ReferenceState) -> bool:
+    """Whether the stated relationship tilts the terraces apart, and the job gives no turn of its own to start from."""
+    is_tilted = not np.array_equal(reference.tilt, np.eye(3))
+    return is_tilted and not settings_of(job).natural.model_fields_set & {"rotation", "twist", "tilt"}
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,16 @@ def test_a_cell_must_fit_between_its_lines():
     assert parallel(1.505, "001", max_strain=0.15).reference.sigma == (1, 4)
 
 
+@pytest.mark.parametrize("swap", [False, True])
+@pytest.mark.parametrize(("spacings", "sigma"), [(4.01, (1, 4)), (5.02, (1, 5)), (1.503, (2, 3))])
+def test_a_much_strained_cell_gives_way_to_one_that_fits(spacings, sigma, swap):
+    crystals = [crystal_of("oP", (3.01, 2.5 * spacings, 7.3, 90, 90, 90)), crystal_of("oP", (3, 2.5, 4.1, 90, 90, 90))]
+    order = -1 if swap else 1
+    reference = list_modes(*crystals[::order], planes=["001", "001"], directions=["100", "100"]).reference
+    assert reference.sigma == sigma[::order]
+    assert reference.strain < 0.003
+
+
 def test_domain_matching_is_a_rival_only_at_large_misfit():
     assert "reference.sigma = [9, 16]" in parallel(1.335, "001").reference.notes[0]
     assert parallel(1.04, "001").reference.notes == ()

@@ -138,7 +138,7 @@ def test_a_close_call_goes_to_a_single_set_of_dislocations_or_to_glide():
 def test_of_equal_terraces_the_denser_leads():
     """A pure dilatation puts the same misfit on a cell of {111} as on one of {100}."""
     result = solve("Cu", "Ag", relationship="cube-on-cube", free="both", max_burgers=2.8, max_step=0)
-    assert [facet.reference.minus.terrace_label for facet in result.facets[:2]] == ["(111)", "(001)"]
+    assert [facet.reference.minus.terrace_label for facet in result.facets[:2]] == ["(111)", "(100)"]
     assert misfit_per_cell(result.facets[0]) == pytest.approx(misfit_per_cell(result.facets[1]))
     assert "close call" in result.warnings[-1]
     assert list_modes(result.job).reference.minus.terrace_label == "(111)"
@@ -178,7 +178,8 @@ def test_terraces_are_those_of_either_crystal_without_copies():
         """Return the terraces as sorted unit normals, in the axes of the cubic crystal."""
         _, variants = stages.variants_of(job)
         variant = variants[0]
-        normals = np.array(dense_terraces(job.minus, job.plus, variant, 12)) @ job.minus.reciprocal
+        terraces = dense_terraces(job.minus, job.plus, variant.rotation, 12)
+        normals = np.array([terrace.plane for terrace in terraces if terrace.is_dense]) @ job.minus.reciprocal
         if in_plus:
             normals = normals @ variant.rotation
         return sorted(np.sort(np.abs(unit(normals))).tolist())
@@ -189,7 +190,7 @@ def test_terraces_are_those_of_either_crystal_without_copies():
     assert acute_angle(np.array(forth)[:, None], np.array(back)).min(axis=1).max() < 6
     cubes = Job.from_structures("Cu", "Ag", relationship="cube-on-cube")
     cubic = families(cubes, in_plus=False)
-    assert len(np.unique(np.round(cubic, 6), axis=0)) == len(cubic) == 5
+    assert len(np.unique(np.round(cubic, 6), axis=0)) == len(cubic) == 4
 
 
 def test_bad_keys_and_no_solution_are_explained():

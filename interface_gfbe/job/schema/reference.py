@@ -15,7 +15,7 @@ class ReferenceKeys(Section):
     """The section [reference]."""
 
     planes: tuple[Indices, Indices] | None = None
-    """The planes (hkl) of (minus, plus) that lie parallel and make the terrace. Give `directions` too."""
+    """The planes (hkl) of (minus, plus) that lie parallel; by default, the terrace. Give `directions` too."""
     directions: tuple[Indices, Indices] | None = None
     """The directions [uvw] of (minus, plus) that lie parallel in those planes. They give the axis e1."""
     relationship: Annotated[str, AfterValidator(canonical_name)] | None = None
@@ -79,8 +79,10 @@ class ReferenceKeys(Section):
             raise ValueError("Give either planes and directions, or a relationship, but not both.")
         if has_parallel_pair and None in (self.planes, self.directions):
             raise ValueError("planes and directions go together. Give both, each as a pair (minus, plus).")
-        if not self.name and (self.terrace is not None or self.variant):
-            raise ValueError("terrace and variant belong to a named relationship. Give relationship too.")
+        if not self.name and self.variant:
+            raise ValueError("variant belongs to a named relationship. Give relationship too.")
+        if not self.name and not has_parallel_pair and self.terrace is not None:
+            raise ValueError("terrace belongs to a relationship. Give relationship too, or planes and directions.")
 
     def _check_twin_and_axis(self) -> None:
         """The keys of a twin, and the axis of a grain boundary, go only with that relationship."""
