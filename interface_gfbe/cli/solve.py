@@ -35,8 +35,12 @@ def _save(result: "Result", folder: Path) -> None:
     """Write the result, the lines of its best network and the report into a folder."""
     from interface_gfbe._files import staged
     from interface_gfbe.report.page import report_html
+    from interface_gfbe.results.plates import twin_job_files
 
+    twin_jobs = twin_job_files(result.twinned_plates, folder)
     with staged(folder) as scratch:
+        for name, text in twin_jobs.items():
+            (scratch / name).write_text(text, encoding="utf-8")
         (scratch / "result.json").write_text(result.to_json() + "\n", encoding="utf-8")
         if result.networks:
             (scratch / "network.json").write_text(result.geometry().to_json() + "\n", encoding="utf-8")
@@ -45,7 +49,7 @@ def _save(result: "Result", folder: Path) -> None:
         # One left by an earlier solve would pass for this job's.
         (folder / "network.json").unlink(missing_ok=True)
     data_files = "result.json, network.json" if result.networks else "result.json"
-    tell(f"Wrote {data_files} and report.html in {folder}")
+    tell(f"Wrote {', '.join([data_files, *twin_jobs])} and report.html in {folder}")
 
 
 def _notes_on_cell_keys(job: "Job", assignments: list[str] | None, *, is_saved: bool) -> list[str]:

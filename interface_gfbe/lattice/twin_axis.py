@@ -75,12 +75,12 @@ def axis_twin(basis: Array, axis: Array) -> AxisTwin:
     best = np.where(shear > NEGLIGIBLE_SHEAR, np.round(shear * twin_index, TIE_DECIMALS), np.inf).argmin()
     return AxisTwin(
         k1=k1_normals[best],
-        terrace=_densest_plane_near(zone, k1_normals[best]),
+        terrace=densest_plane_near(zone, k1_normals[best]),
         correspondence=2 * np.outer(axis_vector, k2_normals[best]) / crossings[best] - np.eye(3),
     )
 
 
-def _densest_plane_near(zone: Array, normal: Array) -> Array:
+def densest_plane_near(zone: Array, normal: Array) -> Array:
     """Return the shortest reciprocal vector of a zone within ``MAX_TERRACE_ANGLE`` of a normal.
 
     Args:

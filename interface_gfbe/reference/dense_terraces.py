@@ -182,9 +182,8 @@ def align_on_terrace(minus: Crystal, plus: Crystal, stated: Variant, terrace: Ar
     pairs = _facing_pairs(minus, plus, rotation)
     on_terrace = acute_angle(pairs[:, 0], terrace @ minus.reciprocal) < EXACT_ANGLE
     # A variant's defining plane takes its parallel partner however sparse that is. Any other plane takes a dense one.
-    if (on_terrace & _are_parallel(pairs)).any():
-        defining_plane = terrace
-    else:
-        defining_plane = direction @ minus.cell @ minus.cell.T
+    has_parallel_partner = (on_terrace & _are_parallel(pairs)).any()
+    plane_across_direction = direction @ minus.cell @ minus.cell.T
+    defining_plane = terrace if has_parallel_partner else plane_across_direction
     restated = Variant.from_rotation(minus, plus, rotation, defining_plane, direction)
     return replace(align_variant(minus, plus, restated, terrace), variant=stated)

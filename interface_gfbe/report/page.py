@@ -39,6 +39,7 @@ _CAPTIONS = {
     "stress": "The elastic stress of the lines.",
     "film": "The strain of the film against its thickness.",
     "solutions": "The interface normals that solve the equation, on a stereographic projection.",
+    "faces": "The cross-section of a precipitate. It shows the angles between the faces, and no aspect ratio.",
     "dichromatic": "The dichromatic pattern, with the coincidence (CSL) and DSC lattices.",
     "modes": "The admissible modes, as Burgers vector against step.",
 }
@@ -133,6 +134,8 @@ def _sections(result: Result, *, has_scene: bool) -> dict[str, str]:
             sections["Stress"] = _hint(
                 "A stress map needs the elastic constants of both crystals: give minus.elastic and plus.elastic."
             )
+    if "faces" in kinds:
+        sections["Precipitate"] = _figure(result, "faces")
     if "solutions" in kinds:
         sections["Solution set"] = _figure(result, "solutions")
     reference = _tables(reference_table(result.reference, lattices=True))

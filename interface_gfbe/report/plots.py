@@ -27,7 +27,8 @@ MAX_DPI = 1200
 
 # The kinds that a user can name. Each is a module of report.figures, with a function ``draw``.
 KINDS = (
-    "network", "split", "section", "overview", "relief", "stress", "dichromatic", "modes", "solutions", "film", "sweep",
+    "network", "split", "section", "overview", "relief", "stress", "dichromatic", "modes", "solutions", "faces", "film",
+    "sweep",
 )  # fmt: skip
 _KINDS_WITHOUT_NETWORK = ("dichromatic", "modes")
 # Every subject but a ``Result`` has just one picture, which this module of report.figures draws.
@@ -70,6 +71,8 @@ def kinds_of(subject: Result | Sweep) -> tuple[str, ...]:
         kinds.append("film")
     if subject.solution_set is not None:
         kinds.append("solutions")
+    if subject.lath is not None:
+        kinds.append("faces")
     return (*kinds, *_KINDS_WITHOUT_NETWORK)
 
 
@@ -90,7 +93,7 @@ def plot(
     Args:
         subject: What ``solve``, ``sweep``, ``relax``, ``gamma_surface``, ``slip_field`` or ``tem_view`` returned.
         kind: "network" (the default), "split", "section", "overview", "relief", "stress", "dichromatic", "modes",
-            "solutions" or "film". Without a solution, a picture that needs a network gives the reason instead.
+            "solutions", "faces" or "film". Without a solution, a picture that needs a network gives the reason.
         path: Ends in .png, .svg or .pdf. The same subject always gives the same bytes.
         number: Draws ``subject.networks[number]``.
         window: The part of the interface to show, as (width, height) or (x0, y0, x1, y1) in angstrom.

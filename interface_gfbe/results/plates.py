@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,13 @@ from interface_gfbe.job.job import Job, settings_of
 from interface_gfbe.job.twin_boundary import twin_boundary_job
 from interface_gfbe.lattice.rotations import angle_between, rotation_angle, unit
 from interface_gfbe.reference.correspondence import Correspondence, lattice_correspondence
-from interface_gfbe.reference.laminates import ORDER_DECIMALS, Laminate, equivalent_laminates, laue_rotations, twinned_laminates
+from interface_gfbe.reference.laminates import (
+    ORDER_DECIMALS,
+    Laminate,
+    equivalent_laminates,
+    laue_rotations,
+    twinned_laminates,
+)
 from interface_gfbe.reference.state import ReferenceState
 from interface_gfbe.reference.twinning import Twin
 
@@ -173,9 +180,21 @@ class TwinnedPlate:
 
 def twin_numbers(plates: Sequence[TwinnedPlate]) -> list[int]:
     """Return, for each plate, the number of its twin from 1. Plates whose twins are equivalent share one."""
-    numbers: dict[tuple[str, float, float], int] = {}
-    kinds = [(plate.twin.type, round(plate.twin.shear, ORDER_DECIMALS), round(plate.twin_fraction, ORDER_DECIMALS)) for plate in plates]
-    return [numbers.setdefault(kind, len(numbers) + 1) for kind in kinds]
+    number_of_kind: dict[tuple[str, float, float], int] = {}
+    numbers = []
+    for plate in plates:
+        kind = (plate.twin.type, round(plate.twin.shear, ORDER_DECIMALS), round(plate.twin_fraction, ORDER_DECIMALS))
+        numbers.append(number_of_kind.setdefault(kind, len(number_of_kind) + 1))
+    return numbers
+
+
+def twin_job_files(plates: Sequence[TwinnedPlate], folder: Path) -> dict[str, str]:
+    """Return the text of the job file for each twin of the plates that a job seeks, by its name in a folder."""
+    files: dict[str, str] = {}
+    for twin_number, plate in zip(twin_numbers(plates), plates, strict=True):
+        if seeks_plate(plate.job):
+            files.setdefault(f"twin-{twin_number}.toml", plate.twin_job.to_toml(folder))
+    return files
 
 
 @dataclass(frozen=True, eq=False)
@@ -242,5 +261,7 @@ def transformation_of(job: Job, reference: ReferenceState) -> Transformation | N
         correspondence = lattice_correspondence(job.minus, job.plus, stated)
     if correspondence is None:
         return None
-    plates = [TwinnedPlate(job, parent_side, laminate, stated) for laminate in twinned_laminates(correspondence, stated)]
+    plates = [
+        TwinnedPlate(job, parent_side, laminate, stated) for laminate in twinned_laminates(correspondence, stated)
+    ]
     return Transformation(parent_side, correspondence, tuple(plates))

@@ -32,6 +32,8 @@ from interface_gfbe.reference.twinning import Twin
 from interface_gfbe.results.basis_modes import BasisModes, basis_modes
 from interface_gfbe.results.confidence import Confidence, Level, confidence_of
 from interface_gfbe.results.film import Film, flat_film_lines
+from interface_gfbe.results.lath import lath_entries, lath_of
+from interface_gfbe.results.plates import Transformation, TwinnedPlate, seeks_plate, transformation_of
 from interface_gfbe.results.pseudo_cubic import pseudo_cubic_entries
 from interface_gfbe.results.splits import Splits
 from interface_gfbe.solver.carried import Carried
@@ -39,6 +41,7 @@ from interface_gfbe.solver.comparisons import compare
 from interface_gfbe.solver.compound_partials import CompoundPartials, compound_partials
 from interface_gfbe.solver.lattice_wall import LatticeWall, lattice_wall
 from interface_gfbe.solver.networks import Network
+from interface_gfbe.solver.side_faces import Lath
 from interface_gfbe.solver.solution_sets import SolutionSet
 
 
@@ -180,6 +183,26 @@ class Result(Shown, Saved):
         return self._basis_modes.notes
 
     @cached_property
+    def transformation(self) -> Transformation | None:
+        """Under a free geometry, how one lattice becomes the other; None where they do not correspond."""
+        return transformation_of(self.job, self.reference)
+
+    @property
+    def twinned_plates(self) -> tuple[TwinnedPlate, ...]:
+        """Under a free geometry, one of each kind of plate that fits by twinning inside."""
+        return () if self.transformation is None else self.transformation.plates
+
+    @property
+    def plates_lead(self) -> bool:
+        """Whether the twinned plates come before the networks, since one crystal of a martensite cannot fit."""
+        return seeks_plate(self.job) and self.transformation is not None and self.transformation.needs_twins
+
+    @cached_property
+    def lath(self) -> Lath | None:
+        """The faces of a precipitate whose broad face is the best habit plane; None if it has no long axis."""
+        return lath_of(self.job, self.best) if self.facets else None
+
+    @cached_property
     def carried(self) -> Carried | None:
         """What the arrays of ``modes.carry`` carry. None without that key, or under a free geometry with no network."""
         settings = settings_of(self.job)
@@ -267,6 +290,15 @@ class Result(Shown, Saved):
 
     def as_dict(self) -> dict[str, Any]:
         """Return the result as plain JSON, which is what ``gfbe solve --json`` prints."""
+        return {
+            **self._terrace_entries(),
+            "transformation": None if self.transformation is None else self.transformation.entries(),
+            "twinned_plates": [plate.entries(self.reference) for plate in self.twinned_plates],
+            "lath": None if self.lath is None else lath_entries(self.lath),
+        }
+
+    def _terrace_entries(self) -> dict[str, Any]:
+        """Return the entries of ``as_dict`` that belong to one reference state. An alternative has only these."""
         reference = self.reference
         return {
             **self._head("result"),
@@ -297,7 +329,7 @@ class Result(Shown, Saved):
             "warnings": list(self.warnings),
             "solution_set": None if self.solution_set is None else self.solution_set.as_dict(reference),
             "comparisons": self.comparisons,
-            "alternatives": [result.as_dict() for result in self.alternatives],
+            "alternatives": [result._terrace_entries() for result in self.alternatives],
         }
 
     @classmethod

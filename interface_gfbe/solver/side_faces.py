@@ -43,8 +43,8 @@ MAX_TRIED_FACES = 8
 MAX_FACE_TERRACES = 12
 # Faces of one lath are at least this many degrees apart. A nearer plane is a stepped form of the better face.
 MIN_FACE_ANGLE = 15.0
-# The most side faces. With the broad face, two make a hexagon.
-MAX_SIDE_FACES = 2
+# The first side face closes the lath, so it is at least this many degrees from the broad face.
+CLOSING_FACE_ANGLE = 45.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +54,8 @@ class Lath:
     Attributes:
         axis: (3,) the unit vector that all faces hold, in the Cartesian axes of minus.
         is_invariant: Whether that is the broad face's invariant line, and not only its direction of least misfit.
-        faces: The network on the broad face, and then those on the side faces, by misfit. Each has its own reference
-            state.
+        faces: The network on the broad face, and then those on the one or two side faces. Each has its own
+            reference state.
     """
 
     axis: Array
@@ -134,14 +134,20 @@ def _terrace_states(broad_face: Network, rotation: Array, share: float) -> list[
 
 
 def _planes_to_try(normals: Array, axis: Array, broad_normal: Array) -> list[Array]:
-    """Return those of some (n, 3) unit normals whose planes nearly hold the axis, turned to hold it exactly."""
+    """Return those of some (n, 3) unit normals whose planes nearly hold the axis, turned to hold it exactly.
+
+    If none of them could close the lath, the plane at right angles to the broad face is added.
+    """
     planes: list[Array] = []
     for normal in normals[acute_angle(normals, axis) > 90 - MAX_TERRACE_TILT]:
         in_zone = unit(normal - (normal @ axis) * axis)
         is_new = all(acute_angle(in_zone, other) > FACET_ANGLE for other in planes)
         if is_new and acute_angle(in_zone, broad_normal) > MIN_FACE_ANGLE:
             planes.append(in_zone)
-    return planes[:MAX_TRIED_FACES]
+    planes = planes[:MAX_TRIED_FACES]
+    if all(acute_angle(plane, broad_normal) < CLOSING_FACE_ANGLE for plane in planes):
+        planes.append(np.cross(axis, broad_normal))
+    return planes
 
 
 def _network_on(normal: Array, states: list[ReferenceState], cost: LineCost, step_equation: str) -> Network | None:
@@ -156,6 +162,16 @@ def _network_on(normal: Array, states: list[ReferenceState], cost: LineCost, ste
         return None
     misfit = MisfitCost(cost, transformation_step(state, cost))
     return replace(networks[0].in_one_sense(), misfit_cost=misfit.of_network(networks[0]))
+
+
+def _side_faces(networks: list[Network], broad_normal: Array) -> list[Network]:
+    """Return the first of some networks that closes the lath, and then the first other one that is apart from it."""
+    closing = [face for face in networks if acute_angle(_normal_in_minus(face), broad_normal) >= CLOSING_FACE_ANGLE]
+    if not closing:
+        return []
+    closing_normal = _normal_in_minus(closing[0])
+    others = [face for face in networks if acute_angle(_normal_in_minus(face), closing_normal) > MIN_FACE_ANGLE]
+    return [closing[0], *others[:1]]
 
 
 def lath_with_broad_face(broad_face: Network, cost: LineCost, share: float) -> Lath | None:
@@ -181,13 +197,11 @@ def lath_with_broad_face(broad_face: Network, cost: LineCost, share: float) -> L
 
     terrace_normals = np.array([state.minus.orientation[2] for state in states])
     normals = np.vstack([_delta_g_normals(minus, plus, rotation), terrace_normals])
-    planes = _planes_to_try(normals, axis, _normal_in_minus(broad_face))
+    broad_normal = _normal_in_minus(broad_face)
+    planes = _planes_to_try(normals, axis, broad_normal)
     solved = [_network_on(plane, states, cost, broad_face.natural.step_equation) for plane in planes]
-    side_faces: list[Network] = []
-    for network in sorted(filter(None, solved), key=lambda network: round(misfit_per_cell(network), SORT_DECIMALS)):
-        normal = _normal_in_minus(network)
-        if all(acute_angle(normal, _normal_in_minus(face)) > MIN_FACE_ANGLE for face in side_faces):
-            side_faces.append(network)
+    networks = sorted(filter(None, solved), key=lambda network: round(misfit_per_cell(network), SORT_DECIMALS))
+    side_faces = _side_faces(networks, broad_normal)
     if not side_faces:
         return None
-    return Lath(axis, broad_face.invariant_line is not None, faces=(broad_face, *side_faces[:MAX_SIDE_FACES]))
+    return Lath(axis, broad_face.invariant_line is not None, faces=(broad_face, *side_faces))

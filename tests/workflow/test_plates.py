@@ -22,7 +22,7 @@ B19_PRIME = structure(
 NITI = {"planes": ["0-11", "001"], "directions": ["100", "100"]}
 
 
-def unsolved(minus, plus, **keys):
+def unsolved(minus, plus, /, **keys):
     """Return a result without networks, since the plates need none. One terrace keeps it from being searched."""
     return list_modes(minus, plus, free="both", twist=0, **keys)
 
@@ -33,7 +33,9 @@ def family(vector):
 
 @pytest.mark.parametrize("relationship", ["Bain", "KS", "NW", "Pitsch"])
 def test_a_cubic_to_tetragonal_plate_has_the_closed_form_of_wechsler_lieberman_and_read(relationship):
-    (plate,) = unsolved("Fe-fcc", "Fe-bcc", minus={"a": 3.6}, plus={"a": 2.88}, relationship=relationship).twinned_plates
+    (plate,) = unsolved(
+        "Fe-fcc", "Fe-bcc", minus={"a": 3.6}, plus={"a": 2.88}, relationship=relationship
+    ).twinned_plates
     first = 2 * (2.88 / 3.6) ** 2
     third = (2.88 / 3.6) ** 2
     one_root = np.sqrt((first + third - 2 * first * third) / (1 - third))
@@ -57,7 +59,7 @@ def test_a_monoclinic_martensite_has_192_plates_in_either_order():
 
 
 def random_martensite(seed):
-    """Return a cubic, tetragonal or hexagonal parent, a strained copy of it of low symmetry, and their parallel pairs."""
+    """Return a cubic, tetragonal or hexagonal parent, a strained copy of low symmetry, and their parallel pairs."""
     random = np.random.default_rng(seed)
     lattice = [Lattice.cubic(3), Lattice.tetragonal(3, 3.7), Lattice.hexagonal(3, 4.4)][seed % 3]
     strain = random.uniform(-0.03, 0.03, (3, 3)) + np.diag([0.04, -0.04, 0])
@@ -126,7 +128,7 @@ def test_the_job_of_each_twin_boundary_has_the_plate_s_twin():
 
 
 def test_plates_lead_only_where_one_crystal_of_one_composition_cannot_fit():
-    few = {"free": "both", "max_burgers": 2.8, "max_step": 2.2, "terrace": "001"}
+    few = {"free": "both", "max_burgers": 2.8, "max_step": 0, "terrace": "001"}
     result = solve("Fe-fcc", "Fe-bcc", relationship="Bain", **few)
     text = " ".join(repr(result).split())
     assert text.index("One crystal of Fe-bcc cannot fit") < text.index("Twinned plates") < text.index("Best network")

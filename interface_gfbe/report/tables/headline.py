@@ -10,6 +10,7 @@ from interface_gfbe.network.pattern import Family, Pattern
 from interface_gfbe.reference.modes import ZERO_LENGTH
 from interface_gfbe.reference.operations import is_one_crystal
 from interface_gfbe.report.tables.film import film_headline, flat_film_sentence
+from interface_gfbe.report.tables.plates import plates_headline
 from interface_gfbe.results.confidence import CLOSE_CALL_MARGIN, ERRORS_EXPLAIN_ALL, has_warning, is_ranked_by_potential
 from interface_gfbe.results.pseudo_cubic import pseudo_cubic_entries
 from interface_gfbe.results.result import Result
@@ -32,7 +33,12 @@ _TOPOLOGY_PHRASES = {
 
 def headline(result: Result) -> str:
     """Return a paragraph that describes the best network of a result, which must have one."""
-    sentences = [*_description(result), _confidence_sentence(result), flat_film_sentence(result)]
+    sentences = [
+        plates_headline(result),
+        *_description(result),
+        _confidence_sentence(result),
+        flat_film_sentence(result),
+    ]
     if result.warnings:
         sentences.append("See the warnings.")
     return " ".join(filter(None, sentences))

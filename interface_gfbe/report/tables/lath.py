@@ -6,6 +6,7 @@ from interface_gfbe.report.tables.table import Table, number
 from interface_gfbe.results.result import Result
 from interface_gfbe.solver.facets import misfit_per_cell
 from interface_gfbe.solver.side_faces import Lath
+from interface_gfbe.solver.validity import range_warnings
 
 
 def face_names(lath: Lath) -> list[str]:
@@ -49,7 +50,9 @@ def lath_tables(result: Result) -> list[Table]:
     planes = [face.describe_plane() for face in lath.faces]
     columns = {
         "face": face_names(lath),
-        "plane of minus": [with_nearest(plane["plane_minus_indices"], plane["plane_minus_nearest"]) for plane in planes],
+        "plane of minus": [
+            with_nearest(plane["plane_minus_indices"], plane["plane_minus_nearest"]) for plane in planes
+        ],
         "angle/deg": [number(angle, 1) for angle in lath.angles.tolist()],
         "terrace": [face.reference.minus.terrace_label for face in lath.faces],
         "misfit/A^3": [number(misfit_per_cell(face)) for face in lath.faces],
@@ -59,5 +62,8 @@ def lath_tables(result: Result) -> list[Table]:
         f"The long axis is the broad face's {axis_kind}, and each angle is a turn about it from that face. "
         "Misfit is no energy, so it gives no aspect ratio."
     )
+    outside = [name for name, face in zip(face_names(lath), lath.faces, strict=True) if range_warnings(face)]
+    if outside:
+        remark += f" Outside the range of the theory, so that separate lines may not be seen: {', '.join(outside)}."
     title = "Faces of a precipitate in the best network's orientation"
     return [Table.from_columns(title, columns, facts=_axis_facts(lath), remark=remark), _lines_table(lath)]

@@ -47,12 +47,10 @@ def plate_tables(result: Result, *, everything: bool = False) -> list[Table]:
         everything: Whether to give the tables even where the plates do not lead.
     """
     transformation = result.transformation
-    if transformation is None or not transformation.plates:
+    if transformation is None or not transformation.plates or not seeks_plate(result.job):
         return []
     if result.plates_lead or everything:
         return [_plates_table(result, transformation), _twins_table(transformation.plates)]
-    if not seeks_plate(result.job):
-        return []
     if transformation.one_crystal_fits:
         stretches = joined_numbers(transformation.correspondence.principal_stretches, 4)
         reason = f"One crystal nearly fits, since the middle one of its principal stretches ({stretches}) is near 1."

@@ -5,6 +5,7 @@ from dataclasses import replace
 from interface_gfbe.report.tables.facets import habit_tables, tried_terraces
 from interface_gfbe.report.tables.film import film_tables
 from interface_gfbe.report.tables.headline import headline
+from interface_gfbe.report.tables.lath import lath_tables
 from interface_gfbe.report.tables.modes import SHOWN_MODES, modes_table, special_mode_tables
 from interface_gfbe.report.tables.network import (
     SHOWN_RUNNERS_UP,
@@ -14,6 +15,7 @@ from interface_gfbe.report.tables.network import (
     solution_set_table,
 )
 from interface_gfbe.report.tables.other_views import compound_partials_tables, lattice_wall_tables, pseudo_cubic_tables
+from interface_gfbe.report.tables.plates import plate_tables, plates_headline
 from interface_gfbe.report.tables.reference import reference_table, reference_title
 from interface_gfbe.report.tables.slip import energy_tables
 from interface_gfbe.report.tables.split import split_tables
@@ -44,10 +46,15 @@ def summary(
             tables.append(replace(reference_table(result.reference, lattices=True), title="Reference state"))
     else:
         tables.append(reference_table(result.reference, lattices=lists_modes))
+        if result.plates_lead and not only_modes_were_asked:
+            tables.append(Table(remark=plates_headline(result) or ""))
     if lists_modes:
         tables.append(modes_table(result, limit=None if everything else SHOWN_MODES))
 
-    tables += _solution_tables(result, everything=everything, technical=technical)
+    if not only_modes_were_asked:
+        plates = plate_tables(result, everything=everything)
+        solutions = _solution_tables(result, everything=everything, technical=technical)
+        tables += plates + solutions if result.plates_lead else solutions + plates
     tables += special_mode_tables(result, listing=lists_modes, everything=everything)
     comparisons = result.comparisons if compare else None
     if comparisons:
@@ -75,6 +82,7 @@ def _solution_tables(result: Result, *, everything: bool, technical: bool) -> li
         tables += split_tables(result)
         tables += energy_tables(result.best)
     tables += habit_tables(result)
+    tables += lath_tables(result)
     if result.solution_set is not None and (technical or not result.facets):
         tables.append(solution_set_table(result.solution_set, technical=technical))
     if len(result.networks) > 1:
