@@ -191,8 +191,14 @@ def _arrival_doubt(result: "Result") -> Confidence | None:
     return Confidence("medium", "at so small a misfit, the lines that form depend on how the crystals were grown")
 
 
+def _twinning_doubt(result: "Result") -> Confidence | None:
+    if result.plates_lead:
+        return Confidence("medium", "geometry does not say whether a plate twins or slips")
+    return None
+
+
 # Of equal levels, the first gives the reason.
-_DOUBTS = (_range_doubt, _freedom_doubt, _partials_doubt, _arrival_doubt)
+_DOUBTS = (_twinning_doubt, _range_doubt, _freedom_doubt, _partials_doubt, _arrival_doubt)
 
 
 def confidence_of(result: "Result") -> Confidence:
