@@ -13,6 +13,9 @@ from interface_gfbe.atoms.snapshot import Snapshot
 from interface_gfbe.errors import InputError
 from interface_gfbe.lattice.neighbours import wrapped_into_box
 
+# Angstrom of vacuum beyond each free surface. Twice this is more than the cutoff of any usual potential.
+VACUUM_MARGIN = 12.0
+
 
 def atom_energies(frame: AtomFrame, elements: Sequence[str], model: Model) -> Array:
     """Return (n,) energies in eV, with the atoms left where they are. ``elements`` are those of the frame's species.
@@ -22,7 +25,8 @@ def atom_energies(frame: AtomFrame, elements: Sequence[str], model: Model) -> Ar
     for symbol in elements:
         if symbol not in model.species:
             raise InputError(f"A later frame has atoms of {symbol}, and the first has none. Start at one that does.")
-    box, _, positions = periodic_box(frame.positions, frame.cell[list(frame.periodic)], frame.origin)
+    periods = frame.cell[list(frame.periodic)]
+    box, _, positions = periodic_box(frame.positions, periods, frame.origin, VACUUM_MARGIN)
     upright = np.linalg.cholesky(box @ box.T)
     positions = positions @ np.linalg.solve(box, upright)
     upright = least_tilted(upright)
