@@ -5,10 +5,13 @@ the square of the line energy over h. A line costs more by (h / l) u^2 for its s
 its riser is h / l atoms high, and each of those is on its way between two sites. So modes are ranked by::
 
     barrier = (line cost + (h / l) u^2)^2 / h
+
+A shear stress does work on b and not on h, so under it the barrier has |b| in its denominator. The list also holds the
+modes that are lowest by that measure, and the branches that shear one short lattice translation into another.
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,17 +19,25 @@ import numpy as np
 from interface_gfbe._arrays import Array
 from interface_gfbe._saved import fields_from_dict
 from interface_gfbe.lattice.rational import as_fractions
+from interface_gfbe.lattice.short_vectors import short_vectors, successive_minima
 from interface_gfbe.reference.mode_lattice import ModeLattice
 from interface_gfbe.reference.modes import ZERO_LENGTH, Mode
 from interface_gfbe.reference.operations import SAME_POSITION, SharedSymmetry
 from interface_gfbe.reference.partials import Coset, is_translation, sublattice_cosets
 from interface_gfbe.reference.rounding import ROUNDING_MARGIN, SORT_DECIMALS
 from interface_gfbe.reference.shuffles import MAX_SHUFFLED_ATOMS, Shuffles
-from interface_gfbe.reference.state import ReferenceState
+from interface_gfbe.reference.state import ReferenceState, Side
 from interface_gfbe.reference.twinning import Twin, twin_of
 
-# The most gliding modes that are listed.
+# The most gliding modes that are listed for their low barriers alone.
 LISTED_GLIDING_MODES = 5
+# The most that are listed for their low barriers under a shear stress, and the most that are listed as branches.
+LISTED_UNDER_STRESS = 3
+LISTED_BRANCHES = 4
+# A translation is short up to this many times the longest edge of the reduced cell: the diagonal of a square face.
+SHORT_TRANSLATION = 1.42
+# The shear 2 tan(theta / 2) of a tilt by 90 degrees. No branch is listed at or beyond it.
+LARGEST_BRANCH_SHEAR = 2.0
 # A rate falls exponentially with its barrier, so a mode past this many times the lowest is not listed.
 HIGHEST_BARRIER = 5.0
 # Steps are sought up to this many times the larger of the atomic size and the spacing of lattice planes.
@@ -89,6 +100,11 @@ class _GlideCandidates(NamedTuple):
     cosets: list[Coset | None]
     restores_terrace: Array
 
+    def where(self, is_kept: Array) -> "_GlideCandidates":
+        """Return those of an (n,) mask."""
+        cosets = [self.cosets[i] for i in np.flatnonzero(is_kept)]
+        return _GlideCandidates(self.vectors[is_kept], cosets, self.restores_terrace[is_kept])
+
 
 class _WeighedMode(NamedTuple):
     """A mode with its barrier, and the (3,) mean shear b / h that its repeated passages make."""
@@ -134,8 +150,38 @@ def _glide_candidates(symmetry: SharedSymmetry, cosets: list[Coset], max_step: f
     # A step higher than a pure one is a lower step of the same b, with that pure step beside it.
     is_pure_step = ~vectors[:, :2].any(axis=1)
     lowest_pure_step = vectors[is_pure_step & restores_terrace, 3].min(initial=np.inf)
-    kept = np.flatnonzero(~is_pure_step & (vectors[:, 3] < lowest_pure_step + ZERO_LENGTH))
-    return _GlideCandidates(vectors[kept], [coset_of_mode[i] for i in kept], restores_terrace[kept])
+    is_kept = ~is_pure_step & (vectors[:, 3] < lowest_pure_step + ZERO_LENGTH)
+    return _GlideCandidates(vectors, coset_of_mode, restores_terrace).where(is_kept)
+
+
+def _short_rising_translations(side: Side) -> Array:
+    """Return the (n, 3) short translations of a crystal that rise along the terrace normal."""
+    basis = side.primitive
+    longest_edge = np.linalg.norm(successive_minima(basis) @ basis, axis=1).max()
+    translations = short_vectors(basis, SHORT_TRANSLATION * longest_edge) @ basis
+    translations = translations * np.sign(translations[:, 2:])
+    return translations[translations[:, 2] > ZERO_LENGTH]
+
+
+def _is_branch(symmetry: SharedSymmetry, vectors: Array) -> Array:
+    """Return whether each of (n, 4) modes shears a short translation of minus into one of plus, by the least b.
+
+    At a symmetric tilt these are the branches of the coupling factor, each of which is the glide of one kind of
+    lattice dislocation.
+    """
+    of_minus, of_plus = (_short_rising_translations(side) for side in symmetry.reference.sides)
+    rows, columns = np.nonzero(np.abs(of_plus[:, 2] - of_minus[:, 2:]) < ZERO_LENGTH)
+    burgers = (of_plus[columns] - of_minus[rows])[:, :2]
+    heights = of_minus[rows, 2]
+    lengths = np.linalg.norm(burgers, axis=1)
+    least_lengths = np.linalg.norm(symmetry.short_equivalents(burgers), axis=2).min(axis=1)
+    is_least = lengths < least_lengths + SAME_POSITION
+    is_moderate = lengths < LARGEST_BRANCH_SHEAR * heights - SAME_POSITION
+    branches = np.column_stack([burgers, heights])[is_least & is_moderate]
+    is_branch = np.zeros(len(vectors), dtype=bool)
+    for branch in branches:
+        is_branch |= np.abs(vectors[:, [0, 1, 3]] - branch).max(axis=1) < SAME_POSITION
+    return is_branch
 
 
 def _distinct_shears(symmetry: SharedSymmetry, candidates: _GlideCandidates, keys: Array) -> Iterator[tuple[int, int]]:
@@ -181,50 +227,97 @@ def _summed_to_translation(symmetry: SharedSymmetry, coset: Coset | None, vector
     raise ArithmeticError("a partial mode never added up to a translation")
 
 
-def _highest_listed_barrier(weighed: list[_WeighedMode]) -> float:
-    """Return the highest barrier that would still be listed, beside these modes in order of their barriers."""
-    if not weighed:
-        return np.inf
-    limit = HIGHEST_BARRIER * weighed[0].mode.barrier
-    if len(weighed) >= LISTED_GLIDING_MODES:
-        limit = min(limit, weighed[LISTED_GLIDING_MODES - 1].mode.barrier)
-    return limit * (1 + ROUNDING_MARGIN)
+@dataclass(frozen=True, eq=False)
+class _Barriers:
+    """Works out the barriers of the gliding modes of one reference state, each only once."""
 
+    symmetry: SharedSymmetry
+    shuffles: Shuffles
+    line_cost: Callable[[Array], Array]
+    _known: dict[bytes, _WeighedMode] = field(default_factory=dict)
 
-def _weigh_modes(
-    symmetry: SharedSymmetry, shuffles: Shuffles, candidates: _GlideCandidates, line_costs: Array
-) -> tuple[list[_WeighedMode], bool]:
-    """Work out the barriers of the candidates, by branch and bound on the barrier that their lines alone give.
-
-    Returns:
-        The distinct modes in order of their barriers, and whether that is every mode that could be listed.
-    """
-    size = shuffles.atomic_size
-    lower_bounds = line_costs**2 / candidates.vectors[:, 3]
-    weighed: list[_WeighedMode] = []
-    for i, copies in _distinct_shears(symmetry, candidates, lower_bounds):
-        # Shuffles only add to a cost, so no later mode can enter the list.
-        if lower_bounds[i] > _highest_listed_barrier(weighed):
-            break
-        if len(weighed) == MAX_WEIGHED:
-            return weighed, False
-        vector = candidates.vectors[i]
+    def weighed(self, vector: Array, coset: Coset | None, copies: int) -> _WeighedMode:
+        """Return the mode (b, h) of a coset, with its shuffle and its barrier."""
+        if vector.tobytes() in self._known:
+            return self._known[vector.tobytes()]
+        size = self.shuffles.atomic_size
         height = vector[3]
-        coset = candidates.cosets[i]
-        translation = _summed_to_translation(symmetry, coset, vector)
-        shuffle = shuffles.root_mean_square(translation[:3], translation[3])
+        translation = _summed_to_translation(self.symmetry, coset, vector)
+        shuffle = self.shuffles.root_mean_square(translation[:3], translation[3])
         mean_square_shuffle = UNRELATED_SHUFFLE * size**2 if shuffle is None else shuffle**2
+        line_cost = self.line_cost(vector[None])[0]
         mode = GlidingMode(
             burgers=vector[:3],
             step_height=float(height),
             kind="translation" if coset is None else coset.kind,
             shuffle=shuffle,
-            barrier=float((line_costs[i] + height / size * mean_square_shuffle) ** 2 / height),
+            barrier=float((line_cost + height / size * mean_square_shuffle) ** 2 / height),
             copies=copies,
         )
-        weighed.append(_WeighedMode(mode, shear=translation[:3] / translation[3]))
-        weighed.sort(key=lambda entry: round(entry.mode.barrier, SORT_DECIMALS))
-    return weighed, True
+        self._known[vector.tobytes()] = _WeighedMode(mode, shear=translation[:3] / translation[3])
+        return self._known[vector.tobytes()]
+
+    def lowest(
+        self, candidates: _GlideCandidates, count: int, ratio: float = np.inf, *, under_stress: bool = False
+    ) -> tuple[list[_WeighedMode], bool]:
+        """Find the lowest barriers, by branch and bound on those that the lines alone give.
+
+        Args:
+            candidates: The modes to choose from.
+            count: The most that are returned.
+            ratio: None is returned whose barrier is over this many times the lowest.
+            under_stress: Whether a shear stress drives the modes, and not a pressure.
+
+        Returns:
+            The distinct modes in order, and whether every mode that could be among them was weighed.
+        """
+        vectors = candidates.vectors
+        if not len(vectors):
+            return [], True
+        # What the driving force does work on, in angstrom.
+        driven = np.linalg.norm(vectors[:, :2], axis=1) if under_stress else vectors[:, 3]
+        lower_bounds = self.line_cost(vectors) ** 2 / driven
+        ranked: list[tuple[float, _WeighedMode]] = []
+        limit = np.inf
+        complete = True
+        for i, copies in _distinct_shears(self.symmetry, candidates, lower_bounds):
+            # Shuffles only add to a cost, so no later mode can enter the list.
+            if lower_bounds[i] > limit:
+                break
+            if len(ranked) == MAX_WEIGHED:
+                complete = False
+                break
+            entry = self.weighed(vectors[i], candidates.cosets[i], copies)
+            ranked.append((entry.mode.barrier * vectors[i, 3] / driven[i], entry))
+            ranked.sort(key=lambda pair: round(pair[0], SORT_DECIMALS))
+            last_listed = ranked[count - 1][0] if len(ranked) >= count else np.inf
+            limit = min(ratio * ranked[0][0], last_listed) * (1 + ROUNDING_MARGIN)
+        return [entry for barrier, entry in ranked[:count] if barrier <= limit], complete
+
+
+def _is_listed(symmetry: SharedSymmetry, mode: Mode, listed: list[_WeighedMode]) -> bool:
+    """Return whether a listed mode, or a symmetric copy of one, has the shear of this mode."""
+    shear = mode.burgers[:2] / mode.step_height
+    for entry in listed:
+        copies = symmetry.burgers_maps @ entry.mode.burgers[:2] / entry.mode.step_height
+        if np.abs(copies - shear).max(axis=1).min() < SAME_POSITION:
+            return True
+    return False
+
+
+def _listed_modes(barriers: _Barriers, candidates: _GlideCandidates) -> tuple[list[_WeighedMode], bool]:
+    """Return the lowest modes under a pressure and under a stress, and the branches, all in order of ``barrier``.
+
+    The second value is whether every mode that could be among the lowest under a pressure was weighed.
+    """
+    symmetry = barriers.symmetry
+    listed, complete = barriers.lowest(candidates, LISTED_GLIDING_MODES, HIGHEST_BARRIER)
+    under_stress, _ = barriers.lowest(candidates, LISTED_UNDER_STRESS, under_stress=True)
+    branches, _ = barriers.lowest(candidates.where(_is_branch(symmetry, candidates.vectors)), LISTED_BRANCHES)
+    for entry in under_stress + branches:
+        if not _is_listed(symmetry, entry.mode, listed):
+            listed.append(entry)
+    return sorted(listed, key=lambda entry: round(entry.mode.barrier, SORT_DECIMALS)), complete
 
 
 def _with_translations_and_twin(weighed: _WeighedMode, lattice: ModeLattice) -> GlidingMode:
@@ -265,7 +358,7 @@ def _shuffle_notes(shuffles: Shuffles, modes: list[GlidingMode]) -> list[str]:
 def gliding_modes(
     symmetry: SharedSymmetry, cosets: list[Coset], line_cost: Callable[[Array], Array]
 ) -> tuple[tuple[GlidingMode, ...], tuple[str, ...]]:
-    """Find the gliding modes with the lowest barriers.
+    """Find the gliding modes that can carry an interface's motion.
 
     Args:
         symmetry: That of the reference state.
@@ -284,9 +377,7 @@ def gliding_modes(
     if not len(candidates.vectors):
         return (), (_why_none_glides(reference),)
 
-    weighed, complete = _weigh_modes(symmetry, shuffles, candidates, line_cost(candidates.vectors))
-    limit = _highest_listed_barrier(weighed)
-    listed = [entry for entry in weighed[:LISTED_GLIDING_MODES] if entry.mode.barrier <= limit]
+    listed, complete = _listed_modes(_Barriers(symmetry, shuffles, line_cost), candidates)
     lattice = ModeLattice(reference)
     modes = [_with_translations_and_twin(entry, lattice) for entry in listed]
     notes = []

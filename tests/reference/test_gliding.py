@@ -235,3 +235,21 @@ def test_a_solve_shows_them_for_a_twin_or_an_incline_only():
     assert "Gliding" in repr(solve("Au", "Pd", **film, inclination=2))
     assert "K1 (111), eta1" in repr(solve("Ni", "Ni", relationship="twin"))
     assert "partial modes" in repr(twin("Ti-alpha", "11-21"))
+
+
+@pytest.mark.parametrize(
+    ("name", "h", "k"), [("Ni", 4, 1), ("Ni", 9, 1), ("Ni", 5, 4), ("Fe-bcc", 7, 1), ("Fe-bcc", 7, 6), ("MgO", 6, 1)]
+)
+def test_both_branches_of_a_cube_axis_tilt_are_listed(name, h, k):
+    modes = twin(name, f"{h}{k}0").gliding
+    half_angle = np.arctan2(k, h)
+    branches = []
+    for factor in 2 * np.tan([half_angle, np.pi / 4 - half_angle]):
+        branches += [mode for mode in modes if abs(mode.coupling_factor - factor) < 1e-6][:1]
+    assert len(branches) == 2
+    assert branches[0].burgers @ branches[1].burgers < 0
+
+
+def test_the_modes_that_a_shear_stress_drives_are_listed():
+    factors = [mode.coupling_factor for mode in twin("Ni", "221").gliding]
+    assert np.isclose(factors, 2 * np.sqrt(2) / 5).any()
