@@ -33,6 +33,8 @@ SAMPLED_ATOMS = 1000
 # A structure type is taken if it explains at least this many of them, or this fraction if there are fewer.
 MIN_EXPLAINED = 4
 MIN_EXPLAINED_FRACTION = 0.02
+# Their median misfit may exceed that of the commonest type by this many spacings.
+MAX_EXTRA_MISFIT = 0.05
 # Each ordered structure type is first tried on this many, since there are many ways to fill it.
 FIRST_SAMPLE = 250
 # Ordered types are tried for this many of the commonest elements.
@@ -339,9 +341,11 @@ def _disordered_phases(sample: _Sample, atoms: Array) -> list[Phase]:
 
     # Beside an antisite or a boundary, an ordered phase's atoms fit only the type without the order.
     fewest = max(sample.min_explained, MIN_EXPLAINED_FRACTION * (len(sample.atoms) - len(atoms)))
+    found = sorted((entry for entry in found if len(entry[1].atoms) >= fewest), key=lambda entry: -len(entry[1].atoms))
     phases = []
-    for kind, evidence in sorted(found, key=lambda entry: -len(entry[1].atoms)):
-        if len(evidence.atoms) >= fewest:
+    for kind, evidence in found:
+        # Just under a free surface an atom lacks some neighbours of its own type, and may fit another one poorly.
+        if np.median(evidence.misfits) < np.median(found[0][1].misfits) + MAX_EXTRA_MISFIT:
             phases += _solid_solutions(sample, kind, evidence)
     return phases
 

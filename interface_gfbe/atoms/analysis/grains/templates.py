@@ -126,7 +126,7 @@ class SiteTemplate:
         squared_errors = np.einsum("mki,mki->mk", errors, errors) / self.spacing**2
         has_all = squared_errors.max(axis=1) < MAX_NEIGHBOUR_ERROR**2
         return TemplateFit(
-            rotations=rotations @ rotation_matrix(turns).astype(np.float32),
+            rotations=rotations @ rotation_matrix(turns.astype(float)).astype(np.float32),
             scales=sizes * np.ravel(scales),
             misfits=np.where(has_all, np.sqrt(squared_errors.mean(axis=1)), np.inf),
             columns=columns,

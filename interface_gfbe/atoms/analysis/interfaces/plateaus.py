@@ -20,6 +20,12 @@ PLATEAU_DISTANCE_RATIO = 0.5
 MAX_RELATIVE_SLOPE = 1.5
 # or changes it by less than this fraction of the shortest mode from one face to the next.
 NEGLIGIBLE_SLOPE = 0.02
+# Strain keeps a narrow terrace from reaching its plateau. So where the slope is below this fraction of the mean, this
+# larger ratio of distances will do. A stable fault lies midway between plateaus, at a ratio of 1.
+FLAT_RELATIVE_SLOPE = 0.8
+FLAT_DISTANCE_RATIO = 0.75
+# A facet without lines is one terrace only if less than this fraction of it is away from its plateau.
+MAX_UNEXPLAINED_FRACTION = 0.15
 # At least this fraction of a facet's inner faces must be on terraces.
 MIN_TERRACE_FRACTION = 0.1
 # The plateaus are sought where the field is flattest, in this fraction of the inner faces. Wide cores leave no more.
@@ -94,7 +100,7 @@ def commonest_value(values: Array, metric: Array, radius: float) -> Array:
 
 
 def nearest_plateaus(values: Array, metric: Array) -> tuple[Array, Array]:
-    """Return the (q, r) lattice point nearest to each of (q, r) values, and (q,) whether it is much the nearest."""
+    """Return the (q, r) lattice point nearest to each of (q, r) values, and (q,) its distance over the next one's."""
     offsets = np.array(list(product((-1, 0, 1), repeat=len(metric))))
     steps = offsets @ metric
     rounded = np.rint(values)
@@ -102,7 +108,7 @@ def nearest_plateaus(values: Array, metric: Array) -> tuple[Array, Array]:
     squared = (residuals**2).sum(axis=1, keepdims=True) - 2 * residuals @ steps.T + (steps**2).sum(axis=1)
     nearest, second = np.partition(squared, 1, axis=1)[:, :2].T
     labels = (rounded + offsets[squared.argmin(axis=1)]).astype(np.int64)
-    return labels, nearest < PLATEAU_DISTANCE_RATIO**2 * second
+    return labels, np.sqrt(np.maximum(nearest, 0) / second)
 
 
 def spread_labels(field: DisregistryField, labels: Array, is_sure: Array) -> Array:
@@ -152,8 +158,10 @@ def find_plateaus(field: DisregistryField, facet: Facet, width: float, shift: Ar
         shift = commonest_value(values[is_flattest], field.metric, SHIFT_RADIUS * shortest)
     values = values - shift
 
-    labels, is_near = nearest_plateaus(values, field.metric)
+    labels, distance_ratios = nearest_plateaus(values, field.metric)
     is_level = slopes <= max(MAX_RELATIVE_SLOPE * slopes[is_inner].mean(), NEGLIGIBLE_SLOPE * shortest)
+    is_flat = slopes <= FLAT_RELATIVE_SLOPE * slopes[is_inner].mean()
+    is_near = distance_ratios < np.where(is_flat, FLAT_DISTANCE_RATIO, PLATEAU_DISTANCE_RATIO)
     # A terrace is wider than one face: the neighbours of its faces are nearest to the same plateau.
     on_terrace = is_inner & is_level & is_near & ~field.differences(labels).any(axis=(1, 2))
     if on_terrace.sum() < MIN_TERRACE_FRACTION * is_inner.sum():
@@ -163,4 +171,6 @@ def find_plateaus(field: DisregistryField, facet: Facet, width: float, shift: Ar
     on_line = plateaus.jumps.any(axis=(1, 2)) & is_inner
     if on_line.any() and np.median(slopes[on_line]) < MIN_LINE_CONTRAST * np.median(slopes[is_flattest]):
         raise NoTerracesError("the misfit is spread evenly, and does not gather into lines")
+    if not on_line.any() and (is_inner & ~is_near).sum() > MAX_UNEXPLAINED_FRACTION * is_inner.sum():
+        raise NoTerracesError("parts of it differ by a shift that is no mode, as two structures of one interface can")
     return plateaus
