@@ -3,6 +3,7 @@
 import difflib
 import re
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -109,13 +110,14 @@ def canonical_name(text: str) -> str:
     raise InputError(f"There is no relationship named {text!r}.{hint} The names are {', '.join(NAMES)}.")
 
 
-def named_variants(name: str, minus: Crystal, plus: Crystal) -> list[Variant]:
+def named_variants(name: str, minus: Crystal, plus: Crystal, *, distorted: bool = False) -> list[Variant]:
     """Return the variants of a relationship that parallel planes and directions define.
 
     Args:
         name: Its canonical name.
         minus: The minus crystal, which may play either part.
         plus: The plus crystal.
+        distorted: Whether a slightly distorted form of a kind may stand for it, if the crystals are not of its kinds.
 
     Raises:
         InputError: If the crystals are not of the kinds that it joins.
@@ -124,6 +126,12 @@ def named_variants(name: str, minus: Crystal, plus: Crystal) -> list[Variant]:
     for minus_part, plus_part in ((first, second), (second, first)):
         if is_of_kind(minus, minus_part.kind) and is_of_kind(plus, plus_part.kind):
             return symmetric_variants(minus, plus, _defining_variant(name, minus, plus, minus_part, plus_part))
+    if distorted:
+        candidates = _distorted_variants(minus, plus, first, second) + _distorted_variants(minus, plus, second, first)
+        if candidates:
+            from interface_gfbe.crystal.distorted import best_fitting
+
+            return symmetric_variants(minus, plus, best_fitting(minus, plus, candidates))
 
     needed = f"one {first.kind} and one {second.kind} crystal"
     if first.kind == second.kind:
@@ -144,6 +152,26 @@ def _defining_variant(name: str, minus: Crystal, plus: Crystal, minus_part: _Par
     # If the cube of minus was turned to fit the cell of plus, that cell must stay as it is.
     if name == CUBE_ON_CUBE and uses_turned_cube(minus, minus_part.kind, other_edge=plus.parameters[0]):
         plus_cell = np.eye(3)
+    return _variant_in_cells(minus, plus, (minus_part, plus_part), (minus_cell, plus_cell))
+
+
+def _distorted_variants(minus: Crystal, plus: Crystal, minus_part: _Part, plus_part: _Part) -> list[Variant]:
+    """Return the table's variant for each way to lay the ideal cells on crystals that have them only nearly."""
+    from interface_gfbe.crystal.distorted import distorted_cells
+
+    def cells_of(crystal: Crystal, kind: str, other: Crystal) -> Array:
+        if is_of_kind(crystal, kind):
+            return customary_cell(crystal, kind, other_edge=other.parameters[0])[None]
+        return distorted_cells(crystal, kind)
+
+    cell_pairs = product(cells_of(minus, minus_part.kind, plus), cells_of(plus, plus_part.kind, minus))
+    return [_variant_in_cells(minus, plus, (minus_part, plus_part), cells) for cells in cell_pairs]
+
+
+def _variant_in_cells(minus: Crystal, plus: Crystal, parts: tuple[_Part, _Part], cells: tuple[Array, Array]) -> Variant:
+    """Return the variant of the parts of (minus, plus), whose indices refer to (3, 3) cells of their own indices."""
+    minus_part, plus_part = parts
+    minus_cell, plus_cell = cells
     planes = np.array([np.linalg.solve(minus_cell, minus_part.plane), np.linalg.solve(plus_cell, plus_part.plane)])
     directions = np.array([minus_part.direction @ minus_cell, plus_part.direction @ plus_cell])
     return Variant.from_pairs(minus, plus, planes, directions)

@@ -193,7 +193,7 @@ def relationship_variants(
                 "and reference.axis."
             )
         return _boundary_variants(minus, plus, sigma, axis, max_strain)
-    return relationships.named_variants(name, minus, plus)
+    return relationships.named_variants(name, minus, plus, distorted=True)
 
 
 def mixed_boundary_notes(crystal: Crystal, axis: Array | None, terrace: Array | None) -> tuple[str, ...]:
