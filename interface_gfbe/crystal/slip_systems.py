@@ -33,7 +33,8 @@ MAX_SLIP_INDEX = 24
 MAX_BURGERS_OVER_EDGE = 1.25
 # No more of them than this are taken, the shortest first, since a very long cell would give hundreds.
 MAX_BURGERS_VECTORS = 40
-# Its slip planes are at least this fraction as widely spaced as the widest that hold it.
+# Its slip planes are at least this fraction as widely spaced as the second widest that holds it. The widest alone may
+# lie so that a film puts no force on it.
 MIN_SPACING_FRACTION = 0.8
 # Systems share a tier if their ratios of Burgers vector to plane spacing are within this factor.
 SAME_TIER_FACTOR = 1.15
@@ -167,8 +168,9 @@ def _widest_planes(crystal: Crystal, burgers: Array) -> Array:
     coefficients = np.rint(reciprocal @ burgers).astype(np.int64)
     # The planes of one zone are a plane of the reciprocal lattice.
     zone = (layered_basis(reciprocal, coefficients) @ reciprocal)[:2]
-    shortest = np.linalg.norm(successive_minima(zone) @ zone, axis=1).min()
-    return short_vectors(zone, shortest / MIN_SPACING_FRACTION) @ zone
+    second_shortest = np.linalg.norm(successive_minima(zone) @ zone, axis=1).max()
+    planes = short_vectors(zone, second_shortest / MIN_SPACING_FRACTION)
+    return planes[np.gcd.reduce(planes, axis=1) == 1] @ zone
 
 
 def _tiers_from_geometry(crystal: Crystal) -> tuple[tuple[SlipSystem, ...], ...]:

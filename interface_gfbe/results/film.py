@@ -45,6 +45,7 @@ class Film(SavedFields):
         relaxation: The fraction of the misfit that the lines relieve.
         tilt: The angle between the terrace planes of the film and of the substrate.
         tilt_toward: (3,) the unit vector in the terrace toward which the film's normal leans; zero without a tilt.
+        tilt_is_limit: Whether nearly equal slip systems compete, so that a real film is tilted less than this.
         step_tilt: The tilt of the coherent film, which the steps of a miscut substrate give it (Nagai's tilt).
         slip_source: The structure type that gave the slip systems, "geometry" or "given". None unless the film is flat.
         slip_systems: For each array of the network, its slip system in the film's indices; None if it did not glide in.
@@ -62,6 +63,7 @@ class Film(SavedFields):
     relaxation: float
     tilt: float
     tilt_toward: Array
+    tilt_is_limit: bool
     step_tilt: float
     slip_source: str | None
     slip_systems: tuple[str | None, ...]

@@ -14,7 +14,7 @@ from interface_gfbe.errors import InputError
 from interface_gfbe.job import stages
 from interface_gfbe.job.film import coherent_film, poisson_of, slip_of
 from interface_gfbe.job.job import Job, settings_of
-from interface_gfbe.lattice.rotations import angle_between, unit
+from interface_gfbe.lattice.rotations import acute_angle, angle_between, unit
 from interface_gfbe.reference.state import TERRACE_NORMAL
 from interface_gfbe.results.film import ISLAND_MISFIT, Film, seen_spacings
 from interface_gfbe.results.result import Result
@@ -27,6 +27,12 @@ from interface_gfbe.workflow.networks import with_modes, with_networks
 ZERO_TILT = 1e-7
 # In degrees. Lines that change the tilt by more than this are unbalanced enough for diffraction to show it.
 NOTICEABLE_TILT = 0.005
+# Lines are rivals if they run within this many degrees of each other,
+RIVAL_ANGLE = 10.0
+# and the critical thickness of the idle one is at most this many times the other's, as at a miscut of 10 degrees.
+RIVAL_ONSET_RATIO = 2.0
+# In angstrom. A critical thickness below this, which is about one Burgers vector, counts as this in that comparison.
+RIVAL_LEAST_ONSET = 3.0
 # A film that is thinner than this many Burgers vectors is all core, where elasticity is a rough guide.
 MIN_THICKNESS_IN_BURGERS = 4.0
 
@@ -58,6 +64,20 @@ def _tilt(film: FilmOnSubstrate, lines: Sequence[FilmArray]) -> tuple[float, Arr
     return tilt, unit(normal * [1, 1, 0])
 
 
+def _has_idle_rivals(film: FilmOnSubstrate, lines: Sequence[FilmArray]) -> bool:
+    """Return whether the lines tilt the film because they beat other lines of their direction, but narrowly."""
+    if angle_between(film.lean(lines), film.lean(())) < NOTICEABLE_TILT or not all(line.slip for line in lines):
+        return False
+    candidates = [array for (array,) in film.kinds]
+    is_used = np.array([any(array.mode is line.mode for line in lines) for array in candidates])
+    eta = np.array([array.eta for array in candidates])
+    is_parallel = acute_angle(eta[is_used, None], eta[~is_used]) < RIVAL_ANGLE
+    tilts = np.array([array.mode.burgers[2] * array.eta for array in candidates])
+    tilts_back = tilts[is_used] @ tilts[~is_used].T < 0
+    starts_soon = film.onsets[~is_used] <= RIVAL_ONSET_RATIO * np.maximum(film.onsets[is_used, None], RIVAL_LEAST_ONSET)
+    return bool((is_parallel & tilts_back & starts_soon).any())
+
+
 def _described(
     job: Job, film: FilmOnSubstrate, lines: Sequence[FilmArray], network: Network, slip_source: str | None
 ) -> Film:
@@ -80,6 +100,7 @@ def _described(
         relaxation=float(1 - (strain * misfit).sum() / (misfit * misfit).sum()) if lines else 0.0,
         tilt=tilt,
         tilt_toward=tilt_toward,
+        tilt_is_limit=_has_idle_rivals(film, lines),
         step_tilt=_tilt(film, ())[0],
         slip_source=slip_source,
         slip_systems=tuple(array.slip.label(crystal) if array.slip else None for array in (*lines, *film.steps)),
@@ -106,10 +127,11 @@ def _glide_warnings(film: FilmOnSubstrate, lines: Sequence[FilmArray], described
             f"At a misfit of {described.largest_misfit:.1%} most films grow as islands. If this one did, set "
             'film.growth = "islands".'
         )
-    if film.steps and angle_between(film.lean(lines), film.lean(())) > NOTICEABLE_TILT:
+    if described.tilt_is_limit:
         warnings.append(
-            "The miscut favours some slip systems, and at equilibrium those do all the work, which gives the largest "
-            "tilt. In a real film the others act too, and the tilt lies between this and that of the steps alone."
+            "Some slip systems are slightly favoured over those that tilt the film the other way. At equilibrium they "
+            "do all the work, so the tilt is a limit. In a real film the others act too, and its tilt lies between "
+            f"this and the {described.step_tilt:.3f} degrees of the coherent film."
         )
     return warnings
 

@@ -5,7 +5,7 @@ import pytest
 from ase.build import bulk
 from ase.spacegroup import crystal as from_space_group
 
-from interface_gfbe import Crystal, load_crystal
+from interface_gfbe import Crystal, load_crystal, solve
 from interface_gfbe.crystal.slip_systems import slip_tiers, stated_slip
 
 
@@ -48,6 +48,16 @@ def test_geometry_finds_the_basal_slip_of_sapphire():
     slip = slip_tiers(sapphire)
     assert slip.source == "geometry"
     assert [system.label(sapphire)[-6:] for system in slip.tiers[0][:3]] == ["(0001)"] * 3
+
+
+def test_geometry_finds_a_system_that_relieves_rutile_on_its_square_face():
+    rutile = from_space_group(
+        ["Sn", "O"], [(0, 0, 0), (0.307, 0.307, 0)], spacegroup=136, cellpar=[4.74, 4.74, 3.19, 90, 90, 90]
+    )
+    keys = {"planes": ("001", "001"), "directions": ("100", "100"), "plus": {"a": 4.7}}
+    film = solve(rutile, rutile, film_thickness=2000, **keys).film
+    assert film.slip_source == "geometry"
+    assert film.relaxation > 0.8
 
 
 def test_brackets_choose_between_a_family_and_one_system():

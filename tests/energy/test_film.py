@@ -78,11 +78,22 @@ def test_a_coherent_film_on_a_miscut_has_nagais_tilt():
     assert result.best.arrays[0].spacing == pytest.approx(A_SI / 2 / np.sin(np.radians(1.5)))
 
 
+def test_a_miscut_makes_the_lines_undo_part_of_it_and_that_tilt_is_a_limit():
+    result = alloy_on_si(5000, inclination=2, tilt_axis="110")
+    assert result.film.tilt_is_limit
+    # In compression the steps turn the film's planes away from the surface, and the favoured lines toward it.
+    assert result.film.tilt_toward @ result.best.normal > 0
+    # The edge part of b lies in {111}, which the miscut brings 2 degrees nearer to the interface.
+    of_lines = np.tan(np.arctan(2**0.5) - np.radians(2)) * abs(MISFIT) * result.film.relaxation
+    assert result.film.tilt == pytest.approx(np.degrees(of_lines) - result.film.step_tilt, rel=0.04)
+
+
 def test_one_slip_system_tilts_the_film_by_its_normal_component_over_its_spacing():
     result = alloy_on_si(5000, slip="1/2[10-1](111)")
     (array,) = result.best.arrays
     assert np.tan(np.radians(result.film.tilt)) == pytest.approx(A_FILM / 2 / array.spacing, rel=0.02)
     assert result.film.tilt == pytest.approx(result.best.misorientation, rel=0.2)
+    assert not result.film.tilt_is_limit
     assert any("of the misfit at any thickness" in warning for warning in result.warnings)
 
 

@@ -68,17 +68,18 @@ def film_headline(result: Result) -> str:
     elif film.is_coherent:
         sentences = [
             f"{subject} is coherent, strained by {_strain_text(film.strain)}.",
-            f"Lines pay from its critical thickness of {_length_text(film.critical_thickness)} angstrom.",
+            f"Its critical thickness is {_length_text(film.critical_thickness)} angstrom.",
         ]
     else:
         onset = f"Its critical thickness is {_length_text(film.critical_thickness)} angstrom."
         sentences = [
             f"{subject} holds {_lines_phrase(_misfit_lines(film, result.best))}.",
             f"They relieve {film.relaxation:.0%} of the misfit, and leave a strain of {_strain_text(film.strain)}.",
-            onset if film.critical_thickness else "Lines pay from its first layer.",
+            onset if film.critical_thickness else "Lines lower its energy from the first layer on.",
         ]
     if round(film.tilt, 3):
-        sentences.append(f"The film is tilted by {film.tilt:.3f} degrees.")
+        bound = "up to " if film.tilt_is_limit else ""
+        sentences.append(f"The film is tilted by {bound}{film.tilt:.3f} degrees.")
     return " ".join(sentences)
 
 
