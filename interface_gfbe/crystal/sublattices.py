@@ -26,8 +26,8 @@ MAX_SITES = 100
 REPEAT_TOLERANCE = 0.5
 # The sites in the cube of a perovskite: ABX3, or BX3 with the large cation missing.
 PEROVSKITE_CUBE_SITES = (4, 5)
-# The six shortest bonds of A are longer than those of B by at least this factor: 1.15 in the most tilted perovskites. In
-# the LiNbO3 type it is under 1.1. Both cations then lie in octahedra, and a cube's edge leaves a stacking fault.
+# The six shortest bonds of A are longer than those of B by at least this factor: 1.15 in the most tilted perovskites.
+# In the LiNbO3 type it is under 1.1. Both cations then lie in octahedra, and a cube's edge leaves a stacking fault.
 MIN_BOND_RATIO = 1.11
 # The anions of an octahedron.
 OCTAHEDRON_CORNERS = 6

@@ -54,6 +54,7 @@ class Confidence(NamedTuple):
 _WARNING_DOUBTS = {
     "The match may be an accident": Confidence("low", "many random boundaries match a reference state as well"),
     "so any trace would fit it": Confidence("low", "the terrace lies almost in the section, so any trace would fit"),
+    "The reference state is a close call": Confidence("low", "another reference state scores about as well"),
     ERRORS_EXPLAIN_SOME: Confidence("medium", "the errors of the measurement alone explain some of these lines"),
     "A trace does not fix": Confidence("medium", "a trace does not show how the boundary dips"),
     "Modes beyond the default bounds": Confidence("medium", "modes beyond the default bounds would cost less"),
@@ -82,6 +83,10 @@ def is_ranked_by_potential(result: "Result") -> bool:
     return bool(energy_model and energy_model.model) and settings_of(result.job).energy.rank_by != "cost"
 
 
+def _line_energy(network: Network) -> float | None:
+    return None if network.energy_model is None else network.energy_model.lines
+
+
 def _ranking_measure(result: "Result") -> _Measure | None:
     """Return the quantity that ordered the networks, or None if a criterion of the user's did."""
     settings = settings_of(result.job)
@@ -89,7 +94,7 @@ def _ranking_measure(result: "Result") -> _Measure | None:
         if result.facets:
             return _Measure("interface energy", lambda network: network.interface_energy)
         # All share one terrace, whose own energy would only hide the difference.
-        return _Measure("the energy of its lines", lambda network: network.energy_model and network.energy_model.lines)
+        return _Measure("the energy of its lines", _line_energy)
     if settings.energy.ranks_by_energy:
         return _Measure("energy", lambda network: network.total_energy or network.elastic_energy)
     if result.best.misfit_cost is not None:
@@ -166,6 +171,10 @@ def _margin_confidence(result: "Result") -> Confidence:
     return Confidence("medium", "geometry sets the spacings, but no other choice of lines was compared with this one")
 
 
+def _rejection_doubt(result: "Result") -> Confidence | None:
+    return None if result.reason is None else Confidence("low", "this reference state was rejected")
+
+
 def _range_doubt(result: "Result") -> Confidence | None:
     if result.lattice_wall is None and range_warnings(result.best):
         return Confidence("low", "that is outside the range of the theory, so separate lines may not be seen")
@@ -198,7 +207,7 @@ def _twinning_doubt(result: "Result") -> Confidence | None:
 
 
 # Of equal levels, the first gives the reason.
-_DOUBTS = (_twinning_doubt, _range_doubt, _freedom_doubt, _partials_doubt, _arrival_doubt)
+_DOUBTS = (_rejection_doubt, _twinning_doubt, _range_doubt, _freedom_doubt, _partials_doubt, _arrival_doubt)
 
 
 def confidence_of(result: "Result") -> Confidence:

@@ -15,6 +15,7 @@ from interface_gfbe.measured.rows import burgers_labels, describe_rejection, gen
 from interface_gfbe.measured.traces import UNKNOWN_DIP, dip_warnings
 from interface_gfbe.measured.trials import MeasuredBoundaries, StateTrial
 from interface_gfbe.measured.uncertainty import Significance, significance
+from interface_gfbe.results.confidence import CLOSE_CALL_MARGIN
 from interface_gfbe.results.ranking import Candidate, Ranking
 from interface_gfbe.results.result import Result
 from interface_gfbe.solver.networks import LineArray
@@ -70,7 +71,16 @@ def solve_measured(job: Job, run: Callable[[Job], Result]) -> Result:
     best = _titled(run(states[0].job), states[0])
     # The window and the offsets are those of the first state's network.
     alternatives = [_titled(run(state.job.with_keys(window=None, offsets=None)), state) for state in states[1:]]
-    return replace(best, job=job, warnings=(*ranking.warnings, *best.warnings), alternatives=tuple(alternatives))
+    warnings = (*ranking.warnings, *_close_state_warnings(ranking), *best.warnings)
+    return replace(best, job=job, warnings=warnings, alternatives=tuple(alternatives))
+
+
+def _close_state_warnings(ranking: Ranking) -> list[str]:
+    """Return a warning if the second reference state scores almost as well as the first."""
+    scores = [candidate.score for candidate in ranking.references[:2]]
+    if len(scores) < 2 or scores[1] >= (1 + CLOSE_CALL_MARGIN) * scores[0]:
+        return []
+    return [f"The reference state is a close call: the next scores {scores[1]:.3g}, against {scores[0]:.3g}."]
 
 
 def _titled(result: Result, state: _StateToShow) -> Result:

@@ -111,3 +111,12 @@ def test_a_potential_gives_one_faulted_share_and_one_energy():
 
 def test_a_list_has_its_commas():
     assert _listed(["steps", "dislocations", "disconnections"]) == "steps, dislocations and disconnections"
+
+
+@pytest.mark.parametrize(("twist", "is_close"), [(45, True), (37.5, False)])
+def test_two_reference_states_that_score_alike_are_a_close_call(twist, is_close):
+    """At 45 degrees a twist boundary lies halfway between two copies of Sigma 5."""
+    measured = section(about([0, 0, 1], 0), about([0, 0, 1], twist), [0, 0, 1], alternatives=1)
+    result = solve("Ni", "Ni", measured=measured)
+    assert confidence.has_warning(result, "The reference state is a close call") == is_close
+    assert (result.confidence == "low") == is_close
