@@ -37,6 +37,7 @@ from .workflow.cell_plan import list_cells as list_cells
 from .workflow.measure import measure as measure
 from .workflow.measured import Ranking as Ranking
 from .workflow.measured import rank_references as rank_references
+from .workflow.ovito_pipeline import ovito_modifier as ovito_modifier
 from .workflow.relax import relax as relax
 from .workflow.screen import Screening as Screening
 from .workflow.screen import screen as screen

@@ -5,11 +5,12 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 from numbers import Integral, Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from interface_gfbe._files import staged
 from interface_gfbe.errors import InputError
 from interface_gfbe.report.figures.view import View
+from interface_gfbe.results.measurement import Measurement
 from interface_gfbe.results.relaxation import Relaxation
 from interface_gfbe.results.result import Result
 from interface_gfbe.results.slip import Slip
@@ -31,20 +32,22 @@ KINDS = (
     "sweep",
 )  # fmt: skip
 _KINDS_WITHOUT_NETWORK = ("dichromatic", "modes")
-# Every subject but a ``Result`` has just one picture, which this module of report.figures draws.
+# The pictures of a measurement. The first has all that there is to show.
+MEASUREMENT_KINDS = ("measurement", "interface", "overview", "motion")
+# Every other subject but a ``Result`` has just one picture, which this module of report.figures draws.
 _ONLY_KIND = {Sweep: "sweep", TemView: "tem", Relaxation: "trials", Slip: "slip"}
 
 
-def kind_name(typed: str) -> str:
-    """Return the member of ``KINDS`` that a user means."""
+def kind_name(typed: str, kinds: Sequence[str] = KINDS) -> str:
+    """Return the member of ``kinds`` that a user means."""
     name = str(typed).strip().casefold()
-    if name in KINDS:
+    if name in kinds:
         return name
     if name.rpartition(".")[2] in FORMATS:
         raise InputError(f"{typed} is no kind of picture. Give a file's name as path= in Python, or after -o.")
-    similar = difflib.get_close_matches(name, KINDS, n=1)
+    similar = difflib.get_close_matches(name, kinds, n=1)
     guess = f" Did you mean {similar[0]}?" if similar else ""
-    raise InputError(f"There is no picture of the kind {typed!r}.{guess} The kinds are {', '.join(KINDS)}.")
+    raise InputError(f"There is no picture of the kind {typed!r}.{guess} The kinds are {', '.join(kinds)}.")
 
 
 def format_of(path: Path) -> str:
@@ -77,11 +80,12 @@ def kinds_of(subject: Result | Sweep) -> tuple[str, ...]:
 
 
 def plot(
-    subject: Result | Sweep | TemView | Relaxation | Slip,
+    subject: Result | Measurement | Sweep | TemView | Relaxation | Slip,
     kind: str | None = None,
     path: str | Path | None = None,
     *,
     number: int = 0,
+    frame: int = 0,
     window: Sequence[float] | None = None,
     offsets: Sequence[float] | None = None,
     across: int | None = None,
@@ -91,11 +95,14 @@ def plot(
     """Draw a result, and save the picture if a path is given.
 
     Args:
-        subject: What ``solve``, ``sweep``, ``relax``, ``gamma_surface``, ``slip_field`` or ``tem_view`` returned.
+        subject: What ``solve``, ``measure``, ``sweep``, ``relax``, ``gamma_surface``, ``slip_field`` or
+            ``tem_view`` returned.
         kind: "network" (the default), "split", "section", "overview", "relief", "stress", "dichromatic", "modes",
             "solutions", "faces" or "film". Without a solution, a picture that needs a network gives the reason.
+            A measurement has "interface", "overview" and "motion", and by default gets those that suit it.
         path: Ends in .png, .svg or .pdf. The same subject always gives the same bytes.
-        number: Draws ``subject.networks[number]``.
+        number: Draws ``subject.networks[number]``, or with the kind "interface", a measurement's interface.
+        frame: The place in a measurement's ``frames`` of the one to draw.
         window: The part of the interface to show, as (width, height) or (x0, y0, x1, y1) in angstrom.
         offsets: Each array's shift, as a share of its spacing.
         across: The array that a section cuts at right angles, by its number in the tables, from 1.
@@ -108,9 +115,16 @@ def plot(
     >>> from interface_gfbe import solve
     >>> figure = plot(solve("Au", "Pd", relationship="cube-on-cube"), "section")
     """
-    if not isinstance(subject, Result | Sweep | TemView | Relaxation | Slip):
-        raise InputError("plot takes what solve, sweep, relax, slip_field or tem_view returned. Solve the job first.")
+    if not isinstance(subject, Result | Measurement | Sweep | TemView | Relaxation | Slip):
+        raise InputError(
+            "plot takes what solve, measure, sweep, relax, slip_field or tem_view returned. Solve the job first."
+        )
     kind = _kind_to_draw(subject, kind)
+    if isinstance(subject, Measurement):
+        if any(option is not None for option in (window, offsets, across, component)):
+            raise InputError("A measurement's picture has no window, offsets, across or component. Leave them out.")
+    elif frame != 0:
+        raise InputError("Only a measurement has frames. Leave frame out.")
     suffix = None if path is None else format_of(Path(path))
     if dpi is not None and not (isinstance(dpi, Real) and MIN_DPI <= dpi <= MAX_DPI):
         raise InputError(f"dpi = {dpi!r} will not do. Give a number from {MIN_DPI} to {MAX_DPI}.")
@@ -121,6 +135,8 @@ def plot(
         if isinstance(subject, Result):
             view = View(subject, number=number, window=window, offsets=offsets, across=across, component=component)
             figure = _draw_view(view, kind)
+        elif isinstance(subject, Measurement):
+            figure = _draw_function("measurement")(subject, kind, number, frame)
         else:
             figure = _draw_function(kind)(subject)
     if path is not None and suffix is not None:
@@ -132,6 +148,8 @@ def plot(
 
 def _kind_to_draw(subject: object, typed: str | None) -> str:
     """Return the kind that was asked for, if the subject has it, or else the subject's default."""
+    if isinstance(subject, Measurement):
+        return MEASUREMENT_KINDS[0] if typed is None else kind_name(typed, MEASUREMENT_KINDS)
     only_kind = next((kind for cls, kind in _ONLY_KIND.items() if isinstance(subject, cls)), None)
     if typed is None:
         return only_kind or "network"
@@ -142,7 +160,7 @@ def _kind_to_draw(subject: object, typed: str | None) -> str:
     return kind
 
 
-def _draw_function(kind: str) -> "Callable[[Any], Figure]":
+def _draw_function(kind: str) -> "Callable[..., Figure]":
     return import_module(f"interface_gfbe.report.figures.{kind}").draw
 
 

@@ -28,8 +28,13 @@ def scene(view: View) -> dict[str, Any]:
     traces = [_terraces_trace(surface)]
     for array in np.unique(surface.arrays).tolist():
         traces += _array_traces(view, surface, array)
+    return scene_figure(traces, _axes_and_camera(view, surface))
+
+
+def scene_figure(traces: list[dict[str, Any]], axes_and_camera: dict[str, Any]) -> dict[str, Any]:
+    """Return some traces with the layout that all our scenes share."""
     layout = {
-        "scene": _axes_and_camera(view, surface),
+        "scene": axes_and_camera,
         "showlegend": True,
         "legend": {"x": 0, "y": 1, "bgcolor": "rgba(255,255,255,0.8)"},
         "hoverlabel": {"namelength": -1},
@@ -39,11 +44,11 @@ def scene(view: View) -> dict[str, Any]:
     return {"data": traces, "layout": layout}
 
 
-def _xyz(vector: Array) -> dict[str, float]:
+def xyz(vector: Array) -> dict[str, float]:
     return dict(zip("xyz", vector.tolist(), strict=True))
 
 
-def _coordinates(points: Array) -> dict[str, list[float | None]]:
+def coordinates_of(points: Array) -> dict[str, list[float | None]]:
     """Return the x, y and z of (n, 3) points to seven digits. NaN becomes the null at which plotly breaks a line."""
     coordinates = {}
     for axis, column in zip("xyz", points.T, strict=True):
@@ -51,20 +56,20 @@ def _coordinates(points: Array) -> dict[str, list[float | None]]:
     return coordinates
 
 
-def _mesh_trace(polygons: list[Array]) -> dict[str, Any]:
+def mesh_trace(polygons: list[Array]) -> dict[str, Any]:
     """Return convex polygons as a mesh, each as a fan of triangles from its first corner."""
     starts = np.cumsum([0, *map(len, polygons)]).tolist()
     triangles = []
     for start, end in pairwise(starts):
         triangles += [(start, corner, corner + 1) for corner in range(start + 1, end - 1)]
     i, j, k = np.array(triangles).T.tolist()
-    coordinates = _coordinates(np.vstack(polygons))
+    coordinates = coordinates_of(np.vstack(polygons))
     return {"type": "mesh3d", **coordinates, "i": i, "j": j, "k": k, "flatshading": True, "lighting": _LIGHTING}
 
 
 def _terraces_trace(surface: SteppedSurface) -> dict[str, Any]:
     """Return the level faces, coloured by their height unless all have the same."""
-    trace = _mesh_trace(surface.faces)
+    trace = mesh_trace(surface.faces)
     trace["name"] = "terraces"
     trace["hovertemplate"] = "height %{z:.2f} Å<extra></extra>"
     heights = [face[0, 2] for face in surface.faces]
@@ -89,7 +94,7 @@ def _array_traces(view: View, surface: SteppedSurface, array: int) -> list[dict[
 
     traces: list[dict[str, Any]] = []
     if abs(step) > ZERO_LENGTH:
-        traces.append({**_mesh_trace(list(risers)), **legend, "color": style.pale_colour, "hoverinfo": "skip"})
+        traces.append({**mesh_trace(list(risers)), **legend, "color": style.pale_colour, "hoverinfo": "skip"})
 
     tops = risers[:, :2] if step < 0 else risers[:, 2:]
     lift = [0, 0, LINE_LIFT * float(view.size.max()) / surface.stretch]
@@ -97,7 +102,7 @@ def _array_traces(view: View, surface: SteppedSurface, array: int) -> list[dict[
     path = np.concatenate([tops + lift, breaks], axis=1).reshape(-1, 3)
     line = {"color": style.colour, "width": 4, "dash": _PLOTLY_DASHES[array % len(_PLOTLY_DASHES)]}
     traces.append(
-        {"type": "scatter3d", "mode": "lines", "line": line, "hoverinfo": "name", **legend, **_coordinates(path)}
+        {"type": "scatter3d", "mode": "lines", "line": line, "hoverinfo": "name", **legend, **coordinates_of(path)}
     )
     return traces
 
@@ -123,6 +128,6 @@ def _axes_and_camera(view: View, surface: SteppedSurface) -> dict[str, Any]:
 
     drawn_spans = spans * stretches
     layout["aspectmode"] = "manual"
-    layout["aspectratio"] = _xyz(2.0 * drawn_spans / np.linalg.norm(drawn_spans))
-    layout["camera"] = {"eye": _xyz(2.4 * eye_direction(view.geometry)), "center": {"x": 0, "y": 0, "z": -0.2}}
+    layout["aspectratio"] = xyz(2.0 * drawn_spans / np.linalg.norm(drawn_spans))
+    layout["camera"] = {"eye": xyz(2.4 * eye_direction(view.geometry)), "center": {"x": 0, "y": 0, "z": -0.2}}
     return layout

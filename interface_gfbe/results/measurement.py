@@ -3,7 +3,8 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,9 @@ from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import Job
 from interface_gfbe.job.keys import SIDES
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class AnalysedAtoms(NamedTuple):
@@ -76,6 +80,10 @@ class Measurement(Shown, Saved):
         for side, crystal in zip(SIDES, crystals, strict=True):
             tables[side] = {**tables.get(side, {}), "structure": crystal}
         return Job.from_dict(tables)
+
+    def plot(self, kind: str | None = None, path: str | Path | None = None, **options: Any) -> "Figure":
+        """Draw the interfaces with their lines, and their motion. The arguments are those of the function ``plot``."""
+        return self._figure(kind=kind, path=path, **options)
 
     def as_dict(self) -> dict[str, Any]:
         """Return plain JSON, which is what ``gfbe measure --json`` prints.

@@ -35,7 +35,7 @@ TUBE_RADIUS = 0.8
 VTK_TRIANGLE = "5"
 
 
-def _format_numbers(values: Array | Sequence[float]) -> str:
+def format_numbers(values: Array | Sequence[float]) -> str:
     # Adding zero turns -0.0 into 0.0.
     return " ".join(f"{round(float(value), HEADER_DECIMALS) + 0.0:.{HEADER_DECIMALS}f}" for value in values)
 
@@ -51,7 +51,7 @@ def _rounded_box(box: Array) -> Array:
 
 def _extxyz_header(atoms: Snapshot, has_charges: bool) -> bytes:
     """Return the two lines of an extended XYZ file that come before its atoms."""
-    lattice = _format_numbers(_rounded_box(atoms.box).ravel())
+    lattice = format_numbers(_rounded_box(atoms.box).ravel())
     properties = "species:S:1:pos:R:3:grain:I:1"
     if has_charges:
         properties += ":initial_charges:R:1"
@@ -66,10 +66,10 @@ def _lammps_data_header(atoms: Snapshot, has_charges: bool) -> bytes:
     box = _rounded_box(atoms.box)
     lines = [TITLE, "", f"{len(atoms)} atoms", f"{len(atoms.species)} atom types", ""]
     for length, axis in zip(np.diag(box), "xyz", strict=True):
-        lines.append(f"{_format_numbers([0, length])} {axis}lo {axis}hi")
+        lines.append(f"{format_numbers([0, length])} {axis}lo {axis}hi")
     tilts = [box[1, 0], box[2, 0], box[2, 1]]
     if any(tilts):
-        lines.append(f"{_format_numbers(tilts)} xy xz yz")
+        lines.append(f"{format_numbers(tilts)} xy xz yz")
 
     lines += ["", "Masses", ""]
     for number, symbol in enumerate(atoms.species, 1):
@@ -84,7 +84,7 @@ def _poscar_header(atoms: Snapshot) -> bytes:
     counts = np.bincount(atoms.types, minlength=len(atoms.species))
     present = np.flatnonzero(counts)
     lines = [TITLE, "1.0"]
-    lines += [_format_numbers(edge) for edge in _rounded_box(atoms.box)]
+    lines += [format_numbers(edge) for edge in _rounded_box(atoms.box)]
     lines.append(" ".join(atoms.species[kind] for kind in present))
     lines.append(" ".join(str(counts[kind]) for kind in present))
     lines += ["Cartesian", ""]
@@ -192,7 +192,7 @@ def lines_mesh(geometries: Sequence[NetworkGeometry]) -> str:
     count = len(triangles)
     lines = ["# vtk DataFile Version 3.0", "Predicted lines", "ASCII", "DATASET UNSTRUCTURED_GRID"]
     lines.append(f"POINTS {len(points)} double")
-    lines += [_format_numbers(point) for point in points]
+    lines += [format_numbers(point) for point in points]
     lines.append(f"CELLS {count} {4 * count}")
     lines += [f"3 {i} {j} {k}" for i, j, k in triangles]
     lines.append(f"CELL_TYPES {count}")
@@ -200,7 +200,7 @@ def lines_mesh(geometries: Sequence[NetworkGeometry]) -> str:
     lines += [f"CELL_DATA {count}", "SCALARS array int 1", "LOOKUP_TABLE default"]
     lines += [str(segment.array + 1) for segment in segment_of_triangle]
     lines += ["SCALARS step_height double 1", "LOOKUP_TABLE default"]
-    lines += [_format_numbers([segment.step_height]) for segment in segment_of_triangle]
+    lines += [format_numbers([segment.step_height]) for segment in segment_of_triangle]
     lines.append("VECTORS burgers double")
-    lines += [_format_numbers(segment.burgers) for segment in segment_of_triangle]
+    lines += [format_numbers(segment.burgers) for segment in segment_of_triangle]
     return "\n".join(lines) + "\n"

@@ -68,12 +68,12 @@ def draw_burgers_arrows(panel: Axes, view: View, line_ends: list[Array], inch: f
         obstacles = np.vstack([obstacles, anchor + footprint])
         labeller.block(anchor + footprint, radius=4)
 
-        _draw_sense(panel, index, tail=anchor + sense_tip - 0.09 * inch * sense, tip=anchor + sense_tip)
+        draw_sense(panel, index, tail=anchor + sense_tip - 0.09 * inch * sense, tip=anchor + sense_tip)
         if arrow.any():
-            _draw_arrow(panel, index, tail=anchor, tip=anchor + arrow)
+            draw_arrow(panel, index, tail=anchor, tip=anchor + arrow)
         along_normal = float(array.burgers @ view.network.normal)
         if _is_drawn(abs(along_normal), array):
-            _draw_normal_part(panel, index, anchor, toward_viewer=along_normal > 0)
+            draw_normal_part(panel, index, anchor, toward_viewer=along_normal > 0)
         arrow_tips[index] = anchor + arrow
 
     # The labels come last, so that they keep off every symbol.
@@ -146,17 +146,17 @@ def _arrow_options(index: int, arrowstyle: str, *, width: float, halo_width: flo
     }
 
 
-def _draw_sense(panel: Axes, index: int, *, tail: Array, tip: Array) -> None:
+def draw_sense(panel: Axes, index: int, *, tail: Array, tip: Array) -> None:
     options = _arrow_options(index, "->,head_length=0.6,head_width=0.4", width=1.2, halo_width=2.6)
     panel.annotate("", xy=tuple(tip), xytext=tuple(tail), arrowprops=options, gid=f"sense-{index + 1}")
 
 
-def _draw_arrow(panel: Axes, index: int, *, tail: Array, tip: Array) -> None:
+def draw_arrow(panel: Axes, index: int, *, tail: Array, tip: Array) -> None:
     options = _arrow_options(index, "-|>,head_length=0.6,head_width=0.3", width=1.7, halo_width=3.6)
     panel.annotate("", xy=tuple(tip), xytext=tuple(tail), arrowprops=options, gid=f"burgers-{index + 1}")
 
 
-def _draw_normal_part(panel: Axes, index: int, place: Array, *, toward_viewer: bool) -> None:
+def draw_normal_part(panel: Axes, index: int, place: Array, *, toward_viewer: bool) -> None:
     """Draw a circle with a dot for a part of b toward the viewer, or with a cross for one away."""
     colour = line_style(index).colour
     panel.plot(*place, "o", ms=9, mfc="white", mec=colour, mew=1.1, zorder=4)

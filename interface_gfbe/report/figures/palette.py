@@ -26,6 +26,8 @@ FAULT_COLOURS = ("#7b5ea7", "#2a9d8f", "#c2571a", "#555555")
 # The two crystals in a cross-section.
 MINUS_TINT = "#ccd9e6"
 PLUS_TINT = "#fdf3dc"
+# Measured interfaces, by what is known of their lines. They differ in lightness too.
+VERDICT_COLOURS = {"lines": "#f0c060", "no lines": "#3f7fb5", "cannot tell": "#b4bac0"}
 # Footnotes and guide lines.
 GREY = "#555555"
 

@@ -2,8 +2,8 @@
 
 import re
 import textwrap
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -21,6 +21,10 @@ NARROW_WIDTH = 5.7
 MARGIN = 0.15
 # The resolution at which a figure shows in Jupyter.
 NOTEBOOK_DPI = 130
+# In inches: the space above each block of a stack.
+BLOCK_GAP = 0.14
+# In characters: a line of small letters that fits across a page.
+FOOTNOTE_WIDTH = 125
 
 
 class Sheet(Figure):
@@ -68,6 +72,33 @@ class Sheet(Figure):
         """Convert inches from the top left corner to fractions of the figure from its bottom left corner."""
         width, height = self.get_size_inches()
         return left / width, 1 - top / height
+
+
+class Block(NamedTuple):
+    """A part of a picture as wide as the page: its ``height`` in inches, and what will ``draw`` it from a given top."""
+
+    height: float
+    draw: Callable[[Sheet, float], None]
+
+
+def stacked(blocks: Sequence[Block]) -> Sheet:
+    """Return a sheet that has these blocks one under another."""
+    sheet = Sheet((PAGE_WIDTH, sum(BLOCK_GAP + block.height for block in blocks) + BLOCK_GAP / 2))
+    top = BLOCK_GAP
+    for block in blocks:
+        block.draw(sheet, top)
+        top += block.height + BLOCK_GAP
+    return sheet
+
+
+def wrapped(text: str) -> str:
+    """Return text broken into lines that fit across a page in small letters."""
+    return textwrap.fill(printable_line(text), width=FOOTNOTE_WIDTH, max_lines=6, break_on_hyphens=False)
+
+
+def footnote_block(text: str) -> Block:
+    lines = wrapped(text)
+    return Block(0.12 * len(lines.splitlines()), lambda sheet, top: sheet.footnote(lines, top=top))
 
 
 def notice(title: str, text: str) -> Figure:

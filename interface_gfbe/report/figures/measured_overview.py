@@ -1,0 +1,210 @@
+"""The grains and the interfaces of a frame in their box, over charts of area and energy against disorientation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
+from matplotlib.colors import to_rgba
+from matplotlib.patches import Patch
+
+from interface_gfbe._arrays import Array
+from interface_gfbe.atoms.analysis.findings import MeasuredFrame
+from interface_gfbe.atoms.analysis.layout import InterfaceLayout, box_edges, box_shifts
+from interface_gfbe.lattice.rotations import unit
+from interface_gfbe.report.figures.labels import Labeller
+from interface_gfbe.report.figures.palette import GREY, VERDICT_COLOURS
+from interface_gfbe.report.figures.panels import centre_limits, draw_scale_bar, hide_ticks
+from interface_gfbe.report.figures.sheet import MARGIN, Block, Sheet
+from interface_gfbe.report.figures.style import SMALL_FONT
+from interface_gfbe.report.tables.measured_sentences import counted
+from interface_gfbe.results.measurement import AnalysedAtoms
+
+# From the box toward the viewer. It is along no low-index direction, so that few planes are seen edge-on.
+EYE = unit(np.array([0.55, -0.75, 0.42]))
+# In inches: the side of a view of the box, the room to the left of a chart, and a chart's size.
+VIEW_SIDE = 3.27
+CHART_LEFT = 0.65
+CHART_SIZE = (2.1, 1.3)
+# In mean spacings of the atoms: the width of an atom's disc, the side of the squares on paper in which the nearest atom
+# is sought, and how far behind that one others are still drawn.
+ATOM_WIDTH = 1.25
+SQUARE_SIDE = 1.5
+VISIBLE_DEPTH = 5.0
+# A grain is numbered if it has this fraction of the atoms that are in sight.
+MIN_NUMBERED_SHARE = 0.008
+# In degrees: the width of a bar of the histogram.
+ANGLE_BIN = 5.0
+# The most interfaces that are numbered in the view.
+MAX_NUMBERED = 12
+# The opacity of a facet that has lines, and of any other, through which those must show.
+OPACITY_WITH_LINES = 0.75
+OPACITY_WITHOUT = 0.22
+
+_LABEL_BOX = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.85}
+
+
+def _view_axes() -> Array:
+    """Return (2, 3): the directions that point right and up on paper. The file's z is upright."""
+    right = unit(np.cross([0, 0, 1], EYE))
+    return np.array([right, np.cross(EYE, right)])
+
+
+def _draw_triad(panel: Axes, axes: Array) -> None:
+    """Draw the file's x, y and z in the lower right corner."""
+    foot = np.array([0.88, 0.0])
+    for name, direction in zip("xyz", axes.T, strict=True):
+        tip = foot + 0.07 * direction
+        panel.plot(*np.array([foot, tip]).T, color="k", lw=0.8, transform=panel.transAxes, clip_on=False)
+        x, y = tip + 0.022 * unit(direction)
+        panel.text(x, y, name, size=SMALL_FONT, ha="center", va="center", transform=panel.transAxes)
+
+
+def _box_panel(sheet: Sheet, left: float, top: float, frame: MeasuredFrame, layouts: Sequence[InterfaceLayout]) -> Axes:
+    """Add a panel that has the edges of the box, and room for all facets."""
+    panel = sheet.panel(left, top, VIEW_SIDE, VIEW_SIDE)
+    axes = _view_axes()
+    edges = box_edges(frame) @ axes.T
+    points = np.vstack([edges.reshape(-1, 2), *(layout.outline @ axes.T for layout in layouts)])
+    centre_limits(panel, (points.min(axis=0) + points.max(axis=0)) / 2, 0.52 * np.ptp(points, axis=0).max())
+    hide_ticks(panel, frame=False)
+    panel.add_collection(LineCollection(list(edges), colors="k", linewidths=0.5, zorder=0, gid="box"))
+    draw_scale_bar(panel)
+    _draw_triad(panel, axes)
+    return panel
+
+
+def _atoms_in_sight(places: Array, depths: Array, spacing: float) -> Array:
+    """Return the atoms that others do not hide, the furthest first.
+
+    Args:
+        places: (n, 2) on paper, in angstrom.
+        depths: (n,) toward the viewer.
+        spacing: Of the atoms.
+    """
+    squares = ((places - places.min(axis=0)) / (SQUARE_SIDE * spacing)).astype(np.int64)
+    # Only the squares that hold atoms are counted, since a box may be mostly empty.
+    _, square_of_atom = np.unique(squares @ [squares[:, 1].max() + 1, 1], return_inverse=True)
+    nearest = np.full(square_of_atom.max() + 1, -np.inf)
+    np.maximum.at(nearest, square_of_atom, depths)
+    in_sight = np.flatnonzero(depths > nearest[square_of_atom] - VISIBLE_DEPTH * spacing)
+    return in_sight[np.argsort(depths[in_sight], kind="stable")]
+
+
+def _draw_grains(panel: Axes, frame: MeasuredFrame, analysed: AnalysedAtoms) -> None:
+    """Draw the atoms that can be seen from outside in the colours of their grains, and number the grains."""
+    crystal = frame.crystals[frame.grains[0].crystal]
+    spacing = float(np.cbrt(abs(np.linalg.det(crystal.primitive)) / len(crystal.positions)))
+    positions = analysed.atoms.positions + box_shifts(analysed.atoms.positions, frame)
+    places = positions @ _view_axes().T
+    in_sight = _atoms_in_sight(places, positions @ EYE, spacing)
+    places = places[in_sight]
+    grains = analysed.detail.grain[in_sight]
+
+    palette = colormaps["tab20"](np.r_[0:20:2, 1:20:2])
+    colours = np.where(grains[:, None] < 0, to_rgba("#3a3a3a"), palette[grains % len(palette)])
+    width = ATOM_WIDTH * spacing
+    discs = EllipseCollection(width, width, 0, units="x", offsets=places, offset_transform=panel.transData)
+    discs.set(facecolor=colours, edgecolor="none", rasterized=True, gid="atoms")
+    panel.add_collection(discs, autolim=False)
+    # The edges at the nearest corner part the three faces that are seen.
+    edges = box_edges(frame)
+    depths = (edges @ EYE).max(axis=1)
+    nearest_edges = edges[np.isclose(depths, depths.max())] @ _view_axes().T
+    panel.add_collection(LineCollection(list(nearest_edges), colors="white", linewidths=0.6, zorder=2))
+
+    labeller = Labeller(panel)
+    numbers, counts = np.unique(grains[grains >= 0], return_counts=True)
+    for number in numbers[counts >= MIN_NUMBERED_SHARE * len(grains)]:
+        labeller.put(_densest_place(places[grains == number]), str(number), gap=-4, bbox=_LABEL_BOX)
+
+
+def _densest_place(places: Array) -> Array:
+    """Return the one of some (n, 2) places that is nearest to most others. A grain may show as several patches."""
+    sample = places[:: 1 + len(places) // 200]
+    distances = np.linalg.norm(sample[:, None] - sample, axis=2)
+    return sample[np.quantile(distances, 0.3, axis=1).argmin()]
+
+
+def _draw_facets(panel: Axes, frame: MeasuredFrame, layouts: Sequence[InterfaceLayout]) -> None:
+    """Draw the facets from the furthest to the nearest, and then their lines."""
+    axes = _view_axes()
+    # Facets with lines come last, so that none is hidden.
+    interfaces = frame.interfaces
+    order = sorted(range(len(layouts)), key=lambda at: (bool(interfaces[at].lines), interfaces[at].centre @ EYE))
+    fills = []
+    for index in order:
+        opacity = OPACITY_WITH_LINES if interfaces[index].lines else OPACITY_WITHOUT
+        fills.append(to_rgba(VERDICT_COLOURS[interfaces[index].verdict], opacity))
+    polygons = [layouts[index].outline @ axes.T for index in order]
+    rims = to_rgba(GREY, 0.5)
+    panel.add_collection(PolyCollection(polygons, facecolors=fills, edgecolors=rims, linewidths=0.3, gid="facets"))
+    paths = []
+    for interface, layout in zip(interfaces, layouts, strict=True):
+        paths += [piece @ axes.T for line in interface.lines for piece in layout.pieces(line.points)]
+    panel.add_collection(LineCollection(paths, colors="k", linewidths=0.9, zorder=3, gid="lines"))
+
+    labeller = Labeller(panel)
+    for index in sorted(range(len(layouts)), key=lambda at: not interfaces[at].lines)[:MAX_NUMBERED]:
+        labeller.put(layouts[index].outline.mean(axis=0) @ axes.T, str(index), gap=-4, bbox=_LABEL_BOX)
+
+
+def _draw_histogram(panel: Axes, frame: MeasuredFrame) -> None:
+    """Draw the share of the area at each disorientation, divided by what is known of the lines."""
+    angles = np.array([interface.disorientation for interface in frame.interfaces])
+    areas = np.array([interface.area for interface in frame.interfaces])
+    verdicts = np.array([interface.verdict for interface in frame.interfaces])
+    bounds = ANGLE_BIN * np.arange(angles.max() // ANGLE_BIN + 2)
+    below = np.zeros(len(bounds) - 1)
+    for verdict, colour in VERDICT_COLOURS.items():
+        shares, _ = np.histogram(angles, bounds, weights=100 * areas * (verdicts == verdict) / areas.sum())
+        panel.bar(bounds[:-1], shares, ANGLE_BIN, below, align="edge", color=colour, ec="white", lw=0.4, gid=verdict)
+        below = below + shares
+    panel.set(xlim=(0, bounds[-1]), ylim=(0, 1.05 * below.max()), xlabel="disorientation (°)", ylabel="area (%)")
+
+
+def _draw_energies(panel: Axes, frame: MeasuredFrame) -> None:
+    for verdict, colour in VERDICT_COLOURS.items():
+        chosen = [one for one in frame.interfaces if one.verdict == verdict and one.energy is not None]
+        angles = [interface.disorientation for interface in chosen]
+        energies = [interface.energy or 0.0 for interface in chosen]
+        panel.plot(angles, energies, "o", ms=3.5, mfc=colour, mec=GREY, mew=0.4, clip_on=False, gid="energies")
+    panel.set(xlabel="disorientation (°)", ylabel="energy (J/m²)")
+
+
+def overview_block(frame: MeasuredFrame, layouts: Sequence[InterfaceLayout], analysed: AnalysedAtoms | None) -> Block:
+    """Return the views of a frame that has interfaces, with its charts. Without its atoms, the grains are not drawn."""
+    has_energies = any(interface.energy is not None for interface in frame.interfaces)
+    entries = []
+    for verdict, colour in VERDICT_COLOURS.items():
+        count = sum(interface.verdict == verdict for interface in frame.interfaces)
+        entries.append(Patch(color=colour, label=f"{verdict}: {count}"))
+    if all(layout.is_shape_known for layout in layouts):
+        remark = "Each is drawn flat and whole, so it may reach out of the box."
+    else:
+        remark = "Discs have the interfaces' areas, but not their shapes."
+    chart_top = VIEW_SIDE + 0.7
+
+    def draw(sheet: Sheet, top: float) -> None:
+        left = MARGIN
+        if analysed is not None:
+            sheet.write(left, top, counted(len(frame.grains), "grain"), weight="bold")
+            sheet.footnote("Atoms that belong to no grain are dark.", top=top + 0.18)
+            _draw_grains(_box_panel(sheet, left, top + 0.35, frame, layouts), frame, analysed)
+            left += VIEW_SIDE + MARGIN
+        sheet.write(left, top, counted(len(frame.interfaces), "interface"), weight="bold")
+        sheet.footnote(remark, top=top + 0.18, left=left)
+        _draw_facets(_box_panel(sheet, left, top + 0.35, frame, layouts), frame, layouts)
+
+        histogram = sheet.panel(CHART_LEFT, top + chart_top, *CHART_SIZE)
+        _draw_histogram(histogram, frame)
+        left = CHART_LEFT + CHART_SIZE[0]
+        if has_energies:
+            energies = sheet.panel(left + CHART_LEFT, top + chart_top, *CHART_SIZE)
+            energies.set_xlim(histogram.get_xlim())
+            _draw_energies(energies, frame)
+            left += CHART_LEFT + CHART_SIZE[0]
+        sheet.key(left + MARGIN, top + chart_top, entries, handlelength=1.2)
+
+    return Block(chart_top + CHART_SIZE[1] + 0.35, draw)
