@@ -1,4 +1,4 @@
-"""Draw the pictures of the README and the manual, in docs/images. compare_energy.py draws one more."""
+"""Draw the pictures of the README and the manual, in docs/images. compare_energy.py and check_film.py draw others."""
 
 import io
 from collections.abc import Iterator
@@ -39,6 +39,8 @@ def pictures() -> Iterator[tuple[str, Figure]]:
     yield "split", plot(solve(twist.job, fault_energy=0.15), "split")
     yield "slip", plot(slip_field(twist.job, potential="Cu_mishin1"))
     yield "tem", tem_view(twist, beam="112").plot()
+
+    yield "film", plot(solve("Cu", "Ni", relationship="cube-on-cube", terrace="001", film_thickness=100), "film")
 
     yield "modes", plot(cases.solved("twin"), "modes")
     yield "solutions", plot(cases.solved("broad-face"), "solutions")

@@ -11,7 +11,7 @@ from interface_gfbe.crystal.slip_systems import FROM_GEOMETRY
 from interface_gfbe.job.film import coherent_film, slip_of
 from interface_gfbe.job.job import Job, settings_of
 from interface_gfbe.lattice.rotations import acute_angle
-from interface_gfbe.solver.networks import PARALLEL_ANGLE, LineArray, Network
+from interface_gfbe.solver.networks import LineArray, Network
 
 # Lines whose Burgers vectors and directions are within this many degrees would be taken for the same in a microscope.
 SAME_LINE_ANGLE = 10.0
@@ -101,9 +101,12 @@ class Film(SavedFields):
 
 
 def seen_spacings(lines: Sequence[LineArray]) -> Array:
-    """Return, for each array, the mean distance between all the lines that are parallel to it, in angstrom."""
+    """Return, for each array, the mean distance between all the lines that are parallel to it, in angstrom.
+
+    Lines that a miscut spreads over a few degrees count as parallel.
+    """
     eta = np.array([array.eta for array in lines])
-    is_parallel = acute_angle(eta[:, None], eta) < PARALLEL_ANGLE
+    is_parallel = acute_angle(eta[:, None], eta) < SAME_LINE_ANGLE
     return 1 / (is_parallel @ np.linalg.norm(eta, axis=1))
 
 
