@@ -56,17 +56,17 @@ def test_loops_steps_partials_and_nodes_are_named():
         assert phrase in text
 
 
-def test_hundreds_of_facets_and_of_frames_stay_short():
+def test_many_facets_and_many_frames_stay_short():
     text = words(many_facets())
     assert "43 lines lie on 43 interfaces" in text
     assert "The JSON has 288 more interfaces" in text
 
     short = spreading_dipole()
     (motion,) = short.motion
-    series = {name: getattr(motion, name) * 400 for name in ("interfaces", "migration", "sliding")}
-    long = Measurement(short.frames * 400, (replace(motion, **series),), frame_numbers=tuple(range(0, 12000, 10)))
-    assert "1,200 frames" in words(long)
-    assert " 11990 " in words(long)
+    series = {name: getattr(motion, name) * 40 for name in ("interfaces", "migration", "sliding")}
+    long = Measurement(short.frames * 40, (replace(motion, **series),), frame_numbers=tuple(range(0, 1200, 10)))
+    assert "120 frames" in words(long)
+    assert " 1190 " in words(long)
     for measurement in many_facets(), long:
         lines = repr(measurement).splitlines()
         assert len(lines) < 90

@@ -1,6 +1,7 @@
 """Atoms of any box as points in a box that is periodic along all three edges and as square as it can be."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +16,8 @@ SLICE_THICKNESS = 1.0
 MAX_SLICES = 100_000
 
 
-def _end_of_wide_gap(fractions: Array, height: float, least_width: float) -> float | None:
-    """Return the fractional coordinate at which the widest empty layer ends, or None if that is too narrow.
+def _middle_of_wide_gap(fractions: Array, height: float, least_width: float) -> float | None:
+    """Return the fractional coordinate of the middle of the widest empty layer, or None if that is too narrow.
 
     Args:
         fractions: (n,) coordinates along one periodic edge.
@@ -29,7 +30,7 @@ def _end_of_wide_gap(fractions: Array, height: float, least_width: float) -> flo
     empty_before = np.diff(filled, prepend=filled[-1] - slice_count) - 1
     if empty_before.max() * height / slice_count < least_width:
         return None
-    return float(filled[empty_before.argmax()] - 0.5) / slice_count
+    return float(filled[empty_before.argmax()] - empty_before.max() / 2) / slice_count
 
 
 def _with_open_edges(periods: Array) -> Array:
@@ -38,6 +39,43 @@ def _with_open_edges(periods: Array) -> Array:
         return np.eye(3)
     _, _, axes = np.linalg.svd(periods)
     return np.vstack([periods, axes[len(periods) :]])
+
+
+class _Periods(NamedTuple):
+    """The periodic edges of some atoms, sorted by whether a wide empty layer lies across them.
+
+    Attributes:
+        kept: (k, 3) those without such a layer.
+        opened: (m, 3) the others, which are taken as open.
+        to_fractions: (3, m) from a position to its coordinates along those.
+        cuts: (m,) the coordinates of the middles of the empty layers.
+    """
+
+    kept: Array
+    opened: Array
+    to_fractions: Array
+    cuts: Array
+
+    @classmethod
+    def of(cls, positions: Array, periods: Array, origin: Array, margin: float) -> "_Periods":
+        """Sort the periods. The arguments are those of ``periodic_box``."""
+        if len(periods):
+            periods = reduce_basis(periods) @ periods
+        to_fractions = np.linalg.inv(_with_open_edges(periods))[:, : len(periods)]
+        cuts = np.full(len(periods), np.nan)
+        for axis, column in enumerate(to_fractions.T):
+            height = 1 / float(np.linalg.norm(column))
+            middle = _middle_of_wide_gap(positions @ column - origin @ column, height, least_width=2 * margin)
+            if middle is not None:
+                cuts[axis] = middle + origin @ column
+        is_open = np.isfinite(cuts)
+        return cls(periods[~is_open].reshape(-1, 3), periods[is_open], to_fractions[:, is_open], cuts[is_open])
+
+    def gathered(self, positions: Array) -> Array:
+        """Return (n, 3) positions, moved by the opened periods so that no empty layer parts them."""
+        if not len(self.opened):
+            return positions
+        return positions - np.floor(positions @ self.to_fractions - self.cuts) @ self.opened
 
 
 def periodic_box(positions: Array, periods: Array, origin: Array, margin: float) -> tuple[Array, Array, Array]:
@@ -53,26 +91,17 @@ def periodic_box(positions: Array, periods: Array, origin: Array, margin: float)
     Returns:
         The (3, 3) rows of the box, its (3,) corner, and the (n, 3) positions from that corner, wrapped into it.
     """
-    positions = positions - origin
-    if len(periods):
-        periods = reduce_basis(periods) @ periods
-    inverse = np.linalg.inv(_with_open_edges(periods))
-    kept = []
-    for axis, period in enumerate(periods):
-        fractions = positions @ inverse[:, axis]
-        gap_end = _end_of_wide_gap(
-            fractions, height=1 / float(np.linalg.norm(inverse[:, axis])), least_width=2 * margin
-        )
-        if gap_end is None:
-            kept.append(period)
-        else:
-            positions = positions - np.outer(np.floor(fractions - gap_end), period)
+    return _box_around(positions, _Periods.of(positions, periods, origin, margin), origin, margin)
 
-    box = _with_open_edges(np.array(kept).reshape(-1, 3))
+
+def _box_around(positions: Array, periods: _Periods, origin: Array, margin: float) -> tuple[Array, Array, Array]:
+    """Return what ``periodic_box`` does, once the periods have been sorted."""
+    positions = periods.gathered(positions) - origin
+    box = _with_open_edges(periods.kept)
     if np.linalg.det(box) < 0:
         box[2] *= -1
     corner = np.zeros(3)
-    for axis in range(len(kept), 3):
+    for axis in range(len(periods.kept), 3):
         heights = positions @ box[axis]
         corner += (heights.min() - margin) * box[axis]
         box[axis] *= np.ptp(heights) + 2 * margin
@@ -86,16 +115,20 @@ class AtomSpace:
     Attributes:
         corner: (3,) the corner of the box in the file's coordinates. The tree's points count from it.
         tree: Its ``points`` are in the order that was given.
+        periods: The edges along which the points truly repeat.
     """
 
     corner: Array
     tree: PeriodicTree
+    periods: _Periods
 
     @classmethod
     def of(cls, positions: Array, periods: Array, origin: Array, cutoff: float) -> "AtomSpace":
         """Return the space of the arguments of ``periodic_box``, in which neighbours are right up to the cutoff."""
-        box, corner, inside = periodic_box(positions, periods, origin, margin=max(OPEN_MARGIN, cutoff))
-        return cls(corner, PeriodicTree(inside, box, 3, cutoff, wrap=False))
+        margin = max(OPEN_MARGIN, cutoff)
+        sorted_periods = _Periods.of(positions, periods, origin, margin)
+        box, corner, inside = _box_around(positions, sorted_periods, origin, margin)
+        return cls(corner, PeriodicTree(inside, box, 3, cutoff, wrap=False), sorted_periods)
 
     def neighbours(self, atoms: Array, count: int) -> tuple[Array, Array]:
         """Return the nearest neighbours of (m,) atoms: (m, k) indices among the images, and (m, k, 3) vectors."""
@@ -109,6 +142,8 @@ class AtomSpace:
 
         Where none is ``within`` that many angstrom, the distance is infinite and the point is -1.
         """
-        inside = wrapped_into_box(places - self.corner, self.tree.box, 3)
+        # Along an open edge the tree's box is shorter than the file's, so a place must not be wrapped by it.
+        from_corner = self.periods.gathered(places) - self.corner
+        inside = wrapped_into_box(from_corner, self.tree.box, len(self.periods.kept))
         distances, images = self.tree.tree.query(inside, distance_upper_bound=within)
         return distances, np.append(self.tree.sources, -1)[images]
