@@ -17,6 +17,7 @@ from interface_gfbe._files import staged
 from interface_gfbe.atoms.analysis.findings import MeasuredFrame
 from interface_gfbe.atoms.analysis.trajectory.markers import MarkerFrame
 from interface_gfbe.atoms.frame import AtomFrame
+from interface_gfbe.atoms.model.model import Model
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.keys import SIDES
@@ -145,24 +146,29 @@ class FrameLog:
 
 
 @contextmanager
-def frame_log(folder: Path | None, identity: dict[str, Any], force: bool) -> Iterator[FrameLog]:
+def frame_log(folder: Path | None, identity: dict[str, Any], model: Model | None, force: bool) -> Iterator[FrameLog]:
     """Open the log of a measurement, new or resumed. The file is removed if the block ends without an error.
 
     Args:
         folder: The output. With None, nothing is kept.
         identity: A digest of each thing that the frames' results depend on, by words that name it.
+        model: What gives the atoms' energies, if anything. It must be the same too.
         force: Whether to start over, whatever an earlier run left.
     """
     if folder is None:
         yield FrameLog(None)
         return
     path = folder / LOG_NAME
+    identity = identity | {"potential": None if model is None else model.fingerprint}
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with path.open("a+b") as stream:
             lock_log(stream, folder)
             stream.seek(0)
             logged = None if force else parse_line(stream.readline())
+            # A calculator's fingerprint may differ in its last digits from run to run.
+            if logged and model is not None and model.has_fingerprint(logged.get("potential")):
+                logged["potential"] = model.fingerprint
             if logged is None:
                 stream.truncate(0)
                 stream.write(format_line(identity))

@@ -21,6 +21,7 @@ from interface_gfbe.atoms.io.frame_checks import check_length_unit
 from interface_gfbe.atoms.io.frames import FrameSource
 from interface_gfbe.atoms.io.species import Kinds, ReadOptions
 from interface_gfbe.atoms.model.model import Model, digest
+from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.load import load_crystal
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import StructureLike, crystal_notes
@@ -119,8 +120,8 @@ def measure(
         run.notes += [*crystal_notes(crystals), *(model.notes if model else ())]
 
         # The folder is made only now, so that bad input leaves nothing behind.
-        identity = _identity(first, crystals, model, atom_files) if folder.path else {}
-        log = stack.enter_context(frame_log(folder.path, identity, force))
+        identity = _identity(first, crystals, atom_files) if folder.path else {}
+        log = stack.enter_context(frame_log(folder.path, identity, model, force))
         run.write_atoms(number, analysed, measured, detail)
         if run.is_series:
             frame_workers = FrameWorkers(workers, scheduler, tell or (lambda _: None))
@@ -148,13 +149,12 @@ def _model_for(first: AtomFrame, phases: Phases, model_keys: Mapping[str, Any], 
     return named_model(species, entries, model_keys["pair_style"], calculator)
 
 
-def _identity(first: AtomFrame, crystals: Sequence[Any], model: Model | None, atom_files: bool) -> dict[str, Any]:
+def _identity(first: AtomFrame, crystals: Sequence[Crystal], atom_files: bool) -> dict[str, Any]:
     """Return what must be the same for an unfinished run to be resumed, by words that name each thing."""
     return {
         "version": __version__,
         "first frame": frame_checksum(first),
         "structures": digest([crystal.as_dict() for crystal in crystals]),
-        "potential": None if model is None else model.fingerprint,
         "choice of files": atom_files,
     }
 

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from ase.build import bulk, fcc111
 from ase.calculators.emt import EMT
+from ase.constraints import FixAtoms
 
 from interface_gfbe import InputError
 from interface_gfbe.atoms.io import text_stream
@@ -138,6 +139,19 @@ def test_an_xdatcar_with_a_header_for_each_frame_has_a_box_for_each(shaken, tmp_
         parts.append((tmp_path / "XDATCAR").read_text())
     (tmp_path / "XDATCAR").write_text("".join(parts))
     assert [frame.cell[0, 1] for frame in read_frames(tmp_path / "XDATCAR")] == pytest.approx([5, 5.1, 5.2])
+
+
+@pytest.mark.parametrize("direct", [False, True])
+def test_both_readers_of_a_poscar_agree_with_ase(direct, tmp_path, monkeypatch):
+    atoms = bulk("C", cubic=True).repeat(2)
+    atoms.rattle(0.1)
+    atoms.set_constraint(FixAtoms([0]))
+    ase.io.write(tmp_path / "POSCAR", atoms, direct=direct)
+    for limit in (10**6, 0):
+        monkeypatch.setattr("interface_gfbe.atoms.io.frames.MAX_TYPED_POSCAR_BYTES", limit)
+        (frame,) = read_frames(tmp_path / "POSCAR")
+        assert np.allclose(frame.positions, atoms.positions)
+        assert frame.species == ("C",)
 
 
 @pytest.mark.parametrize("name", ["OUTCAR_example_1", "vasprun_pstress.xml", "vasprun_dfpt.xml"])

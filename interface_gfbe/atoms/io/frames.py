@@ -25,12 +25,14 @@ from interface_gfbe.atoms.io.objects import (
 )
 from interface_gfbe.atoms.io.species import ReadOptions
 from interface_gfbe.atoms.io.text_stream import CutOffError, TextStream, open_unpacked
-from interface_gfbe.atoms.io.vasp import outcar_frames, vasprun_frames, xdatcar_frames
+from interface_gfbe.atoms.io.vasp import large_poscar_frames, outcar_frames, vasprun_frames, xdatcar_frames
 from interface_gfbe.crystal.io.poscar import looks_like_poscar
 from interface_gfbe.errors import InputError
 
 # The characters at the start of a file from which its format is told.
 HEADER_CHARACTERS = 100_000
+# A POSCAR of up to this size goes to the reader of crystal structures, which forgives more but is ten times slower.
+MAX_TYPED_POSCAR_BYTES = 1_000_000
 # A pattern that gives each format away, and its reader. They are tried in this order, and a POSCAR has no pattern.
 # A reader takes the stream, a function that says whether the next frame is wanted, and the user's options.
 READERS = {
@@ -231,6 +233,8 @@ def _reader_for(
         for pattern, reader in READERS.items():
             if re.search(pattern, head):
                 return reader(stream, is_wanted, options)
+        if looks_like_poscar(head) and len(stream.head) > MAX_TYPED_POSCAR_BYTES:
+            return large_poscar_frames(stream, is_wanted, options)
         if looks_like_poscar(head):
             return poscar_frames(stream, is_wanted, options, path)
     if stream.is_broken:

@@ -1,4 +1,4 @@
-"""VASP's XDATCAR, OUTCAR and vasprun.xml, a frame at a time.
+"""VASP's XDATCAR, OUTCAR and vasprun.xml, a frame at a time, and large POSCARs.
 
 ASE holds all frames of an XDATCAR or a vasprun.xml at once, and raises an error on an XDATCAR or an OUTCAR that is cut
 off, as that of a running job is.
@@ -59,7 +59,7 @@ def xdatcar_frames(
                 raise InputError("It lacks a line 'Direct configuration='. Are its numbers of atoms right?")
             line = stream.line()
         header = [row for row in rows if row] or header
-        cell, scale, names, counts = _xdatcar_header(header)
+        cell, scale, names, counts = _vasp_header(header)
         check_atom_count(sum(counts))
         if not is_wanted():
             stream.skip_rows(sum(counts))
@@ -70,14 +70,44 @@ def xdatcar_frames(
         yield _frame(cell, positions, names, counts, options)
 
 
-def _xdatcar_header(rows: list[list[str]]) -> tuple[Array, float, list[str], list[int]]:
-    """Return the (3, 3) box, its scale, the elements and their counts. The title may be missing among the rows."""
-    last_vector = max(place for place, row in enumerate(rows) if len(row) == 3 and all("." in word for word in row))
+def large_poscar_frames(
+    stream: TextStream, is_wanted: Callable[[], bool], options: ReadOptions
+) -> Iterator[AtomFrame | None]:
+    """Yield the one frame of a POSCAR that a program wrote, or None if it is not wanted."""
+    if not is_wanted():
+        yield None
+        return
+    # The first line is a title.
+    stream.line()
+    rows = []
+    line = stream.line()
+    while not re.match(r"(?i)\s*(d|c|k|dir\w+|cart\w*)\s*$", line) or not rows[-1][0].isdecimal():
+        words = re.split("[!#]", line)[0].split()
+        if words and not re.match(r"(?i)\s*sel", line):
+            rows.append(words)
+        if len(rows) > MAX_HEADER_LINES:
+            raise InputError("It lacks the line Direct or Cartesian before its atoms. Add that.")
+        line = stream.line()
+    cell, scale, names, counts = _vasp_header(rows)
+    check_atom_count(sum(counts))
+    coordinates = stream.table(sum(counts), {"positions": [0, 1, 2]}, {}, width=3)["positions"]
+    positions = coordinates @ cell if line.strip()[0] in "dD" else coordinates * scale
+    yield _frame(cell, positions, names, counts, options)
+
+
+def _is_cell_vector(words: list[str]) -> bool:
+    """Whether a row has three numbers that are not the counts of three elements."""
+    return len(words) == 3 and all(re.match(r"[-+]?[0-9]*\.[0-9]", word) for word in words)
+
+
+def _vasp_header(rows: list[list[str]]) -> tuple[Array, Array, list[str], list[int]]:
+    """Return the (3, 3) box, its scale (one factor or three), the elements and their counts."""
+    last_vector = max(place for place, row in enumerate(rows) if _is_cell_vector(row))
     cell = np.array(rows[last_vector - 2 : last_vector + 1], float).reshape(3, 3)
-    scale = float(rows[last_vector - 3][0])
-    if scale < 0:
+    scale = np.array(rows[last_vector - 3], float)
+    if scale[0] < 0:
         # It is the volume.
-        scale = float(np.cbrt(-scale / (abs(np.linalg.det(cell)) or 1)))
+        scale = np.cbrt(-scale / (abs(np.linalg.det(cell)) or 1))
     words = [word for row in rows[last_vector + 1 :] for word in row]
     names = [word for word in words if not word.isdecimal()]
     return scale * cell, scale, names, [int(word) for word in words if word.isdecimal()]
