@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from interface_gfbe.cli.options import ForceFlag, JsonFlag, ModelFlags, option, takes_model
-from interface_gfbe.cli.output import INTERRUPTED, Progress, tell, warn
+from interface_gfbe.cli.output import INTERRUPTED, Progress, show, tell
 from interface_gfbe.errors import InputError
 
 
@@ -41,11 +41,18 @@ def measure(
     force: ForceFlag = False,
 ) -> None:
     """The grains, interfaces and lines in any file of atoms, and how they move in a trajectory."""
+    from interface_gfbe._files import refuse_overwrite, staged
     from interface_gfbe.atoms.io.frames import split_series
+    from interface_gfbe.report.tables.measurement import measurement_tables
     from interface_gfbe.workflow.measure import measure as run_measure
 
     if output is None and no_atoms:
         raise InputError("--no-atoms leaves files out of a folder. Name that with -o.")
+    if output is not None:
+        from interface_gfbe.report.measurement_files import VIEW_FILES, write_views
+
+        if not force:
+            refuse_overwrite(output, VIEW_FILES)
     files, crystals = split_series([file, *(structures or [])])
     try:
         with closing(Progress("frames")) as progress:
@@ -69,5 +76,8 @@ def measure(
         advice = "Run the same command again to resume." if output else "With -o DIR, a trajectory can be resumed."
         tell(f"Interrupted. {advice}")
         raise typer.Exit(INTERRUPTED) from None
-    print(measurement.to_json())
-    warn(measurement.warnings)
+    show(measurement, as_json, measurement_tables)
+    if output is not None:
+        with staged(output) as scratch:
+            write_views(scratch, measurement)
+        tell(f"Wrote {output}. Open {output / 'report.html'} in a browser.")

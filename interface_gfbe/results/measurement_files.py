@@ -6,7 +6,7 @@ The log has the lines of ``trial_log.py``. The first is the run's identity, and 
 import json
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -17,6 +17,7 @@ from interface_gfbe._files import staged
 from interface_gfbe.atoms.analysis.findings import MeasuredFrame
 from interface_gfbe.atoms.analysis.trajectory.markers import MarkerFrame
 from interface_gfbe.atoms.frame import AtomFrame
+from interface_gfbe.atoms.io.viewer_files import frame_file_names
 from interface_gfbe.atoms.model.model import Model
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.errors import InputError
@@ -35,7 +36,8 @@ _MARKER_TYPES = {"grain": "<i4", "interface": "<i4", "distance": "<f4", "places"
 
 def output_files_in(folder: Path) -> list[Path]:
     """Return the files in a folder that have names which a measurement writes, apart from its log and its pictures."""
-    pattern = "|".join([re.escape(RESULT_NAME), r"interface-[0-9]+\.toml", r"crystal-[0-9]+\.cif"])
+    frame_files = [re.escape(name).replace("SUFFIX", r"(\.[0-9]+)?") for name in frame_file_names("SUFFIX")]
+    pattern = "|".join([re.escape(RESULT_NAME), r"interface-[0-9]+\.toml", r"\w+-measured(-[0-9]+)?\.cif", *frame_files])
     try:
         return sorted(path for path in folder.iterdir() if re.fullmatch(pattern, path.name)) if folder.is_dir() else []
     except OSError as error:
@@ -46,18 +48,27 @@ def _job_files(measurement: Measurement) -> dict[str, str]:
     """Return the text of each job of the first frame and of each crystal that those name, by the file's name."""
     frame = measurement.frames[0]
     crystal_of = {grain.number: grain.crystal for grain in frame.grains}
+    names = _cif_names(frame.crystals)
     texts = {}
     for place, interface in enumerate(frame.interfaces):
         if not interface.job:
             continue
-        tables = {}
+        tables: dict[str, Any] = {}
         for side, number in zip(SIDES, interface.grains, strict=True):
-            name = f"crystal-{crystal_of[number]}.cif"
+            name = names[crystal_of[number]]
             if name not in texts:
                 texts[name] = _cif_text(frame.crystals[crystal_of[number]])
             tables[side] = {"structure": name, **interface.job.get(side, {})}
-        texts[f"interface-{place}.toml"] = to_toml(tables | interface.job | tables)
+        sections = {key: table for key, table in interface.job.items() if key not in SIDES}
+        texts[f"interface-{place}.toml"] = to_toml(tables | sections)
     return texts
+
+
+def _cif_names(crystals: Sequence[Crystal]) -> list[str]:
+    """Return a file name for each crystal, such as Cu-measured.cif. Those of one formula are numbered."""
+    formulas = [re.sub("[^A-Za-z0-9]", "", crystal.formula) for crystal in crystals]
+    endings = [f"-{place}" if formulas.count(formula) > 1 else "" for place, formula in enumerate(formulas)]
+    return [f"{formula}-measured{ending}.cif" for formula, ending in zip(formulas, endings, strict=True)]
 
 
 def _cif_text(crystal: Crystal) -> str:

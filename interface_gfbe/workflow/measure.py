@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from interface_gfbe._files import refuse_overwrite
+from interface_gfbe._files import refuse_overwrite, staged
 from interface_gfbe._version import __version__
 from interface_gfbe._workers import check_workers
 from interface_gfbe.atoms.analysis.findings import FrameDetail, MeasuredFrame
@@ -20,6 +20,7 @@ from interface_gfbe.atoms.io.choices import FrameChoice, elements_by_type, perio
 from interface_gfbe.atoms.io.frame_checks import check_length_unit
 from interface_gfbe.atoms.io.frames import FrameSource
 from interface_gfbe.atoms.io.species import Kinds, ReadOptions
+from interface_gfbe.atoms.io.viewer_files import frame_file_names, write_frame_files
 from interface_gfbe.atoms.model.model import Model, digest
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.load import load_crystal
@@ -242,9 +243,14 @@ class _Run:
         """Take what was found in the frame of this number."""
         self._frames[number] = measured
         self.notes += [note for note in atoms.notes if note not in self.notes]
+        if self._folder.has_atom_files:
+            self._folder.written.update(frame_file_names(self._suffix(number)))
 
     def write_atoms(self, number: int, atoms: AtomFrame, measured: MeasuredFrame, detail: FrameDetail | None) -> None:
         """Write a frame's files for OVITO and ParaView, if they are wanted and it could be measured."""
+        if self._folder.path is not None and self._folder.has_atom_files and detail is not None:
+            with staged(self._folder.path) as scratch:
+                write_frame_files(scratch, self._suffix(number), _with_elements(atoms, self._phases), measured, detail)
 
     def follow(
         self,

@@ -32,6 +32,7 @@ def test_the_folder_has_jobs_that_solve_and_is_not_overwritten(gfbe, trajectory)
     assert status == 0
     assert "cut off after frame 2" in err
     assert Path("out/measurement.json").read_text() == out
+    assert {"report.html", "measurement.png", "atoms.extxyz"} <= {file.name for file in Path("out").iterdir()}
     measurement = Measurement.from_dict(json.loads(out))
     assert (measurement.frame_numbers, measurement.motion, whole.frame_numbers) == ((2,), (), (0, 1, 2))
     for job in "out/interface-0.toml", measurement.job(0):
@@ -65,6 +66,9 @@ def test_an_interrupted_trajectory_resumes_with_the_same_result(trajectory, tmp_
     assert measure(path, "Cu", output=tmp_path, workers=1).to_json() == whole.to_json()
     assert steps == [2]
     assert not (tmp_path / "frames.part").exists()
+    assert sorted(file.name for file in tmp_path.glob("atoms.*.extxyz")) == [f"atoms.{n}.extxyz" for n in range(3)]
+    with pytest.raises(InputError, match="is being measured"):
+        measure(tmp_path / "atoms.1.extxyz", output=tmp_path, force=True)
 
 
 def test_workers_and_a_cluster_give_the_same_result(trajectory):
