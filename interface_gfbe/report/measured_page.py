@@ -1,12 +1,14 @@
 """The report of a measurement: one HTML file that works offline."""
 
+from dataclasses import replace
+
 from interface_gfbe._version import __version__
 from interface_gfbe.report.figures.measurement import layouts_of
 from interface_gfbe.report.measured_scene import measured_scene
 from interface_gfbe.report.page_parts import figure_html, folded, page_html, scene_scripts, tables_html, turning_view
 from interface_gfbe.report.plots import plot
 from interface_gfbe.report.tables.measured_motion import motion_tables
-from interface_gfbe.report.tables.measured_sentences import counted, measurement_headline
+from interface_gfbe.report.tables.measured_sentences import counted, frame_words, measurement_headline, telling_frame
 from interface_gfbe.report.tables.measurement import (
     SHORT_DETAILS,
     SHORT_ROWS,
@@ -33,7 +35,7 @@ _SCENE_HINT = (
 def measurement_html(measurement: Measurement) -> str:
     """Return the page with the sentences, the view in 3D, the pictures and the tables of a measurement."""
     frame = measurement.frames[0]
-    where = f" in frame {measurement.frame_numbers[0]}" if len(measurement.frames) > 1 else ""
+    where = frame_words(measurement)
     sections = {"Summary": tables_html(*(Table(remark=text) for text in measurement_headline(measurement)))}
     scripts = ""
     if measurement.motion:
@@ -45,14 +47,20 @@ def measurement_html(measurement: Measurement) -> str:
         # The charts of the overview are worth keeping beside the scene if there are many interfaces.
         sections["3D view"] = turning_view("" if is_many else overview, _SCENE_HINT) + (overview if is_many else "")
         sections["Interfaces"] = _interfaces_section(measurement, where)
-    sections["Grains"] = _folded_if_long(grains_table(frame, MAX_ROWS, where), counted(len(frame.grains), "grain"))
+    sections["Grains"] = _folded_if_long(
+        replace(grains_table(frame, MAX_ROWS), title=where.strip().capitalize()), "grains"
+    )
     title = f"{measurement.source or 'Atoms'}: interfaces and lines"
     return page_html(title, sections, warnings=measurement.warnings, version=__version__, scripts=scripts)
 
 
-def _folded_if_long(table: Table, summary: str) -> str:
-    is_long = len(table.rows) > 2 * SHORT_ROWS
-    return folded(summary, tables_html(table)) if is_long else tables_html(table)
+def _folded_if_long(table: Table, plural: str) -> str:
+    """Return a table, or if it is long, its first rows and then a part that folds out with the rest."""
+    if len(table.rows) <= 2 * SHORT_ROWS:
+        return tables_html(table)
+    first = replace(table, rows=table.rows[:SHORT_ROWS], remark="")
+    rest = Table(header=table.header, rows=table.rows[SHORT_ROWS:], remark=table.remark)
+    return tables_html(first) + folded(f"{len(rest.rows)} more {plural}", tables_html(rest))
 
 
 def _motion_section(measurement: Measurement) -> str:
@@ -62,25 +70,35 @@ def _motion_section(measurement: Measurement) -> str:
     return picture + tables_html(*short) + ("" if full == short else folded("Longer tables", tables_html(*full)))
 
 
+def _interface_html(measurement: Measurement, place: int, index: int) -> str:
+    """Return the table of an interface of the frame at this place, under its plan if it has lines."""
+    frame = measurement.frames[place]
+    where = frame_words(measurement, place)
+    table = _folded_if_long(interface_table(frame, index, MAX_ROWS, where), "lines")
+    if not frame.interfaces[index].lines:
+        return table
+    plan = plot(measurement, "interface", number=index, frame=place)
+    return figure_html(plan, f"interface-{place}-{index}", f"Interface {index}{where}, seen from plus.") + table
+
+
 def _interfaces_section(measurement: Measurement, where: str) -> str:
     """Return the table of all interfaces, and then the plan and the lines of each that has some."""
     frame = measurement.frames[0]
     parts = []
     if len(frame.interfaces) > 1:
-        summary = counted(len(frame.interfaces), "interface")
-        parts.append(_folded_if_long(interfaces_table(frame, MAX_ROWS, where), summary))
+        parts.append(_folded_if_long(interfaces_table(frame, MAX_ROWS, where), "interfaces"))
     with_plans = detailed_interfaces(frame, MAX_PLANS)
     for index in with_plans:
-        if frame.interfaces[index].lines:
-            plan = plot(measurement, "interface", number=index)
-            parts.append(figure_html(plan, f"interface-{index}", f"Interface {index}{where}, seen from plus."))
-        summary = f"Interface {index}: {counted(len(frame.interfaces[index].lines), 'line')}"
-        parts.append(_folded_if_long(interface_table(frame, index, MAX_ROWS, where), summary))
+        parts.append(_interface_html(measurement, 0, index))
 
     with_lines = [index for index, interface in enumerate(frame.interfaces) if interface.lines]
     untold = [index for index, interface in enumerate(frame.interfaces) if not interface.lines]
     others = [index for index in with_lines + untold if index not in with_plans][:MAX_DETAILS]
     if others:
         tables = [interface_table(frame, index, MAX_ROWS, where) for index in others]
-        parts.append(folded(f"Details of {counted(len(others), 'more interface')}", tables_html(*tables)))
+        parts.append(folded(f"Details of {counted(len(others), 'interface')}", tables_html(*tables)))
+    later = telling_frame(measurement)
+    if later:
+        shown = detailed_interfaces(measurement.frames[later], SHORT_DETAILS)
+        parts += [_interface_html(measurement, later, index) for index in shown]
     return "".join(parts)

@@ -15,7 +15,7 @@ from interface_gfbe.report.figures.measured_overview import EYE
 from interface_gfbe.report.figures.measured_plan import lines_by_kind, mode_label
 from interface_gfbe.report.figures.palette import GREY, VERDICT_COLOURS, line_style
 from interface_gfbe.report.scene import coordinates_of, mesh_trace, scene_figure, xyz
-from interface_gfbe.report.tables.measured_sentences import interface_title
+from interface_gfbe.report.tables.measured_sentences import counted, interface_title
 
 # The most kinds of line that have a colour and an entry in the legend. The rest share one.
 MAX_KINDS = 12
@@ -24,7 +24,7 @@ ARROWHEAD_OF_BOX = 0.018
 ARROWHEAD_OF_LINE = 0.3
 # The opacity of a facet whose lines are known, and of one whose are not, which are most of a polycrystal's.
 OPACITY_IF_TOLD = 0.55
-OPACITY_IF_UNTOLD = 0.3
+OPACITY_IF_UNTOLD = 0.45
 
 _BREAK = np.full((1, 3), np.nan)
 
@@ -44,6 +44,15 @@ def _paths_trace(paths: Sequence[Array], colour: str, width: float, texts: Seque
     return {**trace, **coordinates_of(points), "hoverinfo": "text", "text": text_of_point}
 
 
+def _coloured_by_angle(angles: Sequence[float], outlines: Sequence[Array]) -> dict[str, Any]:
+    """Return the keys that colour each facet of a mesh by its disorientation, so that neighbours can be told apart."""
+    return {
+        "intensity": np.repeat(np.round(angles, 2), [len(outline) for outline in outlines]).tolist(),
+        "colorscale": [[0, "#1b7837"], [0.5, "#c4c4c4"], [1, "#762a83"]],
+        "colorbar": {"title": {"text": "disorientation (°)", "side": "right"}, "len": 0.5, "thickness": 12},
+    }
+
+
 def _facet_traces(frame: MeasuredFrame, layouts: Sequence[InterfaceLayout]) -> list[dict[str, Any]]:
     """Return the facets of each verdict with their rims. One click hides both."""
     traces = []
@@ -59,7 +68,9 @@ def _facet_traces(frame: MeasuredFrame, layouts: Sequence[InterfaceLayout]) -> l
             texts += ["interface {}: {}<br>grains {} and {}".format(index, title, *interface.grains)] * len(outline)
         opacity = OPACITY_IF_UNTOLD if verdict == "cannot tell" else OPACITY_IF_TOLD
         style = {"color": colour, "opacity": opacity, "text": texts, "hoverinfo": "text", "showlegend": True}
-        name = f"interfaces, {verdict}: {len(chosen)}"
+        name = f"{counted(len(chosen), 'interface')}: {verdict}"
+        if verdict == "cannot tell" and len(chosen) > 1:
+            style |= _coloured_by_angle([frame.interfaces[index].disorientation for index in chosen], outlines)
         traces.append({**mesh_trace(outlines), **style, "name": name, "legendgroup": verdict})
         rims = [np.vstack([outline, outline[:1]]) for outline in outlines]
         traces.append({**_paths_trace(rims, GREY, 1), "legendgroup": verdict})

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.ticker import MaxNLocator
 
 from interface_gfbe._arrays import Array
@@ -30,6 +31,9 @@ MAX_MARKED_FRAMES = 40
 MAX_FRAMES_OF_PATHS = 25
 # The most kinds of line that the legend of their travel names.
 MAX_LEGEND_KINDS = 8
+
+# The yellow end is left out, since it would not show on a terrace.
+_TIME_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.8, 64)))
 
 
 class TimeAxis(NamedTuple):
@@ -83,10 +87,12 @@ def motion_block(measurement: Measurement, motions: Sequence[InterfaceMotion]) -
     time = time_axis(measurement)
     entries = []
     for style_index, motion in enumerate(motions):
-        factor = "not told" if motion.coupling_factor is None else f"{motion.coupling_factor:.3f}"
+        factor = "unknown" if motion.coupling_factor is None else f"{motion.coupling_factor:.3f}"
         if motion.coupling_error is not None:
             factor += f" ± {motion.coupling_error:.3f}"
-        entries.append(line_entry(style_index, f"{motion.interfaces[0]}: coupling factor {factor}", marker=True))
+        entries.append(
+            line_entry(style_index, f"interface {motion.interfaces[0]}: coupling factor {factor}", marker=True)
+        )
     legend = legend_shape(entries, PAGE_WIDTH - PLAN_LEFT - MARGIN)
     legend_top = CHART_SIZE[1] + 0.9
     remark = "Migration is positive where minus grew. Sliding is that of plus past minus."
@@ -126,7 +132,7 @@ def _draw_paths(sheet: Sheet, top: float, plan: Plan, measurement: Measurement, 
         paths += images
         times += [time.values[place]] * len(images)
     colours = Normalize(time.values[0], time.values[-1])
-    collection = LineCollection(paths, array=times, cmap="viridis", norm=colours, linewidths=1.1, gid="paths")
+    collection = LineCollection(paths, array=times, cmap=_TIME_COLOURS, norm=colours, linewidths=1.1, gid="paths")
     plan.panel(sheet, top).add_collection(collection)
     bar = sheet.panel(PLAN_LEFT, top + plan.size[1] + 0.42, 2.0, 0.08)
     sheet.colorbar(collection, bar, orientation="horizontal", ticks=MaxNLocator(3, integer=True))

@@ -79,11 +79,13 @@ class Plan:
         frame: The frame that holds it.
         index: Its place among that frame's interfaces.
         layout: Its outline and axes.
+        where: Words that name the frame in a title, as from ``frame_words``.
     """
 
     frame: MeasuredFrame
     index: int
     layout: InterfaceLayout
+    where: str = ""
 
     @property
     def interface(self) -> MeasuredInterface:
@@ -291,7 +293,7 @@ def plan_block(plan: Plan) -> Block:
     legend_top = heading_height + plan.size[1] + 0.42
 
     def draw(sheet: Sheet, top: float) -> None:
-        title = printable_line(f"Interface {plan.index}: {interface_title(plan.frame, plan.interface)}")
+        title = printable_line(f"Interface {plan.index}{plan.where}: {interface_title(plan.frame, plan.interface)}")
         sheet.write(MARGIN, top, title, weight="bold")
         sheet.footnote(remarks, top=top + 0.18)
         _draw_lines(plan, plan.panel(sheet, top + heading_height))

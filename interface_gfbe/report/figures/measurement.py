@@ -11,7 +11,7 @@ from interface_gfbe.report.figures.measured_overview import overview_block
 from interface_gfbe.report.figures.measured_plan import FOOTNOTE, Plan, plan_block
 from interface_gfbe.report.figures.sheet import Block, footnote_block, notice, stacked
 from interface_gfbe.report.tables.measured_motion import furthest_moving
-from interface_gfbe.report.tables.measurement import detailed_interfaces
+from interface_gfbe.report.tables.measured_sentences import frame_words, telling_frame
 from interface_gfbe.results.measurement import AnalysedAtoms, Measurement, first_atoms_of
 
 # The most plans on one sheet, and the most interfaces whose motion one chart shows. A frame with more interfaces than
@@ -31,7 +31,15 @@ def layouts_of(measurement: Measurement, frame: int = 0) -> list[InterfaceLayout
     return frame_layouts(measurement.frames[frame], surfaces)
 
 
-def _plan_blocks(plans: list[Plan]) -> list[Block]:
+def _plan_blocks(measurement: Measurement, frame: int, interfaces: list[int]) -> list[Block]:
+    """Return the plans of some interfaces of a frame, and a footnote on the symbols of their lines."""
+    measured = measurement.frames[frame]
+    analysed = _atoms_of(measurement, frame)
+    plans = []
+    for index in interfaces:
+        surface = None if analysed is None else analysed.detail.surfaces[index]
+        layout = InterfaceLayout.of(measured.interfaces[index], measured, surface)
+        plans.append(Plan(measured, index, layout, frame_words(measurement, frame)))
     blocks = [plan_block(plan) for plan in plans]
     if any(plan.interface.lines for plan in plans):
         blocks.append(footnote_block(FOOTNOTE))
@@ -54,12 +62,14 @@ def _whole_blocks(measurement: Measurement, frame: int, layouts: list[InterfaceL
     """Return what there is to show: motion, an overview of many interfaces, and the plans of a few."""
     measured = measurement.frames[frame]
     blocks = _motion_blocks(measurement, layouts) if frame == 0 else []
-    shown = detailed_interfaces(measured, MAX_PLANS)
-    if blocks:
-        shown = [index for index in shown if measured.interfaces[index].lines]
     if len(measured.interfaces) > MAX_PLANS:
         blocks.append(overview_block(measured, layouts, _atoms_of(measurement, frame)))
-    return blocks + _plan_blocks([Plan(measured, index, layouts[index]) for index in shown])
+    if not blocks:
+        return _plan_blocks(measurement, frame, list(range(len(layouts))))
+    # Under other parts there is room for one plan, of the largest interface that has lines.
+    frame = frame or telling_frame(measurement)
+    with_lines = [index for index, interface in enumerate(measurement.frames[frame].interfaces) if interface.lines]
+    return blocks + _plan_blocks(measurement, frame, with_lines[:1])
 
 
 def _check_choice(measurement: Measurement, kind: str, number: int, frame: int) -> None:
@@ -92,9 +102,9 @@ def draw(measurement: Measurement, kind: str = "measurement", number: int = 0, f
         return notice("No motion to draw", "No interface could be followed from the first frame.")
     if not measured.interfaces:
         return notice("No interface to draw", f"Frame {measurement.frame_numbers[frame]} has none.")
-    layouts = layouts_of(measurement, frame)
     if kind == "interface":
-        return stacked(_plan_blocks([Plan(measured, number, layouts[number])]))
+        return stacked(_plan_blocks(measurement, frame, [number]))
+    layouts = layouts_of(measurement, frame)
     if kind == "overview":
         return stacked([overview_block(measured, layouts, _atoms_of(measurement, frame))])
     if kind == "motion":

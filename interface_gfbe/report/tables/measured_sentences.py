@@ -36,6 +36,22 @@ def first_line_numbers(frame: MeasuredFrame) -> list[int]:
     return [0, *accumulate(len(interface.lines) for interface in frame.interfaces)][:-1]
 
 
+def line_counts(measurement: Measurement) -> list[int]:
+    """Return the number of lines in each frame."""
+    return [sum(len(interface.lines) for interface in frame.interfaces) for frame in measurement.frames]
+
+
+def telling_frame(measurement: Measurement) -> int:
+    """Return the place of the frame whose lines are shown: the first, or if that has none, the one with the most."""
+    counts = line_counts(measurement)
+    return 0 if counts[0] else int(np.argmax(counts))
+
+
+def frame_words(measurement: Measurement, place: int = 0) -> str:
+    """Return " in frame 7" for a title, with the frame's number in the file, or nothing if there is but one frame."""
+    return f" in frame {measurement.frame_numbers[place]}" if len(measurement.frames) > 1 else ""
+
+
 def is_pure_step(line: MeasuredLine) -> bool:
     return line.character is None
 
@@ -105,9 +121,9 @@ def _mode_phrase(group: Sequence[tuple[int, MeasuredLine]]) -> str:
     return f"{subject} with {' and '.join(parts)}{partials}"
 
 
-def _interface_sentence(frame: MeasuredFrame, index: int) -> str:
+def _interface_sentence(frame: MeasuredFrame, index: int, where: str = "") -> str:
     interface = frame.interfaces[index]
-    subject = f"Interface {index}: {interface_title(frame, interface)}."
+    subject = f"Interface {index}{where}: {interface_title(frame, interface)}."
     if interface.verdict == "cannot tell":
         return f"{subject} Whether it has lines cannot be told. {interface.reason}".strip()
     if not interface.lines:
@@ -141,7 +157,7 @@ def _census(frame: MeasuredFrame) -> str:
     reasons = Counter(interface.reason for interface in frame.interfaces if interface.reason)
     for reason, count in reasons.most_common(1):
         if count > 1:
-            sentences.append(f"The commonest reason, on {count}, is this. {reason}")
+            sentences.append(f"Of those, {count} have this reason: {reason[0].lower()}{reason[1:]}")
     return " ".join(sentences)
 
 
@@ -198,7 +214,7 @@ def _motion_paragraphs(measurement: Measurement) -> list[str]:
     else:
         paragraphs = [_motion_sentence(measurement, motion) for motion in motions]
 
-    counts = [sum(len(interface.lines) for interface in frame.interfaces) for frame in measurement.frames]
+    counts = line_counts(measurement)
     if max(counts) > min(counts):
         fullest = measurement.frame_numbers[int(np.argmax(counts))]
         with_lines = np.count_nonzero(counts)
@@ -218,4 +234,10 @@ def measurement_headline(measurement: Measurement) -> list[str]:
         with_lines = [index for index, interface in enumerate(frame.interfaces) if interface.lines]
         paragraphs.append(_census(frame))
         paragraphs += [_interface_sentence(frame, index) for index in with_lines[:MAX_SENTENCES]]
-    return paragraphs + _motion_paragraphs(measurement)
+    paragraphs += _motion_paragraphs(measurement)
+    place = telling_frame(measurement)
+    if place:
+        later = measurement.frames[place]
+        index = next(index for index, interface in enumerate(later.interfaces) if interface.lines)
+        paragraphs.append(_interface_sentence(later, index, frame_words(measurement, place)))
+    return paragraphs

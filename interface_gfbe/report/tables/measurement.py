@@ -12,6 +12,7 @@ from interface_gfbe.lattice.rotations import unit
 from interface_gfbe.report.tables.measured_motion import motion_tables
 from interface_gfbe.report.tables.measured_sentences import (
     first_line_numbers,
+    frame_words,
     interface_title,
     is_pure_step,
     left_out,
@@ -41,7 +42,7 @@ def measurement_tables(measurement: Measurement, warnings: bool = True) -> Table
     tables = [Table(remark=paragraph) for paragraph in measurement_headline(measurement)]
     tables += motion_tables(measurement, SHORT_ROWS, SHORT_DETAILS)
     detailed = detailed_interfaces(frame, SHORT_DETAILS)
-    where = f" in frame {measurement.frame_numbers[0]}" if len(measurement.frames) > 1 else ""
+    where = frame_words(measurement)
     if len(detailed) < len(frame.interfaces):
         tables.append(interfaces_table(frame, SHORT_ROWS, where))
     tables += [interface_table(frame, index, SHORT_ROWS, where) for index in detailed]
