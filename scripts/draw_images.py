@@ -44,6 +44,8 @@ def pictures() -> Iterator[tuple[str, Figure]]:
 
     yield "modes", plot(cases.solved("twin"), "modes")
     yield "solutions", plot(cases.solved("broad-face"), "solutions")
+    yield "faces", plot(solve("Ti-beta", "Ti-alpha", relationship="Burgers", terrace="1-12", free="both"), "faces")
+    yield "plates", plot(solve("Fe-fcc", "Fe-bcc", relationship="NW", terrace="111", free="both"), "plates")
     yield "sweep", sweep(cases.solved("au-pd-1-1").job, vary="twist", values=np.linspace(0, 8, 17)).plot()
     for name in ("twin", "au-pd", "ratio", "broad-face", "side-face"):
         yield f"paper-{name}", figures.draw(name)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from interface_gfbe.results.result import Result
     from interface_gfbe.results.sweep_table import Sweep
 
-_KINDS_HELP = "network, split, section, overview, relief, stress, dichromatic, modes, solutions, faces or film."
+_KINDS_HELP = "network, split, section, overview, relief, stress, dichromatic, modes, solutions, faces, plates or film."
 
 
 def _read_saved(path: Path) -> "Result | Sweep":

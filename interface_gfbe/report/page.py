@@ -39,6 +39,7 @@ _CAPTIONS = {
     "stress": "The elastic stress of the lines.",
     "film": "The strain of the film against its thickness.",
     "solutions": "The interface normals that solve the equation, on a stereographic projection.",
+    "plates": "The habit planes of the twinned plates, on a stereographic projection of the parent.",
     "faces": "The cross-section of a precipitate. It shows the angles between the faces, and no aspect ratio.",
     "dichromatic": "The dichromatic pattern, with the coincidence (CSL) and DSC lattices.",
     "modes": "The admissible modes, as Burgers vector against step.",
@@ -93,6 +94,8 @@ def _sections(result: Result, *, has_scene: bool) -> dict[str, str]:
             sections["Stress"] = hint(
                 "A stress map needs the elastic constants of both crystals: give minus.elastic and plus.elastic."
             )
+    if "plates" in kinds:
+        sections["Twinned plates"] = _figure(result, "plates")
     if "faces" in kinds:
         sections["Precipitate"] = _figure(result, "faces")
     if "solutions" in kinds:

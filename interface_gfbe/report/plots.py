@@ -28,8 +28,8 @@ MAX_DPI = 1200
 
 # The kinds that a user can name. Each is a module of report.figures, with a function ``draw``.
 KINDS = (
-    "network", "split", "section", "overview", "relief", "stress", "dichromatic", "modes", "solutions", "faces", "film",
-    "sweep",
+    "network", "split", "section", "overview", "relief", "stress", "dichromatic", "modes", "solutions", "faces",
+    "plates", "film", "sweep",
 )  # fmt: skip
 _KINDS_WITHOUT_NETWORK = ("dichromatic", "modes")
 # The pictures of a measurement. The first has all that there is to show.
@@ -76,6 +76,8 @@ def kinds_of(subject: Result | Sweep) -> tuple[str, ...]:
         kinds.append("solutions")
     if subject.lath is not None:
         kinds.append("faces")
+    if subject.plates_lead:
+        kinds.append("plates")
     return (*kinds, *_KINDS_WITHOUT_NETWORK)
 
 
@@ -98,7 +100,7 @@ def plot(
         subject: What ``solve``, ``measure``, ``sweep``, ``relax``, ``gamma_surface``, ``slip_field`` or
             ``tem_view`` returned.
         kind: "network" (the default), "split", "section", "overview", "relief", "stress", "dichromatic", "modes",
-            "solutions", "faces" or "film". Without a solution, a picture that needs a network gives the reason.
+            "solutions", "faces", "plates" or "film". A picture that lacks its subject gives the reason instead.
             A measurement has "interface", "overview" and "motion", and by default gets those that suit it.
         path: Ends in .png, .svg or .pdf. The same subject always gives the same bytes.
         number: Draws ``subject.networks[number]``, or with the kind "interface", a measurement's interface.
@@ -172,6 +174,6 @@ def _draw_view(view: View, kind: str) -> "Figure":
     last_number = max(len(result.networks) - 1, 0)
     if not isinstance(view.number, Integral) or not 0 <= view.number <= last_number:
         raise InputError(f"There is no network {view.number!r}. Give 0 to {last_number}.")
-    if not result.networks and kind not in _KINDS_WITHOUT_NETWORK:
+    if not result.networks and kind not in (*_KINDS_WITHOUT_NETWORK, "plates"):
         return notice("No network to draw", result.reason or "Only the modes were listed: call solve.")
     return _draw_function(kind)(view)

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from pymatgen.core import Lattice, Structure
 
-from interface_gfbe import Job, Result, list_modes, solve
+from interface_gfbe import Job, Result, list_modes, plot, solve
 from interface_gfbe.lattice.rotations import acute_angle, rotation_angle, unit
+from interface_gfbe.results.plates import twin_job_files
 
 
 def structure(group, lattice, species, positions):
@@ -127,7 +128,7 @@ def test_the_job_of_each_twin_boundary_has_the_plate_s_twin():
         assert plate.twin.shear in [pytest.approx(mode.twin.shear) for mode in boundary.gliding if mode.twin]
 
 
-def test_plates_lead_only_where_one_crystal_of_one_composition_cannot_fit():
+def test_plates_lead_only_where_one_crystal_of_one_composition_cannot_fit(tmp_path):
     few = {"free": "both", "max_burgers": 2.8, "max_step": 0, "terrace": "001"}
     result = solve("Fe-fcc", "Fe-bcc", relationship="Bain", **few)
     text = " ".join(repr(result).split())
@@ -138,6 +139,11 @@ def test_plates_lead_only_where_one_crystal_of_one_composition_cannot_fit():
     assert entry["dilatation"] == pytest.approx(np.prod(saved["transformation"]["principal_stretches"]) - 1)
     assert Job.from_dict(entry["twin_job"]).minus.name == "Fe-bcc"
     assert repr(Result.from_dict(saved)) == repr(result)
+    poles = plot(result, "plates").axes[0].lines[-1].get_xydata()
+    heights = (1 - (poles**2).sum(axis=1)) / (1 + (poles**2).sum(axis=1))
+    assert np.unique(heights.round(9)) == pytest.approx(family(result.twinned_plates[0].normal))
+    (tmp_path / "twin.toml").write_text(twin_job_files(result.twinned_plates, tmp_path)["twin-1.toml"])
+    assert solve(tmp_path / "twin.toml").twin.shear == pytest.approx(entry["twin"]["shear"])
 
     precipitate = unsolved("Cu", "Fe-bcc", relationship="KS")
     fitting = unsolved("Ti-beta", "Ti-alpha", relationship="Burgers")
