@@ -40,7 +40,9 @@ def screen(
     report: Annotated[Path | None, option("FILE.html", "For a map: also draw its boundaries on a page.")] = None,
     phase: Annotated[list[str] | None, option("NAME=STRUCTURE", "The structure of one of the phases.")] = None,
     angles: Annotated[str | None, option("UNIT", "degrees or radians.")] = None,
-    x_axis: Annotated[str | None, option("AXIS", "a or a*, for hexagonal or oblique axes.")] = None,
+    x_axis: Annotated[
+        list[str] | None, option("AXIS", "a or a*, for hexagonal or oblique axes. PHASE=AXIS sets a map's phase.")
+    ] = None,
     map_axes: Annotated[str | None, option("X,Y", "A map's x and y in its angles' axes, as in x,-y.")] = None,
     orientation_error: Annotated[
         float | None, option("DEG", "The error of one orientation. Default: 0, or a map's own.")
@@ -70,9 +72,13 @@ def screen(
     if report is not None:
         _check_report(report, table, output, force)
     phases = parse_assignments(phase, "--phase needs a name and a value, as in --phase 1=Ti-alpha")
+    for_all_phases = [given for given in x_axis or [] if "=" not in given]
+    for_one_phase = [given for given in x_axis or [] if "=" in given]
+    phase_x_axes = parse_assignments(for_one_phase, "--x-axis needs a phase and its axis, as in --x-axis 2=a")
     flags = {
         "measured.angles": angles,
-        "measured.x_axis": x_axis,
+        "measured.x_axis": for_all_phases[-1] if for_all_phases else None,
+        "measured.phase_x_axis": phase_x_axes or None,
         "measured.convention": convention,
         "measured.map_axes": map_axes,
         "measured.orientation_error": orientation_error,

@@ -13,7 +13,9 @@ from interface_gfbe.job import stages
 from interface_gfbe.job.job import SIDES, Job, blame, settings_of
 from interface_gfbe.job.schema.measured import MAP_KEYS, MeasuredKeys, OrientationKeys
 from interface_gfbe.job.schema.settings import Settings
-from interface_gfbe.measured.limits import SurveyLimits
+from interface_gfbe.measured.limits import SurveyLimits, is_one_phase
+from interface_gfbe.measured.names.naming import BoundaryName, boundary_names, plane_family
+from interface_gfbe.measured.names.variant_pairs import transformations_to
 from interface_gfbe.measured.orientations import (
     ANGLE_POSITIONS,
     FULL_TURN,
@@ -94,6 +96,7 @@ def survey_of(minus: Crystal, plus: Crystal, settings: Settings, *, traced: bool
         mode_bounds=(settings.modes.max_burgers, settings.modes.max_step),
         step_equation=settings.natural.step_equation,
         traced=traced,
+        variants_of=keys.variants_of,
     )
 
 
@@ -111,9 +114,54 @@ def read_measurement(job: Job) -> MeasuredJob:
             orientations.append(_orientation_matrix(getattr(keys, side), keys))
     with blame(job, "measured"):
         survey = survey_of(job.minus, job.plus, settings, traced=keys.trace is not None)
-    plane_vector = _plane_vector(job, keys, survey, orientation_minus=orientations[0])
+    if keys.variants_of is not None:
+        _refuse_other_product(job, keys.variants_of)
+    warnings = _unit_warnings(keys)
+    if _gives_no_plane(keys):
+        name = _name_with_plane(job, survey, orientations, keys.variants_of)
+        assert name.plane is not None
+        plane_vector = name.plane @ job.minus.reciprocal @ survey.axes[0] @ orientations[0]
+        plane = plane_family(tuple(name.plane), job.minus)
+        warnings += (f"No normal or trace is given, so the boundary is taken to lie on {plane}, as for: {name.name}.",)
+    else:
+        plane_vector = _plane_vector(job, keys, survey, orientation_minus=orientations[0])
     boundary = survey.boundaries(np.array([orientations]), plane_vector[None])
-    return MeasuredJob(survey, boundary, _unit_warnings(keys))
+    return MeasuredJob(survey, boundary, warnings)
+
+
+def measured_names(job: Job) -> list[BoundaryName]:
+    """Return the names that a job's measured boundary is near to, best first. An assumed plane is no evidence."""
+    survey, boundary, _ = read_measurement(job)
+    keys = settings_of(job).measured or MeasuredKeys()
+    if _gives_no_plane(keys):
+        return boundary_names(job.minus, job.plus, boundary.misorientations[0], variants_of=keys.variants_of)
+    return survey.names(boundary)[0]
+
+
+def _gives_no_plane(keys: MeasuredKeys) -> bool:
+    return keys.normal is None and keys.plane_minus is None and keys.trace is None
+
+
+def _refuse_other_product(job: Job, relationship: str) -> None:
+    """Refuse ``measured.variants_of`` unless both crystals are one phase that the relationship produces."""
+    if not is_one_phase(job.minus, job.plus) or relationship not in transformations_to(job.minus):
+        with blame(job, "measured", "variants_of"):
+            raise InputError(f"Both crystals must be one phase that {relationship} produces. Leave this key out.")
+
+
+def _name_with_plane(job: Job, survey: Survey, orientations: list[Array], variants_of: str | None) -> BoundaryName:
+    """Return the best name of a misorientation alone. Unless that gives a plane, refuse the job and list the names."""
+    minus, plus = survey.axes @ np.array(orientations)
+    names = boundary_names(job.minus, job.plus, minus @ plus.T, variants_of=variants_of)
+    if names and names[0].plane is not None:
+        return names[0]
+    described = [f"{name.name} ({name.deviation:.1f} degrees off) {name.condition}".strip() for name in names]
+    known = f"is near to: {'; '.join(described)}. That gives no plane" if names else "has no name that gives a plane"
+    with blame(job, "measured", "normal"):
+        raise InputError(
+            f"is missing, and the misorientation {known}. Give the normal in the sample's axes, from minus into "
+            "plus; or give a trace."
+        )
 
 
 def stated_job(job: Job, trial: StateTrial, boundary: MeasuredBoundaries) -> Job:

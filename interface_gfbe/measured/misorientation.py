@@ -77,7 +77,7 @@ class Misorientations:
         return np.degrees(2 * np.arctan2(half_sines, half_cosines))
 
     def axes(self, rotations: Array) -> Array:
-        """Return the unit axes (n, 3) of those least rotations, in the Cartesian axes of minus, or z for no rotation."""
+        """Return the unit axes (n, 3) of those rotations, in the Cartesian axes of minus, or z for no rotation."""
         vectors = _with_least_angle(quaternions.from_matrices(rotations), self._symmetry_products)[:, 1:]
         return unit(np.where(vectors.any(axis=1, keepdims=True), vectors, [0.0, 0.0, 1.0]))
 

@@ -156,7 +156,11 @@ def measuring_axes(crystal: Crystal, x_axis: XAxis | None) -> Array:
             f'{difference}. Set measured.x_axis (--x-axis for a table) to "a" or "a*", as in the software that wrote '
             "the orientations."
         )
-    cell = indexing_cell(crystal)
+    return axes_of_cell(indexing_cell(crystal), x_axis)
+
+
+def axes_of_cell(cell: Array, x_axis: XAxis) -> Array:
+    """Return what ``measuring_axes`` does, for the rows a, b and c (3, 3) of any cell."""
     reciprocal = np.linalg.inv(cell).T
     if x_axis == "a":
         return frame_of(reciprocal[2], cell[0]).T

@@ -9,6 +9,9 @@ from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.indices import format_vector
 from interface_gfbe.measured.chance import chance_of_score, chance_warnings
+from interface_gfbe.measured.named_planes import with_named_planes
+from interface_gfbe.measured.names.laws import axis_labels
+from interface_gfbe.measured.names.naming import BoundaryName, accepted_name, plane_family
 from interface_gfbe.measured.survey import Survey
 from interface_gfbe.measured.traces import dip_warnings, other_terraces, terrace_labels
 from interface_gfbe.measured.trials import MeasuredBoundaries, StateTrial, Verdict
@@ -23,12 +26,17 @@ ERROR = "error"
 
 # The equation has eight components, so the cheapest network needs no more arrays than this.
 MAX_ARRAYS = 8
+# The most names that are listed beside the one that a boundary takes.
+MAX_OTHER_NAMES = 3
+# Degrees. A smaller disorientation has no axis to speak of.
+MIN_ANGLE_FOR_AXIS = 0.01
 
 # Values are rounded to these decimals, so that rounding noise is written as 0. Adding 0.0 then turns -0.0 into 0.0.
 _STRAIN_DECIMALS = 12
 _INDEX_DECIMALS = 13
 _ANGLE_DECIMALS = 8
 _GEOMETRY_DECIMALS = 7
+_AXIS_DECIMALS = 2
 # A chance is counted on at most a thousand boundaries.
 _CHANCE_DECIMALS = 3
 
@@ -42,6 +50,7 @@ def _for_each_array(names: Sequence[str]) -> list[str]:
 _STATE_COLUMNS = ["terrace", "sigma_minus", "sigma_plus", "strain", "area", "score", "misorientation", "inclination"]
 _ARRAY_COLUMNS = _for_each_array(["burgers", "step", "spacing", "character", "line_x", "line_y", "line_z"])
 _NETWORK_COLUMNS = ["status", "message", *_STATE_COLUMNS, "cost", "Q", "arrays", *_ARRAY_COLUMNS]
+_NAME_COLUMNS = ["name", "name_deviation", "name_plane", "other_names", "axis", "axis_deviation"]
 _TRACE_COLUMNS = ["dip", "plane_x", "plane_y", "plane_z", "other_terraces"]
 _ERROR_COLUMNS = ["arrays_set_apart", "spacing_set_apart", *_for_each_array(["spacing_min", "spacing_max"])]
 
@@ -53,7 +62,7 @@ def result_columns(*, traced: bool, has_errors: bool) -> list[str]:
         columns += _TRACE_COLUMNS
     if has_errors:
         columns += _ERROR_COLUMNS
-    return columns
+    return columns + _NAME_COLUMNS
 
 
 def result_rows(survey: Survey, boundaries: MeasuredBoundaries, errors: Array | None) -> list[list[Cell]]:
@@ -65,9 +74,11 @@ def result_rows(survey: Survey, boundaries: MeasuredBoundaries, errors: Array | 
         errors: (n, 2) the error of one orientation and of the plane in degrees, or None if the angles count as exact.
 
     Returns:
-        One list of cells for each boundary. Empty cells at its end are left off.
+        One list of cells for each boundary.
     """
-    verdicts = survey.verdicts(boundaries)
+    candidates = survey.names(boundaries)
+    names = [accepted_name(of_boundary) for of_boundary in candidates]
+    verdicts = with_named_planes(survey, boundaries, survey.verdicts(boundaries), names)
     best = {position: verdict.accepted[0] for position, verdict in enumerate(verdicts) if verdict.accepted}
     significances = {}
     if errors is not None:
@@ -93,7 +104,27 @@ def result_rows(survey: Survey, boundaries: MeasuredBoundaries, errors: Array | 
         if errors is not None:
             row += _error_cells(significances[position])
         rows.append(row)
+
+    minus = survey.crystals[0]
+    axes, axis_deviations = axis_labels(minus, survey.misorientations.axes(boundaries.misorientations))
+    width = len(result_columns(traced=survey.traced, has_errors=errors is not None)) - len(_NAME_COLUMNS)
+    for position, row in enumerate(rows):
+        row += [""] * (width - len(row))
+        row += _name_cells(names[position], candidates[position], minus)
+        if disorientations[position] >= MIN_ANGLE_FOR_AXIS:
+            row += [axes[position], round(float(axis_deviations[position]), _AXIS_DECIMALS)]
+        else:
+            row += ["", ""]
     return rows
+
+
+def _name_cells(name: BoundaryName | None, candidates: Sequence[BoundaryName], minus: Crystal) -> list[Cell]:
+    """Return a boundary's name, its deviation, its plane if the boundary lies on that, and the other candidates."""
+    others = " or ".join([other.name for other in candidates if other is not name][:MAX_OTHER_NAMES])
+    if name is None:
+        return ["", "", "", others]
+    plane = plane_family(tuple(name.plane), minus) if name.plane is not None and name.is_on_plane else ""
+    return [name.name, name.deviation, plane, others]
 
 
 def describe_rejection(trial: StateTrial) -> str:

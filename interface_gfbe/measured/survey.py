@@ -6,6 +6,8 @@ farther apart than the state's own cell is wide.
 """
 
 from collections.abc import Iterator, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -17,7 +19,7 @@ from interface_gfbe.energy.ranking import Ranker
 from interface_gfbe.errors import InputError
 from interface_gfbe.lattice.near_coincidence import NearCells, NearCoincidence
 from interface_gfbe.lattice.plane_matching import STRAIN_TOLERANCE
-from interface_gfbe.lattice.rotations import rotation_matrix, rotation_vector, unit
+from interface_gfbe.lattice.rotations import unit
 from interface_gfbe.lattice.short_vectors import TooManyPointsError
 from interface_gfbe.measured.limits import (
     DEFAULT_MAX_SCORE,
@@ -30,7 +32,9 @@ from interface_gfbe.measured.limits import (
     is_one_phase,
 )
 from interface_gfbe.measured.misorientation import Misorientations
+from interface_gfbe.measured.names.naming import BoundaryName, namer_for
 from interface_gfbe.measured.orientations import XAxis, measuring_axes
+from interface_gfbe.measured.trial_geometry import trial_geometry
 from interface_gfbe.measured.trials import MeasuredBoundaries, StateTrial, Verdict
 from interface_gfbe.reference.nearby import CACHED_STATES, StateImage, StateLibrary
 from interface_gfbe.solver.equation import NaturalState, StepEquation
@@ -42,6 +46,8 @@ from interface_gfbe.solver.validity import crowded_cell
 ANGLE_LIMIT_TOLERANCE = 1e-6
 # A component of a unit trace that is no larger than this counts as zero.
 TRACE_COMPONENT_TOLERANCE = 1e-9
+# Degrees. Where a name gives the plane, a terrace may be inclined by this much to the plane through the trace.
+KNOWN_PLANE_INCLINATION = 8.0
 # The most states whose networks are tried for one boundary.
 MAX_TRIED = 200
 
@@ -72,53 +78,6 @@ class _LimitCheck(NamedTuple):
     exceeded: Array
 
 
-class _TrialGeometry(NamedTuple):
-    """How n boundaries lie against the states that are tried for them. Vectors are in each state's frame.
-
-    Attributes:
-        rotations: (n, 3) rotation vectors of plus against minus, in radians.
-        F_minus, F_plus: (n, 3, 3) take the reference state to the natural one.
-        to_sample: (n, 3, 3) take vectors from the frame to the sample's axes.
-        normals: (n, 3) unit normals of the interface.
-        traces: The unit trace of each, or None for each if the normals were measured.
-    """
-
-    rotations: Array
-    F_minus: Array
-    F_plus: Array
-    to_sample: Array
-    normals: Array
-    traces: Sequence[Array | None]
-
-
-def _trial_geometry(boundaries: MeasuredBoundaries, images: Sequence[StateImage]) -> _TrialGeometry:
-    """Express each boundary in the frame of its state. Each crystal takes half of the remaining rotation."""
-    # (n, 2, 3, 3): from the sample's axes to the frame, as minus and as plus carry it.
-    to_frames = np.array([image.orientations for image in images]) @ boundaries.orientations
-    rotations = rotation_vector(to_frames[:, 0] @ to_frames[:, 1].transpose(0, 2, 1))
-    half_rotations = rotation_matrix(rotations / 2)
-    stretches = np.array([image.known.reference.deformations for image in images])
-    to_sample = to_frames[:, 0].transpose(0, 2, 1) @ half_rotations
-
-    traces: Sequence[Array | None]
-    if boundaries.traces is None:
-        normals = np.einsum("ni,nij->nj", boundaries.normals, to_sample)
-        traces = [None] * len(images)
-    else:
-        # Of the planes through a trace t, the nearest to the terrace has the normal e3 - (e3 . t) t.
-        directions = np.einsum("ni,nij->nj", boundaries.traces, to_sample)
-        normals = unit([0, 0, 1] - directions[:, 2:] * directions)
-        traces = list(directions)
-    return _TrialGeometry(
-        rotations=rotations,
-        F_minus=half_rotations.transpose(0, 2, 1) @ stretches[:, 0],
-        F_plus=half_rotations @ stretches[:, 1],
-        to_sample=to_sample,
-        normals=normals,
-        traces=traces,
-    )
-
-
 def _objection_to(network: Network | None) -> str:
     """Return why a state with this cheapest network does not serve, or empty text if it does."""
     if network is None:
@@ -144,6 +103,7 @@ class Survey:
         mode_bounds: The job's ``modes.max_burgers`` and ``modes.max_step`` in angstrom, or None for their defaults.
         step_equation: The form of the equation for the steps.
         traced: Whether the boundaries have traces in place of normals.
+        variants_of: The relationship by which the grains came from a parent, if that is known.
 
     Attributes:
         axes: (2, 3, 3) the ``measuring_axes`` of minus and of plus.
@@ -162,6 +122,7 @@ class Survey:
         mode_bounds: tuple[float | None, float | None],
         step_equation: StepEquation,
         traced: bool = False,
+        variants_of: str | None = None,
     ) -> None:
         self.crystals = (minus, plus)
         self.limits = limits
@@ -169,17 +130,36 @@ class Survey:
         self.strain_partition = strain_partition
         self.axes = np.array([measuring_axes(minus, x_axes[0]), measuring_axes(plus, x_axes[1])])
         self.max_strain = default_max_strain(minus, plus) if limits.max_strain is None else limits.max_strain
+        self._variants_of = variants_of
         self._ranker = ranker
         self._step_equation = step_equation
         self._dense_normals = (dense_normals(minus), dense_normals(plus))
+        self._cell_search = self._new_cell_search()
+        self._states = StateLibrary(minus, plus, strain_partition)
+        self._modes_of = lru_cache(CACHED_STATES)(lambda reference: ListedModes(reference, mode_bounds, ranker.cost))
+
+    def _new_cell_search(self) -> NearCoincidence:
+        minus, plus = self.crystals
         try:
-            self._cell_search = NearCoincidence(
-                minus.primitive, plus.primitive, limits.max_edge, strain_partition, traced=traced
+            return NearCoincidence(
+                minus.primitive, plus.primitive, self.limits.max_edge, self.strain_partition, traced=self.traced
             )
         except TooManyPointsError:
             raise InputError("Cells of this size are too many to search. Lower measured.max_edge.") from None
-        self._states = StateLibrary(minus, plus, strain_partition)
-        self._modes_of = lru_cache(CACHED_STATES)(lambda reference: ListedModes(reference, mode_bounds, ranker.cost))
+
+    @cached_property
+    def on_known_planes(self) -> "Survey":
+        """The same search for boundaries with normals, which takes only terraces that are parallel to them."""
+        other = copy(self)
+        other.traced = False
+        other.limits = replace(self.limits, max_inclination=min(self.limits.max_inclination, KNOWN_PLANE_INCLINATION))
+        other._cell_search = other._new_cell_search()
+        return other
+
+    def names(self, boundaries: MeasuredBoundaries) -> list[list[BoundaryName]]:
+        """Return the names that each boundary is near to, best first."""
+        namer = namer_for(*self.crystals, self._variants_of)
+        return namer.candidates(boundaries.misorientations, boundaries.normals_minus, boundaries.traces_minus)
 
     @cached_property
     def misorientations(self) -> Misorientations:
@@ -394,7 +374,7 @@ class Survey:
             For each cell its trial, or the error that solving its network raised.
         """
         images = [self._states.image(cell) for cell in cells.cells]
-        geometry = _trial_geometry(boundaries[cells.orientation_index], images)
+        geometry = trial_geometry(boundaries[cells.orientation_index], images)
         natural_states = [
             NaturalState(F_minus, F_plus, normal, self._step_equation)
             for F_minus, F_plus, normal in zip(geometry.F_minus, geometry.F_plus, geometry.normals, strict=True)

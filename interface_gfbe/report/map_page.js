@@ -219,8 +219,14 @@
     add("length", `${threeDigits(row.length)} ${data.unit}`);
     if ("disorientation" in row) {
       const sigma = row.sigma_3d ? `, Σ${row.sigma_3d}` : "";
-      add("disorientation", `${row.disorientation.toFixed(1)}°${sigma}`);
+      const axis = row.axis ? ` about ${row.axis} (${row.axis_deviation.toFixed(1)}° off)` : "";
+      add("disorientation", `${row.disorientation.toFixed(1)}°${axis}${sigma}`);
     }
+    if (row.name) {
+      const plane = row.name_plane ? `; the trace lies in its ${row.name_plane}` : "";
+      add("name", `${row.name} (${row.name_deviation.toFixed(1)}° off)${plane}`);
+    }
+    if (row.other_names) add(row.name ? "also near" : "near, but not shown to be", row.other_names);
     if (row.status !== "solved") return table;
 
     add("terrace", row.terrace);
@@ -352,6 +358,14 @@
     }
   }
 
+  // Shows the picture of the grains that has this name, and the key if that has IPF colours.
+  function showColouring(name) {
+    for (const image of map.querySelectorAll("image")) {
+      image.classList.toggle("hidden", image.dataset.colouring !== name);
+    }
+    byId("keys").hidden = !name.startsWith("IPF");
+  }
+
   // ---- Panning and zooming ----
 
   // Returns the number of screen pixels in one unit of the drawing.
@@ -422,6 +436,7 @@
   byId("previous").addEventListener("click", () => stepThroughRows(-1));
   byId("next").addEventListener("click", () => stepThroughRows(1));
   byId("number").addEventListener("change", (event) => chooseRow(Number(event.target.value)));
+  byId("colouring")?.addEventListener("change", (event) => showColouring(event.target.value));
   byId("whole").addEventListener("click", () => setView(wholeView));
   addEventListener("hashchange", () => showRow(linkedRow()));
   addEventListener("resize", () => setView(map.getAttribute("viewBox")));

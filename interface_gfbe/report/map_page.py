@@ -11,17 +11,22 @@ from typing import Any
 
 import numpy as np
 
+from interface_gfbe._arrays import Array
 from interface_gfbe._version import __version__
+from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.text import to_toml
 from interface_gfbe.measured.chance import DOUBTFUL_CHANCE
 from interface_gfbe.measured.maps.extraction import GrainPicture
 from interface_gfbe.measured.maps.grains import CLOSED, EMPTY
 from interface_gfbe.report.figures.palette import COLOURS, DASHES
+from interface_gfbe.report.map_colours import colour_key, grain_colours
 from interface_gfbe.report.map_totals import (
     StretchRow,
     TerraceGroup,
+    group_by_name,
     group_by_terrace,
+    group_general_by_axis,
     is_doubtful,
     read_rows,
     total_length,
@@ -37,7 +42,11 @@ MAX_PIXELS = 2000
 DRAWING_SIZE = 1000
 # The blank border around it, in the same units.
 DRAWING_MARGIN = 10
+# The most axes of general boundaries that get a line of their table.
+SHOWN_AXES = 10
 
+# The ways to colour the grains, with the axis of the sample for each IPF colouring. The first is shown at the start.
+_COLOURINGS = {"IPF Z": 2, "IPF X": 0, "IPF Y": 1, "grey": None}
 _CONTENT_SECURITY_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 # For the longest families of terraces, in order.
 _TERRACE_COLOURS = ("#d81b1b", "#0057d9", "#00963c", "#f08c00", "#a01fd0", "#00a9c0", "#e6399b")
@@ -63,7 +72,7 @@ def map_html(screening: Screening) -> str:
         )
     rows = read_rows(screening)
     groups = group_by_terrace(rows, screened_map.crystals)
-    drawing, scale = _drawing(screened_map.picture, rows, groups)
+    drawing, scale = _drawing(screened_map, rows, groups)
     title = _escaped(f"{screened_map.name}: boundaries and their networks")
     output_name = _escaped(screening.output.name)
     lines = [
@@ -73,10 +82,11 @@ def map_html(screening: Screening) -> str:
         f"{screening.solved:,} are solved. ",
         '<a href="#reading">How the map was read</a></p>',
         '<div class="sides"><div>',
-        *_map_figure(drawing),
+        *_map_figure(drawing, screened_map),
         "<h2>Totals by length</h2>",
         f'<div class="tables">{_totals_table(groups, screened_map.unit)}</div>',
         '<p class="hint">Click a terrace to see it alone. The last two columns are shares of its own length.</p>',
+        *_name_and_axis_tables(rows, screened_map.unit),
         f"</div>{_side_panel(screening.rows, output_name)}</div>",
         '<h2 id="reading">How the map was read</h2>',
         "<ul>",
@@ -119,14 +129,59 @@ def _head(title: str) -> list[str]:
     ]
 
 
-def _map_figure(drawing: str) -> list[str]:
+def _map_figure(drawing: str, screened_map: ScreenedMap) -> list[str]:
     """Return the lines of the figure around the drawing. Its tools stay hidden until the script runs."""
+    choice = ""
+    keys = ""
+    if screened_map.picture is not None:
+        options = "".join(f"<option>{name}</option>" for name in _COLOURINGS)
+        choice = f'<label>Grains <select id="colouring">{options}</select></label>'
+        keys = f'<div id="keys">{"".join(_key(name, crystal) for name, crystal in screened_map.crystals.items())}</div>'
     return [
-        f'<figure>{drawing}<div id="tools" hidden><span id="bar"></span><button id="whole">Whole map</button></div>',
+        f'<figure>{drawing}<div id="tools" hidden><span id="bar"></span>{choice}',
+        f'<button id="whole">Whole map</button></div>{keys}',
         "<figcaption>Click a boundary for its network. Drag to move, and scroll to zoom. x runs to the right, and "
         f"y down. A boundary is dashed if {DOUBTFUL_CHANCE:.0%} or more of random ones match as well.</figcaption>",
         "</figure>",
     ]
+
+
+def _key(phase: str, crystal: Crystal) -> str:
+    """Return the key to a phase's IPF colours, as SVG."""
+    key = colour_key(crystal)
+    height, width = key.pixels.shape[:2]
+    red, green, blue = map(_escaped, key.labels)
+    return (
+        f'<div><svg viewBox="-30 -18 {width + 60} {height + 36}" width="{width + 60}" role="img" aria-label="IPF key">'
+        f'<image width="{width}" height="{height}" href="{_png_url(key.pixels)}"/>'
+        f'<text y="{height + 14}">{red}</text><text x="{width}" y="{height + 14}">{green}</text>'
+        f'<text x="{key.blue_x * width:.0f}" y="-5">{blue}</text></svg>{_escaped(phase)}</div>'
+    )
+
+
+def _name_and_axis_tables(rows: list[StretchRow], unit: str) -> list[str]:
+    """Return the totals of the named boundaries, and those of the commonest axes of the general ones."""
+    whole_length = total_length(rows)
+    sections = (
+        ("names", "Names", "name", group_by_name(rows)),
+        ("axes", "The commonest axes of general boundaries", "axis", group_general_by_axis(rows)[:SHOWN_AXES]),
+    )
+    lines = []
+    for table_id, title, first_heading, groups in sections:
+        if not groups:
+            continue
+        headings = [first_heading, "boundaries", "disorientation/deg", f"length/{unit}", "share/%"]
+        heading_cells = "".join(f"<th>{_escaped(heading)}</th>" for heading in headings)
+        lines.append(f'<h2>{title}</h2><div class="tables"><table id="{table_id}" class="sums">')
+        lines.append(f"<thead><tr>{heading_cells}</tr></thead><tbody>")
+        for group in groups:
+            angles = [float(row["disorientation"]) for row in group.rows]
+            angle_range = " to ".join(dict.fromkeys(f"{angle:.1f}" for angle in (min(angles), max(angles))))
+            share = f"{100 * group.length / whole_length:.1f}"
+            cells = [_escaped(group.name), group.boundary_count, angle_range, f"{group.length:.5g}", share]
+            lines.append(f"<tr>{_table_cells(cells)}</tr>")
+        lines.append("</tbody></table></div>")
+    return lines
 
 
 def _side_panel(row_count: int, output_name: str) -> str:
@@ -149,22 +204,33 @@ def _group_colour(rank: int, group: TerraceGroup) -> str:
     return _OTHER_TERRACES_COLOUR
 
 
-def _grains_png(picture: GrainPicture) -> str:
-    """Return the grains as a data URL of a PNG: each in a pale grey of its own, and white where there is none."""
-    from matplotlib.image import imsave
-
+def _grains_png(picture: GrainPicture, crystals: list[Crystal], sample_axis: int | None) -> str:
+    """Return the grains as a PNG: in their IPF colours along an axis, or else each in a pale grey of its own."""
     stride = math.ceil(max(picture.labels.shape) / MAX_PIXELS)
     labels = picture.labels[::stride, ::stride]
-    greys = _DARKEST_GREY + _GREY_RANGE * (labels * _GOLDEN_RATIO_STEP % 1)
-    greys = np.where(labels == EMPTY, _WHITE, greys).astype(np.uint8)
-    pixels = np.where((labels == CLOSED)[..., None], _LEFT_OUT_PHASE_RGB, greys[..., None])
+    if sample_axis is None:
+        greys = _DARKEST_GREY + _GREY_RANGE * (np.arange(len(picture.phases)) * _GOLDEN_RATIO_STEP % 1)
+        colours = greys.astype(np.uint8)[:, None].repeat(3, axis=1)
+    else:
+        colours = grain_colours(picture, crystals, sample_axis)
+    pixels = colours[np.maximum(labels, 0)]
+    pixels[labels == EMPTY] = _WHITE
+    pixels[labels == CLOSED] = _LEFT_OUT_PHASE_RGB
+    return _png_url(pixels)
+
+
+def _png_url(pixels: Array) -> str:
+    """Return an image of bytes (rows, columns, 3 or 4) as a data URL."""
+    from matplotlib.image import imsave
+
     stream = io.BytesIO()
-    imsave(stream, pixels.astype(np.uint8), format="png")
+    imsave(stream, pixels, format="png")
     return "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode()
 
 
-def _drawing(picture: GrainPicture | None, rows: list[StretchRow], groups: list[TerraceGroup]) -> tuple[str, float]:
+def _drawing(screened_map: ScreenedMap, rows: list[StretchRow], groups: list[TerraceGroup]) -> tuple[str, float]:
     """Return the map as SVG, with y downward as the vendors show it, and the map's length for each unit of the SVG."""
+    picture = screened_map.picture
     ends = np.array([[row["x1"], row["y1"], row["x2"], row["y2"]] for row in rows], dtype=float).reshape(-1, 2)
     if picture is None:
         low = ends.min(axis=0)
@@ -180,7 +246,10 @@ def _drawing(picture: GrainPicture | None, rows: list[StretchRow], groups: list[
     lines = [f'<svg id="map" viewBox="{view_box}" role="img" aria-label="The boundaries, coloured by terrace">']
     if picture is not None:
         size = f'width="{width:.2f}" height="{height:.2f}" preserveAspectRatio="none"'
-        lines.append(f'<image {size} href="{_grains_png(picture)}"/>')
+        for position, (name, sample_axis) in enumerate(_COLOURINGS.items()):
+            url = _grains_png(picture, list(screened_map.crystals.values()), sample_axis)
+            hidden = ' class="hidden"' if position else ""
+            lines.append(f'<image {size} data-colouring="{name}"{hidden} href="{url}"/>')
     # The commonest terrace is drawn last, and so on top.
     for rank, group in reversed(list(enumerate(groups))):
         group_class = "solved" if group.solved else ""

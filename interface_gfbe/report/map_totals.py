@@ -10,16 +10,18 @@ import numpy as np
 
 from interface_gfbe._spreadsheet import inert
 from interface_gfbe.crystal.crystal import Crystal
-from interface_gfbe.crystal.faces import equivalent_faces
-from interface_gfbe.crystal.indices import format_plane, parse_plane
+from interface_gfbe.crystal.indices import parse_plane
 from interface_gfbe.errors import InputError
 from interface_gfbe.measured.cell_text import phase_label
 from interface_gfbe.measured.chance import DOUBTFUL_CHANCE
-from interface_gfbe.measured.rows import SOLVED
+from interface_gfbe.measured.names.laws import family_label
+from interface_gfbe.measured.rows import GENERAL, SOLVED
 from interface_gfbe.results.screening import Screening
 
 # How the headings of the columns of text begin, apart from the phases. All other columns hold numbers.
 _TEXT_COLUMNS = ("status", "message", "terrace", "burgers_", "other_terraces")
+# The other columns of text, by their whole headings.
+_NAME_COLUMNS = ("name", "name_plane", "other_names", "axis")
 # A file is taken for the screen's output only if every row has these.
 _REQUIRED_COLUMNS = {"x1", "length", "status"}
 # How many labels of planes keep their family in memory.
@@ -90,7 +92,7 @@ def _parse_row(cells: Mapping[str, str], phase_names: Mapping[str, str]) -> Stre
         column = heading.partition(" ")[0]
         if column.startswith("phase_"):
             row[column] = phase_names[phase_label(cell)]
-        elif column.startswith(_TEXT_COLUMNS):
+        elif column.startswith(_TEXT_COLUMNS) or column in _NAME_COLUMNS:
             row[column] = cell
         else:
             row[column] = float(cell.replace(",", "."))
@@ -107,14 +109,14 @@ def group_by_terrace(rows: list[StretchRow], crystals: Mapping[str, Crystal]) ->
     rows_by_group: dict[tuple[str, bool], list[StretchRow]] = defaultdict(list)
     for row in rows:
         solved = row["status"] == SOLVED
-        name = _group_name(row, crystals) if solved else str(row["status"])
+        name = _group_name(row, crystals) if solved else _with_name(row, str(row["status"]))
         rows_by_group[name, solved].append(row)
     groups = [TerraceGroup(name, solved, members) for (name, solved), members in rows_by_group.items()]
     return sorted(groups, key=lambda group: (not group.solved, -group.length, group.name))
 
 
 def _group_name(row: StretchRow, crystals: Mapping[str, Crystal]) -> str:
-    """Return a name such as "{111} || {111}, Σ3" for a solved row. Its phases lead it if the map has several."""
+    """Return a label such as "{111} || {111}, Σ3 ({111} twin)" for a solved row. Its phases lead it if the map has several."""
     minus = str(row["phase_minus"])
     plus = str(row["phase_plus"])
     plane_minus, plane_plus = str(row["terrace"]).split(" || ")
@@ -123,23 +125,46 @@ def _group_name(row: StretchRow, crystals: Mapping[str, Crystal]) -> str:
         # Within one phase it does not matter which grain is minus.
         families.sort()
     name = " || ".join(families)
-    if "sigma_3d" in row:
+    # A pair of variants is near a coincidence only by accident.
+    if "sigma_3d" in row and " variants " not in str(row.get("name", "")):
         name += f", \N{GREEK CAPITAL LETTER SIGMA}{row['sigma_3d']:.0f}"
+    name = _with_name(row, name)
     if len(crystals) == 1:
         return name
     phases = minus if minus == plus else f"{minus} / {plus}"
     return f"{phases}: {name}"
 
 
+def _with_name(row: StretchRow, label: str) -> str:
+    return f"{label} ({row['name']})" if "name" in row else label
+
+
+def group_by_name(rows: list[StretchRow]) -> list[TerraceGroup]:
+    """Return the stretches of each name, by falling length."""
+    return _groups_by_length([(str(row["name"]), row) for row in rows if "name" in row])
+
+
+def group_general_by_axis(rows: list[StretchRow]) -> list[TerraceGroup]:
+    """Return the general stretches without a name by their phases and their axis, by falling length."""
+    has_phases = len({row[side] for row in rows for side in ("phase_minus", "phase_plus")}) > 1
+    labelled = []
+    for row in rows:
+        if row["status"] == GENERAL and "axis" in row and "name" not in row:
+            phases = " / ".join(dict.fromkeys((str(row["phase_minus"]), str(row["phase_plus"]))))
+            labelled.append((f"{phases}: {row['axis']}" if has_phases else str(row["axis"]), row))
+    return _groups_by_length(labelled)
+
+
+def _groups_by_length(labelled: list[tuple[str, StretchRow]]) -> list[TerraceGroup]:
+    rows_by_label = defaultdict(list)
+    for label, row in labelled:
+        rows_by_label[label].append(row)
+    groups = [TerraceGroup(label, solved=False, rows=members) for label, members in rows_by_label.items()]
+    return sorted(groups, key=lambda group: (-group.length, group.name))
+
+
 @lru_cache(_CACHED_FAMILIES)
 def _plane_family(label: str, crystal: Crystal) -> str:
-    """Return a plane's family, as in {10-12}: the member with the fewest negative indices, then the highest first."""
-
-    def preference(indices: list[int]) -> tuple[int, list[int]]:
-        not_negative = [index for index in indices if index >= 0]
-        return len(not_negative), indices
-
-    faces = np.rint(equivalent_faces(parse_plane(label, crystal), crystal)).astype(int)
-    representative = max(np.vstack([faces, -faces]).tolist(), key=preference)
-    without_brackets = format_plane(representative, crystal)[1:-1]
-    return "{" + without_brackets + "}"
+    """Return the family of a plane that the output writes as (1-102), as in {10-12}."""
+    indices = np.rint(parse_plane(label, crystal)).astype(int)
+    return family_label(crystal, tuple(indices.tolist()), is_plane=True)

@@ -1,12 +1,16 @@
 """The reference states near a measured boundary, and their saved form."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from interface_gfbe._arrays import Array
 from interface_gfbe._saved import Saved, fields_from_dict, fields_to_dict, reading
 from interface_gfbe._shown import Shown
 from interface_gfbe.job.job import Job, saved_job
+from interface_gfbe.job.measurement import measured_names
+from interface_gfbe.measured.names.naming import BoundaryName
+from interface_gfbe.results.names import name_entries
 
 # The fields that not every saved ranking has.
 _OPTIONAL_CANDIDATE_FIELDS = ("arrays", "normal")
@@ -76,6 +80,11 @@ class Ranking(Shown, Saved):
     sigma_3d: int | None = None
     chance: float | None = None
 
+    @cached_property
+    def names(self) -> tuple[BoundaryName, ...]:
+        """The twins, relationships and pairs of variants that the misorientation is near to, best first."""
+        return tuple(measured_names(self.job))
+
     def as_dict(self) -> dict[str, Any]:
         """Return the ranking as plain JSON. The crystals are saved once, and not again with each candidate's job."""
         references = [
@@ -86,6 +95,7 @@ class Ranking(Shown, Saved):
             **saved_job(self.job),
             "references": references,
             **fields_to_dict(self, skip=["job", "references"]),
+            **name_entries(self.names),
         }
 
     @classmethod

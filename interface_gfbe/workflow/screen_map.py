@@ -13,16 +13,20 @@ from interface_gfbe.job.job import Job, JobLike, StructureLike, folder_of
 from interface_gfbe.job.schema.measured import MAP_KEYS, MeasuredKeys
 from interface_gfbe.measured.cell_text import phase_label
 from interface_gfbe.measured.maps.boundaries import MAP_LAYOUT, MapBoundaries, find_boundaries
+from interface_gfbe.measured.maps.crystal_axes import IndexedPhase
 from interface_gfbe.measured.maps.extraction import MapOptions
 from interface_gfbe.measured.maps.files import read_map
+from interface_gfbe.measured.maps.parentage import find_parentage
 from interface_gfbe.measured.maps.phases import (
     PhaseStructure,
     match_structures,
     phase_names,
+    phases_called,
     present_phases,
     with_map_lattice,
 )
 from interface_gfbe.measured.maps.scan import MapFile
+from interface_gfbe.measured.orientations import XAxis
 from interface_gfbe.results.screening import ScreenedMap
 from interface_gfbe.workflow.screen_plan import (
     ScreenInput,
@@ -68,14 +72,25 @@ def map_input(
             raise InputError("Keys of minus and plus need a structure. Name it after the map.")
     measured = measured_keys_for_rows(job)
     if sets_two_x_axes(measured):
-        raise InputError("In a map, either side may be any crystal. Give one x_axis for all.")
+        raise InputError("In a map, either side may be any crystal. Give one x_axis, or phase_x_axis for a phase.")
 
     names = phase_names(file.phases)
     structures, phase_notes = _with_map_lattices(structures, file, names, measured)
     crystals = {number: structure.crystal for number, structure in structures.items()}
-    boundaries = find_boundaries(file, crystals, [names[number] for number in crystals], _map_options(measured))
+    x_axes = _x_axes_of_phases(measured, file, names)
+    indexed = {
+        number: IndexedPhase(names[number], structure.crystal, structure.setting, x_axes.get(number))
+        for number, structure in structures.items()
+    }
+    boundaries = find_boundaries(file, indexed, _map_options(measured))
 
     job = _job_for_rows(job, boundaries)
+    parentage_notes = []
+    if measured.variants_of is None:
+        parentage = find_parentage(list(crystals.values()), boundaries.phase_names, boundaries.misorientations)
+        if parentage is not None:
+            job = job.with_keys(measured={"variants_of": parentage.relationship})
+            parentage_notes.append(parentage.note)
     plan, plan_notes = make_plan(
         job,
         MAP_LAYOUT,
@@ -100,7 +115,7 @@ def map_input(
         row_count=len(boundaries.numbers),
         digest=hashlib.sha256(boundaries.numbers.tobytes() + repr(boundaries.phase_names).encode()).hexdigest(),
         blocks=boundaries.blocks,
-        warnings=[*phase_notes, *boundaries.notes, *plan_notes],
+        warnings=[*phase_notes, *boundaries.notes, *parentage_notes, *plan_notes],
         map=screened_map,
     )
 
@@ -148,6 +163,18 @@ def _with_map_lattices(
         adjusted[number], note = with_map_lattice(structure, file.phases[number], names[number])
         notes.append(note)
     return adjusted, notes
+
+
+def _x_axes_of_phases(measured: MeasuredKeys, file: MapFile, names: Mapping[int, str]) -> dict[int, XAxis]:
+    """Return the x axes that the user gives to single phases, by the file's numbers for them."""
+    x_axes: dict[int, XAxis] = {}
+    for name, x_axis in (measured.phase_x_axis or {}).items():
+        numbers = phases_called(name, file.phases, names)
+        if not numbers:
+            listed = "; ".join(f"{number}: {own_name}" for number, own_name in names.items())
+            raise InputError(f"The map has no phase {name!r} to give an x axis. Its phases are {listed}.")
+        x_axes |= dict.fromkeys(numbers, x_axis)
+    return x_axes
 
 
 def _map_options(measured: MeasuredKeys) -> MapOptions:

@@ -14,6 +14,7 @@ from interface_gfbe.job.measurement import refuse_stated_keys, survey_of
 from interface_gfbe.job.schema.measured import MeasuredKeys
 from interface_gfbe.job.validation import validate_keys
 from interface_gfbe.measured.columns import Layout
+from interface_gfbe.measured.names.variant_pairs import transformations_to
 from interface_gfbe.measured.screener import ScreenedBlock, Screener
 from interface_gfbe.measured.survey import Survey
 from interface_gfbe.measured.table import RowBlock
@@ -108,6 +109,10 @@ def make_plan(
     """
     crystals = phases or {"minus": job.minus, "plus": job.plus}
     keys = shared_keys(job)
+    relationship = keys["measured"].get("variants_of")
+    if relationship is not None and not any(relationship in transformations_to(each) for each in crystals.values()):
+        with blame(job, "measured", "variants_of"):
+            raise InputError(f"None of the crystals can be the product of {relationship}. Leave this key out.")
     keys["measured"] |= {"angles": angle_unit}
     # The keys must name two structures to be checked, though the crystals themselves travel beside them.
     keys |= {side: {"structure": side} for side in SIDES}

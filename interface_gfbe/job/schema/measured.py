@@ -5,6 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from interface_gfbe.crystal.relationships import canonical_name
+from interface_gfbe.crystal.transformations import TRANSFORMATIONS
 from interface_gfbe.job.schema.base import Count, Indices, NotNegative, Number, Positive, Section, Whole, choice
 from interface_gfbe.measured.orientations import MAP_AXES, MAX_ERROR, X_AXES, Convention, Form, MapAxes, XAxis
 
@@ -13,7 +15,7 @@ Triple = tuple[Number, Number, Number]
 AngularError = Annotated[NotNegative, Field(le=MAX_ERROR)]
 
 # The keys that say how to read a map.
-MAP_KEYS = ("map_axes", "grain_angle", "min_points", "min_length", "lattice")
+MAP_KEYS = ("map_axes", "grain_angle", "min_points", "min_length", "lattice", "phase_x_axis")
 
 # Other spellings that the key `angles` accepts.
 ANGLE_UNIT_SPELLINGS = {"deg": "degrees", "degree": "degrees", "rad": "radians", "radian": "radians"}
@@ -49,6 +51,16 @@ def _normalise_map_axes(value: Any) -> Any:
     if axes not in MAP_AXES:
         raise ValueError(f"Give where the map's x and y point in the axes of the angles: {' or '.join(MAP_AXES)}.")
     return axes
+
+
+def _normalise_transformation(value: Any) -> Any:
+    """Return the canonical name of a relationship that turns a parent into variants."""
+    if not isinstance(value, str):
+        return value
+    name = canonical_name(value)
+    if name not in TRANSFORMATIONS:
+        raise ValueError(f"Pairs of variants are known for {', '.join(TRANSFORMATIONS)}. Give one of those.")
+    return name
 
 
 class OrientationKeys(Section):
@@ -123,6 +135,9 @@ class MeasuredKeys(Section):
     """Needed if a crystal's axes are not at right angles. `"a"`: x along a, z along `c*`. `"a*"`: x along `a*`, z along
     c, as in MTEX by default. A pair sets (minus, plus) apart. Default: none; for a map, [its
     vendor's](maps.md#conventions)."""
+    variants_of: Annotated[str | None, BeforeValidator(_normalise_transformation)] = None
+    """The relationship by which the grains came from a parent, such as `"Kurdjumov-Sachs"` or `"Burgers"`. Pairs of
+    its variants are then [named](names.md#pairs-of-variants). Default: none; for a map, the one that it shows."""
     max_score: Annotated[Positive, Field(le=1)] | None = None
     """The highest [score](measured-boundary.md#how-states-are-ranked) that the best reference state may have, a number
     up to 1. Default: 0.5; 1 on dense planes; 0.4 for a trace."""
@@ -142,6 +157,8 @@ class MeasuredKeys(Section):
     map_axes: Annotated[MapAxes | None, BeforeValidator(_normalise_map_axes)] = None
     """For a [map](maps.md#conventions): where its x and y point in the axes of its angles, as in `"x,-y"`. Default: its
     vendor's, unless its twins speak against that."""
+    phase_x_axis: dict[str, Annotated[XAxis, BeforeValidator(choice(*X_AXES))]] | None = None
+    """For a map: the `x_axis` of single phases, by their names or numbers, as in `{ 2 = "a*" }`."""
     grain_angle: Annotated[Number, Field(ge=0.1, le=20)] | None = None
     """For a map: neighbouring points that differ by up to this many degrees are of one grain. Default: 5."""
     min_points: Count | None = None

@@ -1,32 +1,28 @@
 """From what a map's file holds to its boundaries, as the rows of a table with one row for each straight stretch."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.errors import InputError
 from interface_gfbe.lattice import quaternions
 from interface_gfbe.lattice.rotations import unit
 from interface_gfbe.measured.cell_text import phase_label
 from interface_gfbe.measured.columns import Layout
-from interface_gfbe.measured.maps.conventions import MapConvention, choose_convention, twin_evidence
+from interface_gfbe.measured.maps.conventions import MapConvention
+from interface_gfbe.measured.maps.crystal_axes import IndexedPhase
 from interface_gfbe.measured.maps.extraction import ExtractedStretches, GrainPicture, MapOptions
-from interface_gfbe.measured.maps.from_points import stretches_from_points
-from interface_gfbe.measured.maps.from_segments import stretches_from_segments
-from interface_gfbe.measured.maps.scan import BoundaryFile, MapFile, Scan
+from interface_gfbe.measured.maps.reading import MapReading, settle_conventions
+from interface_gfbe.measured.maps.scan import MapFile
 from interface_gfbe.measured.maps.stretches import swap_sides
-from interface_gfbe.measured.misorientation import laue_rotations
-from interface_gfbe.measured.orientations import MAX_ERROR, X_AXES, XAxis
+from interface_gfbe.measured.orientations import MAX_ERROR, measuring_axes
 from interface_gfbe.measured.table import InputRow, RowBlock
 
 # Degrees. The error of an orientation that is assumed for a map that shows no scatter.
 ASSUMED_ORIENTATION_ERROR = 0.5
 
-# The number of rotations in the Laue class 6/mmm.
-_HEXAGONAL_LAUE_ORDER = 12
 # Positions are written to this many decimals after the first digit of the median length of a stretch.
 _POSITION_DIGITS = 4
 # The decimals of the other columns.
@@ -68,6 +64,8 @@ class MapBoundaries:
         convention: The convention under which the map was read.
         notes: What the user should know.
         picture: The grains, if the file has points.
+        misorientations: For the positions (minus, plus) of two phases, the rotations (n, 3, 3) from the Cartesian axes
+            of plus to those of minus, one for each pair of grains.
     """
 
     numbers: Array
@@ -75,6 +73,7 @@ class MapBoundaries:
     convention: MapConvention
     notes: list[str]
     picture: GrainPicture | None
+    misorientations: dict[tuple[int, int], Array]
 
     @property
     def boundary_count(self) -> int:
@@ -103,54 +102,57 @@ class MapBoundaries:
         return ids + phases + measurements
 
 
-def find_boundaries(
-    file: MapFile, crystals: Mapping[int, Crystal], names: Sequence[str], options: MapOptions
-) -> MapBoundaries:
+def find_boundaries(file: MapFile, phases: Mapping[int, IndexedPhase], options: MapOptions) -> MapBoundaries:
     """Find a map's stretches, settle its conventions, and estimate the errors. A map without any is refused.
 
     Args:
         file: The map.
-        crystals: The crystal of each phase to use, by the file's number for the phase. Of two phases that meet, the
-            earlier one here is minus.
-        names: The names of those phases, in the same order.
+        phases: The phases to use, by the file's numbers for them. Of two that meet, the earlier one here is minus.
         options: The user's keys.
     """
-    oblique = [crystal for crystal in crystals.values() if not np.allclose(crystal.parameters[3:], 90)]
-    by_x_axis = _extract_for_each_x_axis(file, crystals, oblique, options)
-    evidence = []
-    for x_axis, extracted in by_x_axis.items():
-        evidence += twin_evidence(file, list(crystals.values()), x_axis, extracted)
-    chosen, convention_note = choose_convention(file, evidence, options.x_axis, options.map_axes, oblique=bool(oblique))
-
-    extracted = by_x_axis[chosen.convention.x_axis]
+    reading = settle_conventions(file, phases, options)
+    extracted = reading.extracted
+    convention = reading.evidence.convention
     if not len(extracted.stretches):
         remedy = "If it has some, lower measured.grain_angle, min_points or min_length with --set."
         raise InputError(" ".join(["The map shows no boundary.", *file.notes, *extracted.notes, remedy]))
-    errors, error_notes = _errors(extracted, chosen.distortion, options)
+    errors, error_notes = _errors(extracted, reading.evidence.distortion, options)
+
+    from_cartesian = _from_cartesian(list(phases.values()), reading)
+    cartesian = quaternions.product(extracted.orientations, from_cartesian[extracted.phases])
+    # The output's angles have one x axis for all phases, and each structure's own setting.
+    output_axes = np.array([measuring_axes(phase.crystal, convention.x_axis) for phase in phases.values()])
+    output_orientations = quaternions.product(cartesian, quaternions.from_matrices(output_axes)[extracted.phases])
+    picture = extracted.picture
+    if picture is not None:
+        of_grains = quaternions.product(picture.orientations, from_cartesian[picture.phases])
+        picture = replace(picture, orientations=convention.surface_orientations(of_grains, file.surface))
     return MapBoundaries(
-        numbers=_table_numbers(extracted, chosen.convention, file.surface, errors),
-        phase_names=list(names),
-        convention=chosen.convention,
-        notes=[*file.notes, *extracted.notes, convention_note, *error_notes],
-        picture=extracted.picture,
+        numbers=_table_numbers(replace(extracted, orientations=output_orientations), convention, file.surface, errors),
+        phase_names=[phase.name for phase in phases.values()],
+        convention=convention,
+        notes=[*file.notes, *extracted.notes, *reading.notes, *error_notes],
+        picture=picture,
+        misorientations=_misorientations_by_phases(extracted, cartesian),
     )
 
 
-def _extract_for_each_x_axis(
-    file: MapFile, crystals: Mapping[int, Crystal], oblique: Sequence[Crystal], options: MapOptions
-) -> dict[XAxis, ExtractedStretches]:
-    """Return the map's stretches under each choice of the crystals' x axis. They are found twice only if need be."""
-    if isinstance(file, BoundaryFile):
-        return dict.fromkeys(X_AXES, stretches_from_segments(file, options))
-    assert isinstance(file, Scan)
-    expected_axis = options.x_axis or file.vendor.x_axis
-    by_x_axis = dict.fromkeys(X_AXES, stretches_from_points(file, crystals, expected_axis, options))
-    # In a hexagonal crystal both choices of x give the same symmetry and grains, but in a trigonal one they do not.
-    if options.x_axis is None and any(len(laue_rotations(crystal)) < _HEXAGONAL_LAUE_ORDER for crystal in oblique):
-        for x_axis in X_AXES:
-            if x_axis != expected_axis:
-                by_x_axis[x_axis] = stretches_from_points(file, crystals, x_axis, options)
-    return by_x_axis
+def _from_cartesian(phases: Sequence[IndexedPhase], reading: MapReading) -> Array:
+    """Return the quaternions (phases, 4) from each crystal's own Cartesian axes to those of its angles in the file."""
+    axes = [phase.axes(x_axis).T for phase, x_axis in zip(phases, reading.x_axes, strict=True)]
+    return quaternions.from_matrices(np.array(axes))
+
+
+def _misorientations_by_phases(extracted: ExtractedStretches, cartesian: Array) -> dict[tuple[int, int], Array]:
+    """Return ``MapBoundaries.misorientations``, given the orientations (n, 2, 4) of the crystals' Cartesian axes."""
+    _, first_stretches = np.unique(np.sort(extracted.stretches.grains, axis=1), axis=0, return_index=True)
+    phases = extracted.phases[first_stretches]
+    must_swap = phases[:, 0] > phases[:, 1]
+    phases = swap_sides(phases, must_swap)
+    sides = swap_sides(cartesian[first_stretches], must_swap)
+    rotations = quaternions.matrices(quaternions.product(quaternions.inverse(sides[:, 0]), sides[:, 1]))
+    pairs = np.unique(phases, axis=0).tolist()
+    return {(minus, plus): rotations[(phases == [minus, plus]).all(axis=1)] for minus, plus in pairs}
 
 
 def _errors(extracted: ExtractedStretches, distortion: float, options: MapOptions) -> tuple[Array, list[str]]:

@@ -21,6 +21,7 @@ from interface_gfbe.measured.maps.scan import (
     check_point_count,
     oxford_phase_ids,
     raster_positions,
+    scan_rotation_notes,
     unnamed_phase,
 )
 
@@ -130,6 +131,7 @@ def read_channel(path: Path) -> Scan:
         phases=phases,
         angles=_field_values(records, codes, _EULER_FIELDS),
         radians=True,
+        notes=scan_rotation_notes(project.number("general", "scanningrotationangle")),
         surface=project.surface(),
         positions=positions,
         phase_ids=oxford_phase_ids(records["phase"]),

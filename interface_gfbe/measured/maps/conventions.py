@@ -4,7 +4,7 @@ Most twin boundaries lie on their twin plane. Under a wrong convention, their tr
 one-sided binomial test of how many traces lie on their planes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import exp, fsum, lgamma, log, radians, sin
@@ -16,10 +16,11 @@ from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.lattice import quaternions
 from interface_gfbe.lattice.rotations import unit
 from interface_gfbe.measured.limits import dense_normals
+from interface_gfbe.measured.maps.crystal_axes import IndexedPhase
 from interface_gfbe.measured.maps.extraction import ExtractedStretches
 from interface_gfbe.measured.maps.scan import MapFile
 from interface_gfbe.measured.misorientation import laue_rotations
-from interface_gfbe.measured.orientations import MAP_AXES, MapAxes, XAxis, measuring_axes
+from interface_gfbe.measured.orientations import MAP_AXES, MapAxes, XAxis
 
 # Degrees. A boundary is a twin if its misorientation is this near to the half turn about a dense plane's normal.
 TWIN_ANGLE_TOLERANCE = 3.5
@@ -136,33 +137,43 @@ class TwinEvidence:
 
     def _binomial_tail(self, tolerance: float) -> float:
         """Return the chance of at least as many hits at this tolerance, for planes of random orientation."""
-        n = len(self.deviations)
-        # The fraction of a sphere that lies within an angle of its equator.
-        p = sin(radians(tolerance))
-        terms = []
-        for k in range(self.hits(tolerance), n + 1):
-            log_n_choose_k = lgamma(n + 1) - lgamma(k + 1) - lgamma(n - k + 1)
-            terms.append(exp(log_n_choose_k + k * log(p) + (n - k) * log(1 - p)))
-        return fsum(terms)
+        # The sine is the fraction of a sphere that lies within an angle of its equator.
+        return binomial_tail(self.hits(tolerance), len(self.deviations), sin(radians(tolerance)))
+
+
+def binomial_tail(hits: int, n: int, p: float) -> float:
+    """Return the chance of at least so many hits in n tries, each of which hits with the chance p."""
+    if not 0 < p < 1:
+        return 1.0
+    terms = []
+    for k in range(hits, n + 1):
+        log_n_choose_k = lgamma(n + 1) - lgamma(k + 1) - lgamma(n - k + 1)
+        terms.append(exp(log_n_choose_k + k * log(p) + (n - k) * log(1 - p)))
+    return fsum(terms)
 
 
 def twin_evidence(
-    file: MapFile, crystals: Sequence[Crystal], x_axis: XAxis, extracted: ExtractedStretches
+    file: MapFile,
+    indexed: Sequence[IndexedPhase],
+    axes: Mapping[int, Array],
+    x_axis: XAxis,
+    extracted: ExtractedStretches,
 ) -> list[TwinEvidence]:
     """Return the evidence for every convention that has this x axis.
 
     Args:
         file: The map.
-        crystals: The crystals in use, in the order that ``extracted.phases`` refers to.
-        x_axis: The lattice direction of the crystals' Cartesian x.
+        indexed: The phases in use, in the order that ``extracted.phases`` refers to.
+        axes: By their positions, the phases whose twins count, each with its ``IndexedPhase.axes``.
+        x_axis: The x axis that the conventions are given.
         extracted: The map's stretches under that choice.
     """
-    tested = _stretches_to_test(extracted)
+    tested = _stretches_to_test(extracted, list(axes))
     orientations = extracted.orientations[tested]
     phases = extracted.phases[tested, 0]
     normals = np.zeros((len(tested), 3))
     for phase in np.unique(phases).tolist():
-        normals[phases == phase] = _twin_normals(crystals[phase], x_axis, orientations[phases == phase])
+        normals[phases == phase] = _twin_normals(indexed[phase].crystal, axes[phase], orientations[phases == phase])
     independent = _first_of_parallel_planes(normals)
     normals = normals[independent]
     twins = extracted.stretches[tested[independent]]
@@ -183,21 +194,22 @@ def twin_evidence(
     return evidence
 
 
-def _stretches_to_test(extracted: ExtractedStretches) -> Array:
-    """Return the indices of the stretches within one phase that have the best-known directions, best first."""
+def _stretches_to_test(extracted: ExtractedStretches, phases: list[int]) -> Array:
+    """Return the indices of the stretches within one of these phases that have the best-known directions, best first."""
     stretches = extracted.stretches
     order = np.argsort(stretches.errors - _LENGTH_TIEBREAK * stretches.lengths, kind="stable")
     is_one_phase = extracted.phases[order, 0] == extracted.phases[order, 1]
     is_precise = stretches.errors[order] <= MAX_TRACE_ERROR
-    return order[is_one_phase & is_precise][:MAX_TESTED_STRETCHES]
+    is_wanted = np.isin(extracted.phases[order, 0], phases)
+    return order[is_one_phase & is_precise & is_wanted][:MAX_TESTED_STRETCHES]
 
 
-def _twin_normals(crystal: Crystal, x_axis: XAxis, orientations: Array) -> Array:
+def _twin_normals(crystal: Crystal, axes: Array, orientations: Array) -> Array:
     """Return the unit normals (n, 3) of the twin planes, in the axes of the angles, or zeros where there is no twin.
 
     Args:
         crystal: The crystal on both sides.
-        x_axis: The lattice direction of its Cartesian x in the measurement.
+        axes: (3, 3) whose columns are the x, y and z of the measurement, in its Cartesian axes.
         orientations: (n, 2, 4) the quaternions of the two sides.
     """
     symmetry = quaternions.from_matrices(laue_rotations(crystal))
@@ -212,7 +224,7 @@ def _twin_normals(crystal: Crystal, x_axis: XAxis, orientations: Array) -> Array
     twin_laws = twin_laws[makes_twin].reshape(-1, 4)
     normal_of_law = normals[makes_twin].repeat(len(symmetry), axis=0)
 
-    to_measuring_axes = quaternions.from_matrices(measuring_axes(crystal, x_axis).T)
+    to_measuring_axes = quaternions.from_matrices(axes.T)
     orientations = quaternions.product(orientations, to_measuring_axes)
     first_side = orientations[:, 0]
     second_side = orientations[:, 1]

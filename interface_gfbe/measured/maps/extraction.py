@@ -42,10 +42,15 @@ class GrainPicture:
     Attributes:
         labels: (rows, columns) the grain at each pixel, or ``EMPTY`` or ``CLOSED``.
         corners: (2, 2) the x and y of the outer corners of the first pixel and of the last.
+        orientations: (grains, 4) quaternions. As extracted, they are those of the file's angles. In ``MapBoundaries``
+            they take each crystal's own Cartesian axes to those of the scanned surface.
+        phases: (grains,) each grain's phase, as a position among the crystals in use.
     """
 
     labels: Array
     corners: Array
+    orientations: Array
+    phases: Array
 
 
 @dataclass(frozen=True, eq=False)

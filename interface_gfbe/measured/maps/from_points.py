@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.errors import InputError
 from interface_gfbe.lattice import quaternions
 from interface_gfbe.measured.maps.extraction import (
@@ -22,8 +21,6 @@ from interface_gfbe.measured.maps.grains import EMPTY, IndexedPoints, MapGrains,
 from interface_gfbe.measured.maps.grid import MARGIN, NO_PLACE, Grid, fit_grid
 from interface_gfbe.measured.maps.scan import UNINDEXED, Scan, counted
 from interface_gfbe.measured.maps.stretches import Stretches, find_stretches
-from interface_gfbe.measured.misorientation import laue_rotations
-from interface_gfbe.measured.orientations import XAxis, measuring_axes
 
 # Degrees. The default for the largest angle between neighbours of one grain.
 DEFAULT_GRAIN_ANGLE = 5.0
@@ -57,20 +54,18 @@ class _SortedPoints(NamedTuple):
     notes: list[str]
 
 
-def stretches_from_points(
-    scan: Scan, crystals: Mapping[int, Crystal], x_axis: XAxis, options: MapOptions
-) -> ExtractedStretches:
+def stretches_from_points(scan: Scan, symmetries: Mapping[int, Array], options: MapOptions) -> ExtractedStretches:
     """Find the grains of a scan, and the straight stretches of their boundaries.
 
     Args:
         scan: The map.
-        crystals: The crystal of each phase to use, by the file's number for the phase.
-        x_axis: The lattice direction of the crystals' Cartesian x, which sets their symmetry operations.
+        symmetries: For each phase to use, by the file's number for it, the quaternions (k, 4) of its Laue class in the
+            axes that its angles refer to.
         options: The user's keys.
     """
     grain_angle = options.grain_angle or DEFAULT_GRAIN_ANGLE
     min_points = options.min_points or DEFAULT_MIN_POINTS
-    points = _sort_points(scan, crystals, x_axis, options.angles)
+    points = _sort_points(scan, symmetries, options.angles)
     grid = points.grid
     grains = find_grains(
         grid, points.used, closed_places=points.closed_places, grain_angle=grain_angle, min_points=min_points
@@ -96,11 +91,11 @@ def stretches_from_points(
         phases=grains.phases[stretches.grains],
         orientation_errors=grains.errors[stretches.grains] if has_scatter else None,
         notes=notes,
-        picture=_picture(grid, grains.labels),
+        picture=_picture(grid, grains),
     )
 
 
-def _sort_points(scan: Scan, crystals: Mapping[int, Crystal], x_axis: XAxis, angle_unit: str | None) -> _SortedPoints:
+def _sort_points(scan: Scan, symmetries: Mapping[int, Array], angle_unit: str | None) -> _SortedPoints:
     """Put the points on their grid, and pick out those that can form grains."""
     has_position = np.abs(scan.positions).max(axis=1) < MAX_COORDINATE
     if not has_position.any():
@@ -113,7 +108,7 @@ def _sort_points(scan: Scan, crystals: Mapping[int, Crystal], x_axis: XAxis, ang
     angles = check_angles(scan, angle_unit, may_be_indexed=has_phase)
     is_indexed = angles.is_valid & has_phase & has_place
     phases = np.full(len(places), -1, dtype=np.int16)
-    for position, phase_id in enumerate(crystals):
+    for position, phase_id in enumerate(symmetries):
         phases[scan.phase_ids == phase_id] = position
     is_used = is_indexed & (phases >= 0)
     is_closed = is_indexed & (phases < 0)
@@ -124,7 +119,7 @@ def _sort_points(scan: Scan, crystals: Mapping[int, Crystal], x_axis: XAxis, ang
         places=places[is_used],
         orientations=quaternions.from_euler(angles.radians[is_used]),
         phases=phases[is_used],
-        symmetries=[_symmetry_in_measuring_axes(crystal, x_axis) for crystal in crystals.values()],
+        symmetries=list(symmetries.values()),
     )
     is_off_grid = has_position & ~has_place
     return _SortedPoints(
@@ -135,12 +130,6 @@ def _sort_points(scan: Scan, crystals: Mapping[int, Crystal], x_axis: XAxis, ang
         unindexed_count=int((~is_indexed & ~is_off_grid).sum()),
         notes=[*_notes_on_header(scan, grid), *angles.notes, *grid_notes],
     )
-
-
-def _symmetry_in_measuring_axes(crystal: Crystal, x_axis: XAxis) -> Array:
-    """Return the quaternions (k, 4) of the crystal's Laue class, in the axes that its orientations refer to."""
-    axes = measuring_axes(crystal, x_axis)
-    return quaternions.from_matrices(axes.T @ laue_rotations(crystal) @ axes)
 
 
 def _are_real_boundaries(
@@ -200,9 +189,9 @@ def _notes_on_left_out(scan: Scan, points: _SortedPoints, grains: MapGrains, min
     return notes
 
 
-def _picture(grid: Grid, labels: Array) -> GrainPicture:
-    """Return the labels as an image, with one pixel for each place inside the margin."""
-    pixels = grid.without_margin(labels)
+def _picture(grid: Grid, grains: MapGrains) -> GrainPicture:
+    """Return the grains as an image, with one pixel for each place inside the margin."""
+    pixels = grid.without_margin(grains.labels)
     first_corner = grid.origin + (MARGIN - 0.5) * grid.pitch
     if grid.hexagonal:
         # Each point also covers the unused place to its right, so the image shifts left by half a pixel.
@@ -211,4 +200,4 @@ def _picture(grid: Grid, labels: Array) -> GrainPicture:
         first_corner = first_corner - [grid.pitch[0] / 2, 0]
     rows, columns = pixels.shape
     last_corner = first_corner + grid.pitch * [columns, rows]
-    return GrainPicture(labels=pixels, corners=np.array([first_corner, last_corner]))
+    return GrainPicture(pixels, np.array([first_corner, last_corner]), grains.orientations, grains.phases)

@@ -9,12 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.cell import parameters_of
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.load import load_crystal
 from interface_gfbe.errors import InputError
 from interface_gfbe.measured.cell_text import phase_label
+from interface_gfbe.measured.maps.phase_lookup import names_a_compound_of
 from interface_gfbe.measured.maps.scan import MAX_NAME_LENGTH, MapFile, MapPhase, Scan
+from interface_gfbe.measured.maps.settings import describe_setting, find_setting, parameters_in_structure
 from interface_gfbe.measured.misorientation import laue_rotations
 from interface_gfbe.measured.orientations import indexing_cell
 
@@ -46,11 +49,13 @@ class PhaseStructure:
         crystal: The crystal.
         keys: The keys of ``[minus]`` or ``[plus]`` that give it in a job.
         keeps_lattice: Whether it keeps its own lattice parameters, and does not take the map's.
+        setting: (3, 3) the map's a, b and c as rows of its indices, or None if they are its own.
     """
 
     crystal: Crystal
     keys: Mapping[str, Any]
     keeps_lattice: bool = False
+    setting: Array | None = None
 
 
 def present_phases(file: MapFile) -> list[int]:
@@ -98,7 +103,7 @@ def match_structures(
 
     of_named: dict[int, PhaseStructure] = {}
     for name, structure in named.items():
-        numbers = _phases_called(name, phases, names)
+        numbers = phases_called(name, phases, names)
         if not numbers:
             raise InputError(f"The map has no phase {name[:MAX_NAME_LENGTH]!r}. Its phases are {description}.")
         of_named |= {number: structure for number in numbers if number in present}
@@ -122,11 +127,11 @@ def match_structures(
     structures |= {number: of_named[number] for number in sorted(of_named)}
 
     for number, structure in structures.items():
-        conflict = _conflict(structure.crystal, phases[number])
+        conflict = _conflict(structure.crystal, _in_setting_of(structure.crystal, phases[number])[0])
         if conflict:
             raise InputError(
                 f"The phase {names[number]} cannot be {structure.crystal.name}: {conflict}. Give the structure that "
-                "the map was indexed with, in the same setting."
+                "the map was indexed with, in the same setting if several fit."
             )
 
     for number in present:
@@ -153,6 +158,8 @@ def with_map_lattice(structure: PhaseStructure, phase: MapPhase, name: str) -> t
     crystal = structure.crystal
     subject = f"The phase {name}" if phase.name else "The phase without a name"
     note = f"{subject} is read as {crystal.name}"
+    phase, setting = _in_setting_of(crystal, phase)
+    structure = replace(structure, setting=setting)
     on_indexing_axes = np.array_equal(indexing_cell(crystal), crystal.cell)
     if structure.keeps_lattice or phase.parameters is None:
         note += ", with the structure's own cell"
@@ -165,6 +172,13 @@ def with_map_lattice(structure: PhaseStructure, phase: MapPhase, name: str) -> t
         note += ", with the map's edges"
     note += f": {_format_cell(crystal.parameters)}."
 
+    if phase.was_in_nanometres:
+        note += " The map's cell is taken to be in nanometres."
+    if setting is not None:
+        note += (
+            f" The map has another setting: its a, b and c are the structure's {describe_setting(setting)}. All "
+            f"indices and Euler angles in the output are in the structure's setting, {crystal.symbol}."
+        )
     if phase.space_group not in (None, crystal.space_group):
         note += f" The map gives it the space group {phase.space_group}, and the structure has {crystal.space_group}."
     # The inversion is the only operation with a trace of -3.
@@ -188,7 +202,7 @@ def _format_cell(parameters: Sequence[float]) -> str:
     return ", ".join(f"{value:.6g}" for value in parameters)
 
 
-def _phases_called(name: str, phases: Mapping[int, MapPhase], names: Mapping[int, str]) -> list[int]:
+def phases_called(name: str, phases: Mapping[int, MapPhase], names: Mapping[int, str]) -> list[int]:
     """Return the phases that the user means by a name: the one of that number, or else all of that name."""
     label = phase_label(name)
     by_number = [number for number in phases if label == str(number)]
@@ -200,7 +214,7 @@ def _phases_called(name: str, phases: Mapping[int, MapPhase], names: Mapping[int
 def _pair_by_size(listed: Sequence[PhaseStructure], phases: Mapping[int, MapPhase]) -> dict[int, int]:
     """Return a phase for each position in ``listed`` that gets one. Of the pairs that fit, the nearest go first."""
     candidates = [
-        (_size_difference(structure.crystal, phase), position, number)
+        (_size_difference(structure.crystal, _in_setting_of(structure.crystal, phase)[0]), position, number)
         for position, structure in enumerate(listed)
         for number, phase in phases.items()
         if _fits(structure.crystal, phase)
@@ -226,6 +240,8 @@ def _look_up_by_name(phase: MapPhase, folder: Path) -> PhaseStructure | None:
         except InputError:
             continue
         if _fits(crystal, phase) and phase.space_group in (None, crystal.space_group):
+            if name not in file_names and names_a_compound_of(phase, crystal):
+                continue
             path = folder / name
             return PhaseStructure(crystal, keys={"structure": str(path) if path.is_file() else crystal.name})
     return None
@@ -233,7 +249,18 @@ def _look_up_by_name(phase: MapPhase, folder: Path) -> PhaseStructure | None:
 
 def _fits(crystal: Crystal, phase: MapPhase) -> bool:
     """Return whether the crystal has the phase's symmetry, and the shape and size of its cell."""
+    phase, _ = _in_setting_of(crystal, phase)
     return not _conflict(crystal, phase) and _size_difference(crystal, phase) <= SIZE_TOLERANCE
+
+
+def _in_setting_of(crystal: Crystal, phase: MapPhase) -> tuple[MapPhase, Array | None]:
+    """Return the phase with its cell on the crystal's axes, and its ``PhaseStructure.setting``."""
+    if phase.parameters is None or not _conflict(crystal, replace(phase, laue_order=None)):
+        return phase, None
+    setting = find_setting(crystal, phase.parameters)
+    if setting is None:
+        return phase, None
+    return replace(phase, parameters=parameters_in_structure(phase.parameters, setting)), setting
 
 
 def _size_difference(crystal: Crystal, phase: MapPhase) -> float:

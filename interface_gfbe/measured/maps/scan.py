@@ -15,6 +15,11 @@ MAX_POINTS = 25_000_000
 MAX_NAME_LENGTH = 80
 # Angstrom or degrees. A lattice parameter this large cannot be true.
 MAX_LATTICE_PARAMETER = 1e4
+# Angstrom. No crystal has a shorter edge, so a cell with one is in nanometres.
+MIN_EDGE = 2.0
+ANGSTROM_PER_NANOMETRE = 10
+# Degrees. A scan that is rotated by less is not rotated.
+MIN_SCAN_ROTATION = 0.1
 # The phase of a point that was not indexed.
 UNINDEXED = -1
 
@@ -33,22 +38,26 @@ class Vendor:
         name: As messages give it.
         x_axis: The lattice direction of a crystal's Cartesian x.
         map_axes: Where the map's x and y point, in the axes that the Euler angles refer to.
+        monoclinic_x_axis: The x axis of a monoclinic crystal, if that is another.
     """
 
     name: str
     x_axis: XAxis
     map_axes: MapAxes
+    monoclinic_x_axis: XAxis | None = None
 
 
 OXFORD = Vendor("Oxford", x_axis="a*", map_axes="x,-y")
 BRUKER = Vendor("Bruker", x_axis="a*", map_axes="x,-y")
 ORIX = Vendor("orix", x_axis="a", map_axes="x,y")
+# kikuchipy has orix's crystal axes, and EDAX's axes of the sample.
+KIKUCHIPY = Vendor("kikuchipy", x_axis="a", map_axes="-y,-x")
 # By the number of the setting, as in the drawings that OIM puts in its HDF5 files.
 EDAX_SETTINGS = {
-    1: Vendor("EDAX setting 1", x_axis="a", map_axes="y,x"),
-    2: Vendor("EDAX setting 2", x_axis="a", map_axes="-y,-x"),
-    3: Vendor("EDAX setting 3", x_axis="a", map_axes="-x,y"),
-    4: Vendor("EDAX setting 4", x_axis="a", map_axes="x,-y"),
+    1: Vendor("EDAX setting 1", x_axis="a", map_axes="y,x", monoclinic_x_axis="a*"),
+    2: Vendor("EDAX setting 2", x_axis="a", map_axes="-y,-x", monoclinic_x_axis="a*"),
+    3: Vendor("EDAX setting 3", x_axis="a", map_axes="-x,y", monoclinic_x_axis="a*"),
+    4: Vendor("EDAX setting 4", x_axis="a", map_axes="x,-y", monoclinic_x_axis="a*"),
 }
 # The default setting, for files that state none.
 EDAX = EDAX_SETTINGS[2]
@@ -64,6 +73,7 @@ class MapPhase:
         laue_order: The number of rotations in the Laue class with which it was indexed.
         space_group: The number of its space group.
         formula: Its chemical formula.
+        was_in_nanometres: Whether the file's edges were taken to be in nanometres.
     """
 
     name: str
@@ -71,6 +81,7 @@ class MapPhase:
     laue_order: int | None = None
     space_group: int | None = None
     formula: str = ""
+    was_in_nanometres: bool = False
 
     @classmethod
     def from_header(
@@ -83,6 +94,9 @@ class MapPhase:
     ) -> "MapPhase":
         """Return the phase that a header describes, without the values that cannot be true."""
         plausible = [value for value in parameters if value is not None and 0 < value < MAX_LATTICE_PARAMETER]
+        is_in_nanometres = len(plausible) == len(LATTICE_PARAMETER_NAMES) and min(plausible[:3]) < MIN_EDGE
+        if is_in_nanometres:
+            plausible[:3] = [ANGSTROM_PER_NANOMETRE * edge for edge in plausible[:3]]
         # Single precision holds seven digits.
         rounded = tuple(float(f"{value:.7g}") for value in plausible)
         return cls(
@@ -91,6 +105,7 @@ class MapPhase:
             laue_order=laue_order,
             space_group=int(space_group) if space_group is not None and 1 <= space_group <= 230 else None,
             formula=_printable_name(formula),
+            was_in_nanometres=is_in_nanometres,
         )
 
 
@@ -186,6 +201,21 @@ def edax_phase_ids(ids: Array, confidence: Array, phases: dict[int, MapPhase]) -
 def oxford_phase_ids(ids: Array) -> Array:
     """Return each point's phase, or ``UNINDEXED`` where an Oxford file has phase 0."""
     return np.where(ids == 0, UNINDEXED, ids.astype(float))
+
+
+def scan_rotation_notes(degrees: float | None) -> list[str]:
+    """Return a note on Oxford's Scanning Rotation Angle, unless that is zero, missing or NaN, which is unknown.
+
+    The specification does not give the angle's sense, so it is not applied.
+    """
+    if degrees is None or not np.isfinite(degrees) or abs((degrees + 180) % 360 - 180) < MIN_SCAN_ROTATION:
+        return []
+    note = f"The file has a Scanning Rotation Angle of {degrees:.4g} degrees, which is not applied."
+    if abs(degrees % 360 - 180) < MIN_SCAN_ROTATION:
+        return [f"{note} A half turn only swaps the sides of each boundary: --map-axes=-x,y applies it."]
+    if abs(degrees % 180 - 90) < MIN_SCAN_ROTATION:
+        return [f"{note} Unless twins settle the map's axes, give --map-axes=y,x or --map-axes=-y,-x."]
+    return [f"{note} Every trace may be wrong by that angle, and so may the terraces. The misorientations are not."]
 
 
 def counted(number: int, singular: str, plural: str) -> str:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from interface_gfbe.errors import InputError
+from interface_gfbe.measured.maps.ang_columns import AGREEING_ROWS, find_phase_column
 from interface_gfbe.measured.maps.scan import (
     EDAX,
     EDAX_LAUE_ORDERS,
@@ -24,14 +25,18 @@ from interface_gfbe.measured.maps.scan import (
 )
 from interface_gfbe.measured.maps.text_rows import MapText, number_in_word
 
-# The columns of an .ang file: three Euler angles, x and y; and after the image quality, the confidence and the phase.
+# The columns of an .ang file: three Euler angles, x and y; and after the image quality, the confidence.
 _ANG_COLUMNS = (0, 1, 2, 3, 4)
-_ANG_OPTIONAL_COLUMNS = (6, 7)
+_ANG_CONFIDENCE_COLUMN = 6
 # The most digits that are read of the number of a phase.
 _MAX_PHASE_DIGITS = 9
 
 # The headings of the columns that are read from a .ctf file.
 _CTF_COLUMNS = ("x", "y", "euler1", "euler2", "euler3", "phase")
+# The columns of a .ctf file that hold whole numbers.
+_CTF_WHOLE_COLUMNS = ("phase", "bands", "error", "bc", "bs")
+# Degrees. No point is indexed with a mean angular deviation (MAD) above this.
+_MAX_MAD = 10.0
 # A line that describes a phase begins with the edges of its cell, as "3.52;3.52;3.52".
 _CTF_PHASE_LINE = re.compile(r"[^;\s]+;[^;\s]+;[^;\s]+\s")
 
@@ -54,10 +59,16 @@ def read_ang(path: Path) -> Scan:
     phases = _ang_phases(entries)
 
     # Old versions end before the phase, or before the confidence. A missing column counts as zeros.
-    optional_columns = [column for column in _ANG_OPTIONAL_COLUMNS if column < text.width]
-    rows, notes = text.read_columns([*_ANG_COLUMNS, *optional_columns])
-    confidence = rows[:, 5] if len(optional_columns) >= 1 else np.zeros(len(rows))
-    ids = rows[:, 6] if len(optional_columns) >= 2 else np.zeros(len(rows))
+    text, phase_column = find_phase_column(text, phases)
+    has_confidence = text.width > _ANG_CONFIDENCE_COLUMN and phase_column != _ANG_CONFIDENCE_COLUMN
+    columns = list(_ANG_COLUMNS)
+    if has_confidence:
+        columns.append(_ANG_CONFIDENCE_COLUMN)
+    if phase_column is not None:
+        columns.append(phase_column)
+    rows, notes = text.read_columns(columns)
+    confidence = rows[:, len(_ANG_COLUMNS)] if has_confidence else np.zeros(len(rows))
+    ids = np.zeros(len(rows)) if phase_column is None else rows[:, -1]
     is_from_tem = any("ACOM" in line for line in text.header)
     return Scan(
         vendor=EDAX,
@@ -134,7 +145,7 @@ def read_ctf(path: Path) -> Scan:
             f"The header of {path} counts {keys['phases']:g} phases and describes {len(phases)}, so it is not known "
             "which is which. Mend the header, or export the map again."
         )
-    if text.width < len(headings):
+    if text.width < len(headings) and not _lacks_only_last_columns(text, headings):
         raise InputError(
             f"The rows of {path} have {text.width} numbers under {len(headings)} headings. Export it again."
         )
@@ -156,6 +167,24 @@ def read_ctf(path: Path) -> Scan:
         header_step=keys.get("xstep"),
         header_count=header_count or None,
     )
+
+
+def _lacks_only_last_columns(text: MapText, headings: list[str]) -> bool:
+    """Return whether rows that are shorter than the headings have all that is needed, each under its own heading.
+
+    Without a column within, an angle would stand under a heading of whole numbers, or a band contrast under MAD.
+    """
+    present = headings[: text.width]
+    if not set(_CTF_COLUMNS) <= set(present):
+        return False
+    rows = [cells for cells in map(str.split, text.sample) if len(cells) == text.width]
+    for column, heading in enumerate(present):
+        values = np.array([number_in_word(cells[column]) or 0 for cells in rows])
+        if heading in _CTF_WHOLE_COLUMNS and np.mean(values % 1 == 0) < AGREEING_ROWS:
+            return False
+        if heading == "mad" and np.mean(values <= _MAX_MAD) < AGREEING_ROWS:
+            return False
+    return True
 
 
 def _ctf_phase(line: str) -> MapPhase:

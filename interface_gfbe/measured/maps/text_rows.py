@@ -3,9 +3,9 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
 
@@ -49,12 +49,14 @@ class MapText:
         path: The file.
         header: The lines above the rows.
         width: The number of cells that most rows have.
+        sample: Some of the first rows, spread over the first block.
         blocks: The remaining lines, many at a time.
     """
 
     path: Path
     header: list[str]
     width: int
+    sample: list[str]
     blocks: Iterator[list[str]]
 
     @classmethod
@@ -78,7 +80,15 @@ class MapText:
         header_end = signed_lines[-1] + 1 if signed_lines else first_row
         header = [_tidy_header_line(line) for line in lines[:header_end]]
         first_block = lines[header_end:]
-        return cls(path, header, width=_usual_width(first_block), blocks=chain([first_block], blocks))
+        spread = first_block[:: 1 + len(first_block) // _WIDTH_SAMPLE_ROWS]
+        sample = list(filter(_looks_like_row, [*first_block[:_WIDTH_SAMPLE_ROWS], *spread])) or [lines[first_row]]
+        return cls(path, header, _usual_width(sample), sample, blocks=chain([first_block], blocks))
+
+    def with_lines(self, rewrite: Callable[[str], str]) -> "MapText":
+        """Return the text with each line below the header rewritten."""
+        sample = [rewrite(line) for line in self.sample]
+        blocks = ([rewrite(line) for line in block] for block in self.blocks)
+        return replace(self, width=_usual_width(sample), sample=sample, blocks=blocks)
 
     def read_columns(self, columns: Sequence[int]) -> tuple[Array, list[str]]:
         """Return the numbers (n, len(columns)) in these columns of the sound rows, and a note on any others."""
@@ -89,7 +99,8 @@ class MapText:
         damaged_lines: list[int] = []
         first_line_of_block = len(self.header) + 1
         for block in self.blocks:
-            with_decimal_points = [line.replace(",", ".") for line in block]
+            has_commas = "," in "".join(block)
+            with_decimal_points = [line.replace(",", ".") for line in block] if has_commas else block
             numbers, damaged = _parse_block(with_decimal_points, self.width, columns)
             parts.append(numbers)
             row_count += len(numbers)

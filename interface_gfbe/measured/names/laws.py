@@ -67,7 +67,7 @@ def equivalent_rotations(rotation: Array, minus_symmetry: Array, plus_symmetry: 
 
 
 def angle_to_nearest(rotation: Array, others: Array) -> float:
-    """Return the degrees from a rotation (3, 3) to the nearest of some quaternions (..., 4), or 180 if there is none."""
+    """Return the degrees from a rotation (3, 3) to the nearest of some quaternions (..., 4), or 180 for none."""
     cosines = np.abs(others.reshape(-1, 4) @ quaternions.from_matrices(rotation))
     return float(quaternions.angles(cosines.max(initial=0)))
 
@@ -96,7 +96,7 @@ def family_label(crystal: Crystal, indices: tuple[int, ...], *, is_plane: bool) 
 
 @lru_cache(_CACHED_CRYSTALS)
 def _low_index_directions(crystal: Crystal) -> tuple[Array, Array]:
-    """Return the indices (k, 3) and the unit vectors (k, 3) of directions, one of each opposite pair, shortest first."""
+    """Return the indices and the unit vectors (k, 3) of directions, one of each opposite pair, shortest first."""
     triples = coprime_triples(MAX_AXIS_INDEX)
     triples = triples[len(triples) // 2 :]
     vectors = triples @ crystal.cell

@@ -8,10 +8,17 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.crystal import Crystal
+from interface_gfbe.crystal.indices import format_plane, nearest_plane
 from interface_gfbe.lattice import quaternions
 from interface_gfbe.lattice.rotations import unit
 from interface_gfbe.measured.limits import is_one_phase
-from interface_gfbe.measured.names.laws import SAME_LAW_ANGLE, Law, equivalent_rotations, symmetry_quaternions
+from interface_gfbe.measured.names.laws import (
+    SAME_LAW_ANGLE,
+    Law,
+    equivalent_rotations,
+    family_label,
+    symmetry_quaternions,
+)
 from interface_gfbe.measured.names.relationships import relationship_laws
 from interface_gfbe.measured.names.twins import twin_laws
 from interface_gfbe.measured.names.variant_pairs import transformations_to, variant_pair_laws
@@ -24,7 +31,11 @@ PLANE_WEIGHT = 0.1
 MAX_COUNTED_PLANE_ANGLE = 20.0
 # Relative. Two phases can be twins of each other if their cells have the same shape to within this.
 SAME_SHAPE_TOLERANCE = 0.02
+# The highest index of a named plane that is written as rational.
+MAX_PLANE_INDEX = 12
 
+# How many planes keep their family in memory.
+_CACHED_PLANES = 1000
 # How many pairs of crystals keep their laws in memory.
 _CACHED_NAMERS = 64
 # Angles are reported to this many decimals, so that rounding noise is 0.
@@ -54,10 +65,24 @@ class BoundaryName:
     detail: str
     condition: str
 
+    @property
+    def is_on_plane(self) -> bool:
+        """Whether the boundary's normal or trace agrees with ``plane``."""
+        return self.plane_deviation is not None and self.plane_deviation <= ON_PLANE_TOLERANCE
+
 
 def accepted_name(candidates: Sequence[BoundaryName]) -> BoundaryName | None:
     """Return the best candidate that has no condition, or None if the boundary has no name."""
     return next((candidate for candidate in candidates if not candidate.condition), None)
+
+
+@lru_cache(_CACHED_PLANES)
+def plane_family(plane: tuple[float, ...], minus: Crystal) -> str:
+    """Return the family of a name's plane, as "{110}", or the plane in decimals if it is irrational."""
+    indices, angle = nearest_plane(plane, minus, max_index=MAX_PLANE_INDEX)
+    if angle > SAME_LAW_ANGLE:
+        return format_plane(plane, minus)
+    return family_label(minus, tuple(indices.tolist()), is_plane=True)
 
 
 def _have_one_shape(minus: Crystal, plus: Crystal) -> bool:
@@ -171,8 +196,7 @@ class Namer:
         """Return what the measurement leaves to be shown before the boundary takes this name."""
         if law.kind == "variants" and not self._parent_is_known:
             return "if both grains came from one parent grain"
-        is_on_plane = found.plane_deviation is not None and found.plane_deviation <= ON_PLANE_TOLERANCE
-        if law.needs_plane and not is_on_plane:
+        if law.needs_plane and not found.is_on_plane:
             return "if the boundary lies on its plane"
         return ""
 

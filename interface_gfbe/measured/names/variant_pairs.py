@@ -11,8 +11,9 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.crystal import Crystal
-from interface_gfbe.crystal.lattice_kinds import BCC, FCC, HEXAGONAL, is_of_kind
+from interface_gfbe.crystal.lattice_kinds import FCC, is_of_kind
 from interface_gfbe.crystal.relationships import named_variants
+from interface_gfbe.crystal.transformations import TRANSFORMATIONS
 from interface_gfbe.lattice.rotations import frame_of, unit
 from interface_gfbe.measured.misorientation import Misorientations
 from interface_gfbe.measured.names.laws import (
@@ -25,17 +26,6 @@ from interface_gfbe.measured.names.laws import (
     symmetry_quaternions,
 )
 
-# The kinds of the parent and of the product in each transformation. The commonest of each product comes first.
-TRANSFORMATIONS = {
-    "Kurdjumov-Sachs": (FCC, BCC),
-    "Nishiyama-Wassermann": (FCC, BCC),
-    "Greninger-Troiano": (FCC, BCC),
-    "Pitsch": (FCC, BCC),
-    "Burgers": (BCC, HEXAGONAL),
-    "Pitsch-Schrader": (BCC, HEXAGONAL),
-    "Potter": (BCC, HEXAGONAL),
-    "Shoji-Nishiyama": (FCC, HEXAGONAL),
-}
 # The relationships whose 24 variants are numbered as those of lath martensite are.
 _NUMBERED = ("Kurdjumov-Sachs", "Greninger-Troiano")
 # In that numbering, each packet's {111} of the parent and the <110> of its three pairs of variants. In an odd variant

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from interface_gfbe.report.tables.names import name_tables
 from interface_gfbe.report.tables.phrases import (
     crystals_title,
     joined_numbers,
@@ -24,7 +25,7 @@ def search_tables(found: Matches | Ranking, *, everything: bool = False, warning
     if isinstance(found, Matches):
         tables = [_matches_table(found, title, limit=None if everything else SHOWN_MATCHES)]
     else:
-        tables = [_ranking_table(found, title)]
+        tables = [_ranking_table(found, title), *name_tables(found.names, found.job.minus)]
         for rank, state in enumerate(found.references, 1):
             if state.arrays:
                 tables.append(_network_table(rank, state))
