@@ -116,7 +116,7 @@ def group_by_terrace(rows: list[StretchRow], crystals: Mapping[str, Crystal]) ->
 
 
 def _group_name(row: StretchRow, crystals: Mapping[str, Crystal]) -> str:
-    """Return a label such as "{111} || {111}, Σ3 ({111} twin)" for a solved row. Its phases lead it if the map has several."""
+    """Return a label such as "{111} || {111}, Σ3 ({111} twin)". Its phases lead it if the map has several."""
     minus = str(row["phase_minus"])
     plus = str(row["phase_plus"])
     plane_minus, plane_plus = str(row["terrace"]).split(" || ")
@@ -156,6 +156,7 @@ def group_general_by_axis(rows: list[StretchRow]) -> list[TerraceGroup]:
 
 
 def _groups_by_length(labelled: list[tuple[str, StretchRow]]) -> list[TerraceGroup]:
+    """Return a group for each label, with the rows that have it, by falling length."""
     rows_by_label = defaultdict(list)
     for label, row in labelled:
         rows_by_label[label].append(row)

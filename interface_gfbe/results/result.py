@@ -21,6 +21,7 @@ from interface_gfbe.job.film import refuse_film
 from interface_gfbe.job.job import MAX_RESULT_BYTES, Job, blame, restored_job, saved_job, settings_of
 from interface_gfbe.job.pseudo_cubic import state_of_modes
 from interface_gfbe.job.stages import line_cost, natural_state
+from interface_gfbe.measured.names.naming import BoundaryName
 from interface_gfbe.network.geometry import NetworkGeometry
 from interface_gfbe.network.pattern import Pattern, pattern_of
 from interface_gfbe.network.split import SplitPattern
@@ -34,6 +35,7 @@ from interface_gfbe.results.confidence import Confidence, Level, confidence_of
 from interface_gfbe.results.film import Film, flat_film_lines
 from interface_gfbe.results.lath import lath_entries, lath_of
 from interface_gfbe.results.plates import Transformation, TwinnedPlate, seeks_plate, transformation_of
+from interface_gfbe.results.names import interface_names, name_entries
 from interface_gfbe.results.pseudo_cubic import pseudo_cubic_entries
 from interface_gfbe.results.splits import Splits
 from interface_gfbe.solver.carried import Carried
@@ -111,6 +113,16 @@ class Result(Shown, Saved):
     def confidence_reason(self) -> str | None:
         """Why the confidence is what it is, as a clause."""
         return None if self._confidence is None else self._confidence.reason
+
+    @cached_property
+    def names(self) -> tuple[BoundaryName, ...]:
+        """The twins, relationships and pairs of variants that the misorientation is near to, best first."""
+        return interface_names(self.job, self.reference, self.networks[0] if self.networks else None)
+
+    @property
+    def name(self) -> str:
+        """What the interface is called, such as "{10-12} twin". It is empty if it has no name."""
+        return str(name_entries(self.names)["name"])
 
     @cached_property
     def lattice_wall(self) -> LatticeWall | None:
@@ -315,6 +327,7 @@ class Result(Shown, Saved):
             "rigid_shift": None if self.rigid_shift is None else self.rigid_shift.tolist(),
             "gliding": [mode.entries(reference) for mode in self.gliding],
             "twin": None if self.twin is None else self.twin.entries(),
+            **name_entries(self.names),
             "mode_notes": list(self.mode_notes),
             "carried": None if self.carried is None else self.carried.entries(reference),
             "film": None if self.film is None else fields_to_dict(self.film),

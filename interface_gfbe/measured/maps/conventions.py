@@ -195,7 +195,7 @@ def twin_evidence(
 
 
 def _stretches_to_test(extracted: ExtractedStretches, phases: list[int]) -> Array:
-    """Return the indices of the stretches within one of these phases that have the best-known directions, best first."""
+    """Return the indices of the stretches within one of these phases with the best-known directions, best first."""
     stretches = extracted.stretches
     order = np.argsort(stretches.errors - _LENGTH_TIEBREAK * stretches.lengths, kind="stable")
     is_one_phase = extracted.phases[order, 0] == extracted.phases[order, 1]

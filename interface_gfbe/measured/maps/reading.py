@@ -46,6 +46,7 @@ class _Extractor:
         return self._found[key]
 
     def _extract(self, x_axes: Sequence[XAxis]) -> ExtractedStretches:
+        """Find the stretches anew."""
         if isinstance(self._file, BoundaryFile):
             return stretches_from_segments(self._file, self._options)
         assert isinstance(self._file, Scan)

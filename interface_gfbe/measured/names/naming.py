@@ -142,7 +142,8 @@ class Namer:
         self._parent_is_known = False
         if not is_one_phase(minus, plus):
             laws += relationship_laws(minus, plus)
-        elif possible := transformations_to(minus):
+        elif transformations_to(minus):
+            possible = transformations_to(minus)
             self._parent_is_known = variants_of in possible
             relationship = variants_of if variants_of is not None and self._parent_is_known else possible[0]
             laws += variant_pair_laws(relationship, minus, twins)

@@ -7,6 +7,7 @@ from interface_gfbe.report.tables.film import film_tables
 from interface_gfbe.report.tables.headline import headline
 from interface_gfbe.report.tables.lath import lath_tables
 from interface_gfbe.report.tables.modes import SHOWN_MODES, modes_table, special_mode_tables
+from interface_gfbe.report.tables.names import result_name_tables
 from interface_gfbe.report.tables.network import (
     SHOWN_RUNNERS_UP,
     comparison_table,
@@ -48,6 +49,7 @@ def summary(
         tables.append(reference_table(result.reference, lattices=lists_modes))
         if result.plates_lead and not only_modes_were_asked:
             tables.append(Table(remark=plates_headline(result) or ""))
+    tables += result_name_tables(result)
     if lists_modes:
         tables.append(modes_table(result, limit=None if everything else SHOWN_MODES))
 
