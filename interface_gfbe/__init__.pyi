@@ -7,6 +7,7 @@ from .job.examples import example_job as example_job
 from .job.examples import list_examples as list_examples
 from .job.job import Job as Job
 from .lattice.normal_forms import smith_normal_form as smith_normal_form
+from .measured.names.naming import BoundaryName as BoundaryName
 from .network.geometry import NetworkGeometry as NetworkGeometry
 from .reference.gliding import GlidingMode as GlidingMode
 from .reference.modes import Mode as Mode
@@ -37,6 +38,7 @@ from .workflow.cell_plan import list_cells as list_cells
 from .workflow.measure import measure as measure
 from .workflow.measured import Ranking as Ranking
 from .workflow.measured import rank_references as rank_references
+from .workflow.names import list_names as list_names
 from .workflow.ovito_pipeline import ovito_modifier as ovito_modifier
 from .workflow.relax import relax as relax
 from .workflow.screen import Screening as Screening

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from interface_gfbe.job.job import Job, settings_of
 from interface_gfbe.job.measurement import measured_names
-from interface_gfbe.lattice.rotations import nearest_rotation
 from interface_gfbe.measured.names.naming import BoundaryName, accepted_name, boundary_names
 from interface_gfbe.reference.state import ReferenceState
 from interface_gfbe.solver.networks import Network
@@ -28,9 +29,9 @@ def interface_names(job: Job, reference: ReferenceState, network: Network | None
         reference = network.reference
         F_minus = network.natural.F_minus
         F_plus = network.natural.F_plus
-    # Each takes the crystal's Cartesian axes to the frame.
-    minus_to_frame = nearest_rotation(F_minus) @ reference.minus.orientation
-    plus_to_frame = nearest_rotation(F_plus) @ reference.plus.orientation
+    # Each takes the crystal's Cartesian axes to the frame. What F does beyond the state's stretch is a rotation.
+    minus_to_frame = F_minus @ np.linalg.inv(reference.minus.stretch) @ reference.minus.orientation
+    plus_to_frame = F_plus @ np.linalg.inv(reference.plus.stretch) @ reference.plus.orientation
     if network is not None:
         normal = network.natural.normal @ minus_to_frame
     return tuple(boundary_names(job.minus, job.plus, minus_to_frame.T @ plus_to_frame, normal))

@@ -34,8 +34,8 @@ from interface_gfbe.results.basis_modes import BasisModes, basis_modes
 from interface_gfbe.results.confidence import Confidence, Level, confidence_of
 from interface_gfbe.results.film import Film, flat_film_lines
 from interface_gfbe.results.lath import lath_entries, lath_of
-from interface_gfbe.results.plates import Transformation, TwinnedPlate, seeks_plate, transformation_of
 from interface_gfbe.results.names import interface_names, name_entries
+from interface_gfbe.results.plates import Transformation, TwinnedPlate, seeks_plate, transformation_of
 from interface_gfbe.results.pseudo_cubic import pseudo_cubic_entries
 from interface_gfbe.results.splits import Splits
 from interface_gfbe.solver.carried import Carried

@@ -11,6 +11,8 @@ from interface_gfbe.job.job import Job, JobLike, StructureLike, as_job, blame, s
 from interface_gfbe.job.measurement import read_measurement, stated_job
 from interface_gfbe.job.schema.measured import MeasuredKeys
 from interface_gfbe.measured.chance import chance_of_score, chance_warnings
+from interface_gfbe.measured.named_planes import with_named_planes
+from interface_gfbe.measured.names.naming import accepted_name
 from interface_gfbe.measured.rows import burgers_labels, describe_rejection, general_reason
 from interface_gfbe.measured.traces import UNKNOWN_DIP, dip_warnings
 from interface_gfbe.measured.trials import MeasuredBoundaries, StateTrial
@@ -101,7 +103,10 @@ def _search(job: Job) -> tuple[Ranking, list[_StateToShow]]:
         sigma_3d=int(survey.misorientations.sigmas(boundary.misorientations)[0]) or None,
     )
     with blame(job, "measured"):
-        (verdict,) = survey.verdicts(boundary, wanted)
+        verdicts = survey.verdicts(boundary, wanted)
+        if survey.traced and not verdicts[0].accepted:
+            verdicts = with_named_planes(survey, boundary, verdicts, [accepted_name(survey.names(boundary)[0])], wanted)
+        (verdict,) = verdicts
         if not verdict.accepted:
             if verdict.failure is not None:
                 raise verdict.failure

@@ -119,8 +119,8 @@ def test_orix_reads_the_same_maps(run, tmp_path):
 
 
 def test_a_missing_extra_is_named(run, tmp_path, monkeypatch):
-    write_hdf5(SMALL, tmp_path / "map.h5", "Bruker")
-    for module in ("orix.io.plugins.bruker_h5ebsd", "h5py"):
+    write_hdf5(SMALL, tmp_path / "map.h5", "EMEBSD")
+    for module in ("orix.io.plugins.emsoft_h5ebsd", "h5py"):
         monkeypatch.setitem(sys.modules, module, None)
         with pytest.raises(InputError, match=rf'needs {module[:4]}.*pip install "\.\[maps\]"'):
             run(tmp_path / "map.h5")

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from interface_gfbe._arrays import Array
+from interface_gfbe._saved import SavedFields
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.indices import format_plane, nearest_plane
 from interface_gfbe.lattice import quaternions
@@ -43,7 +44,7 @@ _ANGLE_DECIMALS = 4
 
 
 @dataclass(frozen=True)
-class BoundaryName:
+class BoundaryName(SavedFields):
     """A name that a boundary's misorientation is near to.
 
     Attributes:

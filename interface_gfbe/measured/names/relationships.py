@@ -6,6 +6,7 @@ from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.indices import format_plane
 from interface_gfbe.crystal.lattice_kinds import FCC, is_of_kind
 from interface_gfbe.crystal.relationships import GRAIN_BOUNDARY, NAMES, TWIN, named_variants
+from interface_gfbe.crystal.transformations import TRANSFORMATIONS
 from interface_gfbe.errors import InputError
 from interface_gfbe.lattice.rotations import unit
 from interface_gfbe.measured.names.laws import Law
@@ -23,12 +24,16 @@ def relationship_laws(minus: Crystal, plus: Crystal) -> list[Law]:
     for of_element, of_compound in _SYNONYMS:
         left_out.add(of_element if fcc_is_compound else of_compound)
 
+    # A martensite may be a slightly distorted form of the product's usual lattice. Seeking that takes time.
+    families = {minus.bravais[0], plus.bravais[0]}
+    may_be_distorted = families in ({"c", "o"}, {"c", "m"})
+
     laws = []
     for name in NAMES:
         if name in left_out:
             continue
         try:
-            variant = named_variants(name, minus, plus)[0]
+            variant = named_variants(name, minus, plus, distorted=may_be_distorted and name in TRANSFORMATIONS)[0]
         except InputError:
             continue
         plane_minus, plane_plus = variant.planes
