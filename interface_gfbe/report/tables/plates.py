@@ -60,6 +60,7 @@ def plate_tables(result: Result, *, everything: bool = False) -> list[Table]:
 
 
 def _plates_table(result: Result, transformation: Transformation) -> Table:
+    """Return a row for each kind of plate, under the correspondence that they follow from."""
     plates = transformation.plates
     correspondence = transformation.correspondence
     reference = result.reference
