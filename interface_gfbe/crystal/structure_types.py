@@ -79,6 +79,7 @@ def _shortest_bond(crystal: Crystal, limit: float) -> float:
 
 
 def _cubic_type(crystal: Crystal) -> StructureType | None:
+    """Return the type whose cube has as many sites as the crystal's and as short a bond, if there is one."""
     cube = _cube(crystal)
     if cube is None:
         return None
@@ -100,6 +101,7 @@ def _cubic_type(crystal: Crystal) -> StructureType | None:
 
 
 def _hexagonal_type(crystal: Crystal) -> StructureType | None:
+    """Return hcp or wurtzite if the crystal has that space group, number of sites and axial ratio."""
     name = _HEXAGONAL_TYPES.get((crystal.space_group, len(crystal.positions)))
     if name is None:
         return None

@@ -109,7 +109,7 @@ def _described(
     )
 
 
-def _glide_warnings(film: FilmOnSubstrate, lines: Sequence[FilmArray], described: Film) -> list[str]:
+def _glide_warnings(film: FilmOnSubstrate, described: Film) -> list[str]:
     """Return what limits the answer for a flat film."""
     warnings = []
     if described.slip_source == FROM_GEOMETRY:
@@ -136,10 +136,11 @@ def _glide_warnings(film: FilmOnSubstrate, lines: Sequence[FilmArray], described
     return warnings
 
 
-def _warnings(film: FilmOnSubstrate, lines: Sequence[FilmArray], described: Film, network: Network) -> list[str]:
+def _warnings(film: FilmOnSubstrate, described: Film, network: Network) -> list[str]:
+    """Return the reasons why the answer for a film should be read with care."""
     warnings = range_warnings(network)
     if described.growth == "flat":
-        warnings += _glide_warnings(film, lines, described)
+        warnings += _glide_warnings(film, described)
     if described.critical_thickness is not None:
         first_kind = film.kinds[int(film.onsets.argmin())]
         core_thickness = MIN_THICKNESS_IN_BURGERS * max(array.mode.burgers_length for array in first_kind)
@@ -170,7 +171,7 @@ def solve_film(job: Job, criterion: Score | None = None) -> Result:
     # Lines that glide in stay on their slip planes, and so cannot draw together into a honeycomb.
     network = replace(network, straight=settings.network.straight or settings.film.growth == "flat")
     described = _described(job, film, lines, network, slip_source)
-    warnings = (*result.warnings, *_warnings(film, lines, described, network))
+    warnings = (*result.warnings, *_warnings(film, described, network))
     result = replace(result, reference=network.reference, networks=(network,), film=described, warnings=warnings)
     result.carried  # noqa: B018 (a bad modes.carry is refused now, and not when the result is shown)
     result.check_window()

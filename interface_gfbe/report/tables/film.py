@@ -94,6 +94,7 @@ def flat_film_sentence(result: Result) -> str | None:
 
 
 def _tilt_text(film: Film, network: Network) -> str:
+    """Return the tilt with its direction, and the part of it that the substrate's steps give."""
     if not film.tilt:
         return "none"
     direction = network.describe_direction("toward", film.tilt_toward)["toward_minus_nearest"]
@@ -105,6 +106,7 @@ def _tilt_text(film: Film, network: Network) -> str:
 
 
 def _facts(film: Film, network: Network) -> list[tuple[str, str]]:
+    """Return the labels and values at the head of the film's table."""
     critical = "none" if film.critical_thickness is None else f"{_length_text(film.critical_thickness)} A"
     elasticity = "anisotropic" if film.poisson is None else f"isotropic, with Poisson's ratio {film.poisson:g}"
     facts = [
