@@ -162,6 +162,7 @@ def _key(phase: str, crystal: Crystal) -> str:
 def _name_and_axis_tables(rows: list[StretchRow], unit: str) -> list[str]:
     """Return the totals of the named boundaries, and those of the commonest axes of the general ones."""
     whole_length = total_length(rows)
+    decimals = _length_decimals(whole_length)
     sections = (
         ("names", "Names", "name", group_by_name(rows)),
         ("axes", "The commonest axes of general boundaries", "axis", group_general_by_axis(rows)[:SHOWN_AXES]),
@@ -178,7 +179,7 @@ def _name_and_axis_tables(rows: list[StretchRow], unit: str) -> list[str]:
             angles = [float(row["disorientation"]) for row in group.rows]
             angle_range = " to ".join(dict.fromkeys(f"{angle:.1f}" for angle in (min(angles), max(angles))))
             share = f"{100 * group.length / whole_length:.1f}"
-            cells = [_escaped(group.name), group.boundary_count, angle_range, f"{group.length:.5g}", share]
+            cells = [_escaped(group.name), group.boundary_count, angle_range, f"{group.length:.{decimals}f}", share]
             lines.append(f"<tr>{_table_cells(cells)}</tr>")
         lines.append("</tbody></table></div>")
     return lines
@@ -268,9 +269,9 @@ def _stretch_line(row: StretchRow, drawn_ends: Sequence[float]) -> str:
 
 
 def _totals_table(groups: list[TerraceGroup], unit: str) -> str:
-    """Return the table with a line for each group and one for all. Lengths have the decimals of a four-digit total."""
+    """Return the table with a line for each group and one for all."""
     whole_length = sum(group.length for group in groups)
-    decimals = max(0, 3 - int(np.floor(np.log10(whole_length))))
+    decimals = _length_decimals(whole_length)
     headings = ["boundaries", "stretches", f"length/{unit}", "share/%", "no array/%", "dashed/%"]
     lines = ["<table id='totals'><thead><tr><th>terrace</th>"]
     lines += [f"<th>{_escaped(heading)}</th>" for heading in headings]
@@ -291,6 +292,11 @@ def _totals_table(groups: list[TerraceGroup], unit: str) -> str:
     totals = ["all", everything.boundary_count, len(everything.rows), f"{whole_length:.{decimals}f}", "100.0", "", ""]
     lines.append(f"</tbody><tfoot><tr>{_table_cells(totals)}</tr></tfoot></table>")
     return "\n".join(lines)
+
+
+def _length_decimals(whole_length: float) -> int:
+    """Return the decimals with which a total has four digits."""
+    return max(0, 3 - int(np.floor(np.log10(whole_length))))
 
 
 def _percent_of_group(rows: list[StretchRow], group: TerraceGroup) -> str:

@@ -95,7 +95,11 @@ def check_totals(page, rows, twins):
     """The twins head the totals, and with them shown alone, Next goes from the fourth twin to the fifth."""
     name, boundaries, stretches, length, share, *_ = text(page, "#totals tbody tr:first-child td")
     total = sum(float(row["length"]) for row in twins)
-    assert (name, boundaries, stretches) == ("{111} || {111}, \u03a33", "6", "6")
+    assert (name, boundaries, stretches) == ("{111} || {111}, \u03a33 ({111} twin)", "6", "6")
+    assert text(page, "#names tbody td")[:2] == ["{111} twin", "6"]
+    page.value("colouring.value = 'IPF X'; colouring.dispatchEvent(new Event('change'))")
+    assert page.value("document.querySelector('#map image:not(.hidden)').dataset.colouring") == "IPF X"
+    page.value("colouring.value = 'IPF Z'; colouring.dispatchEvent(new Event('change'))")
     assert float(length) == pytest.approx(total, abs=0.1)
     assert float(share) == pytest.approx(100 * total / sum(float(row["length"]) for row in rows), abs=0.1)
     page.value("document.querySelector('#totals button').click(); document.getElementById('next').click()")

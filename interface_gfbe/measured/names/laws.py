@@ -19,7 +19,7 @@ LawKind = Literal["twin", "relationship", "variants"]
 NAME_TOLERANCE = 5.0
 # Degrees. Two exact misorientations that differ by less are one.
 SAME_LAW_ANGLE = 1e-3
-# The largest of the three indices with which a rotation's axis is written.
+# The largest of the indices with which a rotation's axis is written, apart from the third of four.
 MAX_AXIS_INDEX = 6
 # Degrees. An axis is written with the lowest indices that lie this near to it, or else with the nearest.
 AXIS_TOLERANCE = 2.5
@@ -96,12 +96,17 @@ def family_label(crystal: Crystal, indices: tuple[int, ...], *, is_plane: bool) 
 
 @lru_cache(_CACHED_CRYSTALS)
 def _low_index_directions(crystal: Crystal) -> tuple[Array, Array]:
-    """Return the indices and the unit vectors (k, 3) of directions, one of each opposite pair, shortest first."""
+    """Return the indices and the unit vectors (k, 3) of directions, one of each opposite pair, simplest first."""
     triples = coprime_triples(MAX_AXIS_INDEX)
     triples = triples[len(triples) // 2 :]
-    vectors = triples @ crystal.cell
-    order = np.argsort(np.linalg.norm(vectors, axis=1), kind="stable")
-    return triples[order], unit(vectors[order])
+    sizes = np.abs(triples).sum(axis=1)
+    if crystal.hexagonal_axes:
+        # The triples are taken as U, V and W of the four indices that will be shown.
+        U, V, W = triples.T
+        sizes += np.abs(U + V)
+        triples = np.column_stack([2 * U + V, U + 2 * V, W])
+    triples = triples[np.argsort(sizes, kind="stable")]
+    return triples, unit(triples @ crystal.cell)
 
 
 def axis_labels(crystal: Crystal, axes: Array) -> tuple[list[str], Array]:
