@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from interface_gfbe._arrays import Array
+from interface_gfbe.lattice.rotations import nearest_rotation
 
 # A squared principal stretch that is this near to 1 is 1.
 UNIT_STRETCH_TOLERANCE = 1e-9
@@ -47,7 +48,7 @@ def rank_one_connections(first: Array, second: Array) -> list[RankOneConnection]
         displacement = np.sqrt(greatest) * squeezed + sign * np.sqrt(least) * stretched
         normal = (np.sqrt(greatest) - np.sqrt(least)) * (sign * stretched - squeezed) @ first
         length = np.linalg.norm(normal)
-        rotation = (first + np.outer(displacement, normal)) @ np.linalg.inv(second)
+        rotation = nearest_rotation((first + np.outer(displacement, normal)) @ np.linalg.inv(second))
         connections.append(RankOneConnection(rotation, displacement * length, normal / length))
     return connections
 

@@ -28,6 +28,8 @@ MAX_DISPLACEMENT = 0.45
 MAX_PARTNERS = 24
 # The cell that is deformed may hold this many lattice points of the crystal that has fewer in it.
 MAX_CELL_POINTS = 4
+# And this many of the other. That takes in long-period martensites; a larger cell would fit by chance.
+MAX_FINE_POINTS = 24
 # A cell of twice the fewest atoms needs more shuffles, so it is taken only if its strain is below this fraction.
 DOUBLED_CELL_STRAIN = 0.45
 
@@ -116,7 +118,7 @@ def _least_strained_map(start: Array, end: Array, start_points: int, end_points:
     if start_points > end_points:
         backward = _least_strained_map(end, start, end_points, start_points)
         return None if backward is None else np.linalg.inv(backward)
-    if start_points > MAX_CELL_POINTS:
+    if start_points > MAX_CELL_POINTS or end_points > MAX_FINE_POINTS:
         return None
     maps = []
     for matrix in sublattice_matrices(start_points):

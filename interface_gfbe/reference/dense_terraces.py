@@ -11,6 +11,7 @@ import numpy as np
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.variants import SAME_ROTATION, Variant
+from interface_gfbe.errors import InputError
 from interface_gfbe.lattice.rational import coprime_integers
 from interface_gfbe.lattice.reduction import layered_basis
 from interface_gfbe.lattice.rotations import acute_angle, unit
@@ -28,8 +29,13 @@ SPARSE_AREA_RATIO = 2 * DENSE_AREA_RATIO
 PARALLEL_PAIR_ANGLE = 0.02
 # The area within which a facing pair is sought grows by this factor until there is one.
 AREA_GROWTH = 1.5
-# A direction that both crystals share is sought up to this many times the longer edge of the terrace's own cell.
-SHARED_DIRECTION_EDGES = 3
+# It does so at most this many times, which takes in every plane that is allowed.
+MAX_AREA_GROWTHS = 6
+# No plane has over this many times the area of its own crystal's densest. That keeps about a thousand, where a small
+# cell beside a large one would have millions.
+MAX_OWN_AREA_RATIO = 8.0
+# A direction that both crystals share is sought up to this many times the cube root of the larger primitive cell.
+SHARED_DIRECTION_LENGTH = 4
 # An index of a plane times the volume of the primitive cell, in cubic angstrom, is zero below this.
 ZERO_SCALED_INDEX = 1e-6
 
@@ -70,7 +76,7 @@ def _area_basis(crystal: Crystal) -> Array:
 def _area_vectors(crystal: Crystal, max_area: float) -> Array:
     """Return the (n, 3) normals of the lattice planes up to an area per point, each as long as that area."""
     basis = _area_basis(crystal)
-    indices = short_vectors(basis, max_area)
+    indices = short_vectors(basis, min(max_area, MAX_OWN_AREA_RATIO * shortest_length(basis)))
     coprime = np.gcd.reduce(indices, axis=1) == 1
     return indices[coprime] @ basis
 
@@ -103,9 +109,16 @@ def _facing_pairs(minus: Crystal, plus: Crystal, rotation: Array) -> Array:
     """Return the (n, 2, 3) pairs of ``_pairs_within``, up to `SPARSE_AREA_RATIO` times the area of the densest."""
     max_area = max(shortest_length(_area_basis(crystal)) for crystal in (minus, plus))
     pairs = _pairs_within(minus, plus, rotation, max_area)
-    while not len(pairs):
+    for _ in range(MAX_AREA_GROWTHS):
+        if len(pairs):
+            break
         max_area *= AREA_GROWTH
         pairs = _pairs_within(minus, plus, rotation, max_area)
+    if not len(pairs):
+        raise InputError(
+            f"No dense planes of {minus.name} and {plus.name} lie within {MAX_TERRACE_TILT:g} degrees of each other. "
+            "Give the terrace by planes and directions, and its common cell with sigma or cell."
+        )
     return _pairs_within(minus, plus, rotation, SPARSE_AREA_RATIO * _pair_area(pairs[0]))
 
 
@@ -150,8 +163,8 @@ def dense_terraces(
 def _shared_direction(minus: Crystal, plus: Crystal, rotation: Array, terrace: Array) -> Array:
     """Return [uvw] of the shortest direction in a terrace (hkl) that both lattices have, or else of its densest."""
     edges = layered_basis(minus.primitive, lattice_plane(terrace, minus))[:2] @ minus.primitive
-    longest_edge = max(np.linalg.norm(edges, axis=1).max(), shortest_length(plus.primitive))
-    radius = SHARED_DIRECTION_EDGES * float(longest_edge)
+    larger_volume = max(np.linalg.det(minus.primitive), np.linalg.det(plus.primitive))
+    radius = SHARED_DIRECTION_LENGTH * float(np.cbrt(larger_volume))
     of_minus = short_vectors(edges, radius) @ edges
     of_plus = short_vectors(plus.primitive, radius) @ plus.primitive @ rotation.T
     cosines = np.abs(unit(of_minus) @ unit(of_plus).T)
