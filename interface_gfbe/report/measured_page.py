@@ -50,7 +50,7 @@ def measurement_html(measurement: Measurement) -> str:
     sections["Grains"] = _folded_if_long(
         replace(grains_table(frame, MAX_ROWS), title=where.strip().capitalize()), "grains"
     )
-    title = f"{measurement.source or 'Atoms'}: interfaces and lines"
+    title = f"Interfaces and lines in {measurement.source or 'the atoms'}"
     return page_html(title, sections, warnings=measurement.warnings, version=__version__, scripts=scripts)
 
 

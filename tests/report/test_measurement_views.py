@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from PIL import Image
 
 from interface_gfbe import InputError, Measurement, plot, write_report
 from interface_gfbe.atoms.analysis.layout import InterfaceLayout, folded_pieces
+from interface_gfbe.results.measurement import first_atoms_of
 
 MARKUP = "</script><img src=x onerror='document.title=1'><b>$x^$"
 
@@ -130,10 +132,27 @@ def test_no_labels_overlap(make):
     assert label_faults(plot(make())) == []
 
 
+def test_the_overview_has_the_upper_grain_on_top():
+    pixels = np.asarray(part(plot(dipole(), "overview"), "atoms").get_array())
+    atoms, detail = first_atoms_of(dipole())
+    upper = detail.grain[atoms.positions[:, 2] > 28].max()
+    red, _, blue, _ = np.moveaxis(pixels.astype(int), 2, 0)
+    # Grain 0 is blue and grain 1 orange, and rows count upward.
+    heights = [np.nonzero(is_grain)[0].mean() for is_grain in (blue > red + 50, red > blue + 50)]
+    assert heights[upper] > heights[1 - upper] + 10
+
+
+def test_lines_that_appear_only_later_are_told_and_drawn():
+    flat = with_interface(dipole(), lines=(), verdict="no lines").frames[0]
+    later = Measurement((flat, dipole().frames[0]), frame_numbers=(0, 30))
+    assert "Lines are found in 1 of the 2 frames" in words(later)
+    assert re.search(r"Interface 0 in frame 30: [^.]*\. It has a dipole", words(later))
+    assert len(part(plot(later), "lines-0").get_segments()) > 0
+
+
 def test_a_saved_measurement_draws_and_a_single_crystal_says_why_not():
     saved = Measurement.from_dict(json.loads(dipole().to_json()))
     assert [text for text, _ in drawn_labels(saved.plot())] == [text for text, _ in drawn_labels(dipole().plot())]
-    assert len(part(plot(dipole(), "overview"), "atoms").get_offsets()) > 500
     single = Measurement((replace(saved.frames[0], interfaces=()),))
     assert "with no interface" in words(single)
     assert drawn_labels(plot(single))[0][0] == "No interface to draw"
@@ -167,7 +186,7 @@ def test_the_page_shows_the_lines_offline_and_keeps_text_as_text(tmp_path):
         # The loop is blue, and the interface yellow.
         assert (blue > red + 60).sum() > 300
         assert (red > blue + 40).sum() > 5000
-        assert page.value("document.title").startswith(MARKUP)
+        assert page.value("document.title").endswith(MARKUP)
         assert page.value("document.querySelectorAll('img[src=x]').length") == 0
         assert page.errors == []
         assert page.requests == [path.as_uri()]

@@ -1,6 +1,7 @@
 """Where to show what was measured: the outline of each interface, and paths that are folded into a periodic cell."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise, product
 
 import numpy as np
@@ -22,6 +23,8 @@ ON_EDGE = 1e-9
 # each way, but no more than this fraction of its length.
 TANGENT_POINTS = 2
 TANGENT_FRACTION = 0.1
+# A period is drawn in the file's own axes if it lies along two of them, and its sides differ by less than this ratio.
+MAX_SIDE_RATIO = 1.5
 # The corners of the disc that stands for a facet of unknown shape.
 DISC_CORNERS = 24
 
@@ -98,17 +101,23 @@ def box_edges(frame: MeasuredFrame) -> Array:
     return np.array(edges)
 
 
-def interface_periods(interface: MeasuredInterface, frame: MeasuredFrame) -> Array:
-    """Return (p, 3): the shortest translations of the box along which an interface repeats; none, one or two."""
-    edges = frame.cell[list(frame.periodic)]
+@lru_cache(maxsize=1)
+def _box_translations(periodic_edges: bytes) -> Array:
+    """Return (n, 3) the short sums of a box's periodic edges, shortest first. All its facets ask for the same."""
+    edges = np.frombuffer(periodic_edges).reshape(-1, 3)
     if not len(edges):
         return edges
     if len(edges) > 1:
         edges = reduce_basis(edges) @ edges
     multiples = np.array(list(product(range(-MAX_EDGE_MULTIPLE, MAX_EDGE_MULTIPLE + 1), repeat=len(edges))))
     vectors = multiples[multiples.any(axis=1)] @ edges
+    return vectors[np.argsort(np.linalg.norm(vectors, axis=1), kind="stable")]
+
+
+def interface_periods(interface: MeasuredInterface, frame: MeasuredFrame) -> Array:
+    """Return (p, 3): the shortest translations of the box along which an interface repeats; none, one or two."""
+    vectors = _box_translations(frame.cell[list(frame.periodic)].astype(float).tobytes())
     vectors = vectors[np.abs(unit(vectors) @ interface.normal) < IN_PLANE_SINE]
-    vectors = vectors[np.argsort(np.linalg.norm(vectors, axis=1), kind="stable")]
     if not len(vectors):
         return vectors
     others = vectors[np.linalg.norm(np.cross(unit(vectors), unit(vectors[0])), axis=1) > IN_PLANE_SINE]
@@ -139,10 +148,7 @@ class InterfaceLayout:
         periods = interface_periods(interface, frame)
         if len(periods):
             outline = _periodic_outline(interface, frame, periods)
-            sides = outline[[1, 3]] - outline[0]
-            longer = sides[np.linalg.norm(sides, axis=1).argmax()]
-            forward = longer * np.sign(longer[np.abs(longer).argmax()])
-            return cls(frame_of(interface.normal, forward)[:2], periods, outline)
+            return cls(frame_of(interface.normal, _long_direction(outline))[:2], periods, outline)
         axes = plane_axes(interface.normal)
         if surface is None or not len(surface):
             angles = np.linspace(0, 2 * np.pi, DISC_CORNERS, endpoint=False)
@@ -162,6 +168,17 @@ class InterfaceLayout:
     def pieces(self, points: Array) -> list[Array]:
         """Return the pieces of a (k, 3) path on the interface, folded into the period that is outlined."""
         return folded_pieces(points, self.periods, self.outline[0])
+
+
+def _long_direction(outline: Array) -> Array:
+    """Return the direction to lay across the page: a (4, 3) period's longer side, or else an axis of the file."""
+    sides = outline[[1, 3]] - outline[0]
+    lengths = np.linalg.norm(sides, axis=1)
+    is_flat = np.ptp(outline, axis=0) < IN_PLANE_SINE * lengths.max()
+    if is_flat.any() and lengths.max() < MAX_SIDE_RATIO * lengths.min():
+        return np.eye(3)[is_flat.argmin()]
+    longer = sides[lengths.argmax()]
+    return longer * np.sign(longer[np.abs(longer).argmax()])
 
 
 def _periodic_outline(interface: MeasuredInterface, frame: MeasuredFrame, periods: Array) -> Array:

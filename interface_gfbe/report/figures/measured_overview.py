@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch
 
@@ -27,12 +27,13 @@ EYE = unit(np.array([0.55, -0.75, 0.42]))
 VIEW_SIDE = 3.27
 CHART_LEFT = 0.65
 CHART_SIZE = (2.1, 1.3)
-# In mean spacings of the atoms: the width of an atom's disc, the side of the squares on paper in which the nearest atom
-# is sought, and how far behind that one others are still drawn.
-ATOM_WIDTH = 1.25
-SQUARE_SIDE = 1.5
-VISIBLE_DEPTH = 5.0
-# A grain is numbered if it has this fraction of the atoms that are in sight.
+# The width of an atom's disc, in mean spacings of the atoms and at most in pixels; and the most pixels across a view.
+ATOM_WIDTH = 1.4
+PIXELS_PER_ATOM = 11
+MAX_PIXELS = 700
+# In angstrom: depths that differ by less count as equal.
+DEPTH_STEP = 0.01
+# A grain is numbered if it has this fraction of the pixels that show atoms.
 MIN_NUMBERED_SHARE = 0.008
 # In degrees: the width of a bar of the histogram.
 ANGLE_BIN = 5.0
@@ -42,6 +43,8 @@ MAX_NUMBERED = 12
 OPACITY_WITH_LINES = 0.75
 OPACITY_WITHOUT = 0.22
 
+_EMPTY = -2
+_NO_GRAIN_COLOUR = (58, 58, 58, 255)
 _LABEL_BOX = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.85}
 
 
@@ -75,21 +78,36 @@ def _box_panel(sheet: Sheet, left: float, top: float, frame: MeasuredFrame, layo
     return panel
 
 
-def _atoms_in_sight(places: Array, depths: Array, spacing: float) -> Array:
-    """Return the atoms that others do not hide, the furthest first.
+def _grain_image(panel: Axes, positions: Array, grains: Array, atom_width: float) -> Array:
+    """Return (rows, columns) from the panel's lower left corner: the grain of the nearest atom at each pixel.
+
+    An atom of no grain gives -1, and no atom gives ``_EMPTY``.
 
     Args:
-        places: (n, 2) on paper, in angstrom.
-        depths: (n,) toward the viewer.
-        spacing: Of the atoms.
+        panel: A square panel with its limits set.
+        positions: (n, 3) of the atoms.
+        grains: (n,) their grains' numbers.
+        atom_width: The diameter of an atom's disc, in angstrom.
     """
-    squares = ((places - places.min(axis=0)) / (SQUARE_SIDE * spacing)).astype(np.int64)
-    # Only the squares that hold atoms are counted, since a box may be mostly empty.
-    _, square_of_atom = np.unique(squares @ [squares[:, 1].max() + 1, 1], return_inverse=True)
-    nearest = np.full(square_of_atom.max() + 1, -np.inf)
-    np.maximum.at(nearest, square_of_atom, depths)
-    in_sight = np.flatnonzero(depths > nearest[square_of_atom] - VISIBLE_DEPTH * spacing)
-    return in_sight[np.argsort(depths[in_sight], kind="stable")]
+    from scipy.ndimage import maximum_filter
+
+    corner, far_corner = np.transpose([panel.get_xlim(), panel.get_ylim()])
+    side = far_corner[0] - corner[0]
+    pixel_count = int(np.clip(PIXELS_PER_ATOM * side / atom_width, 1, MAX_PIXELS))
+    pixels = np.floor((positions @ _view_axes().T - corner) * pixel_count / side).astype(np.int64)
+    in_view = ((pixels >= 0) & (pixels < pixel_count)).all(axis=1)
+
+    # One number holds an atom's depth and, in its lowest digits, its grain. So the greatest tells the nearest's grain.
+    depths = positions @ EYE
+    base = int(grains.max()) - _EMPTY + 1
+    keys = ((depths - depths.min()) / DEPTH_STEP).astype(np.int64) * base + (grains - _EMPTY)
+    nearest = np.zeros(pixel_count**2, np.int64)
+    np.maximum.at(nearest, (pixels @ [1, pixel_count])[in_view], keys[in_view])
+
+    radius = 0.5 * atom_width * pixel_count / side
+    offsets = np.arange(-int(radius), int(radius) + 1)
+    disc = np.hypot(offsets[:, None], offsets) <= radius
+    return maximum_filter(nearest.reshape(pixel_count, pixel_count), footprint=disc) % base + _EMPTY
 
 
 def _draw_grains(panel: Axes, frame: MeasuredFrame, analysed: AnalysedAtoms) -> None:
@@ -97,17 +115,15 @@ def _draw_grains(panel: Axes, frame: MeasuredFrame, analysed: AnalysedAtoms) -> 
     crystal = frame.crystals[frame.grains[0].crystal]
     spacing = float(np.cbrt(abs(np.linalg.det(crystal.primitive)) / len(crystal.positions)))
     positions = analysed.atoms.positions + box_shifts(analysed.atoms.positions, frame)
-    places = positions @ _view_axes().T
-    in_sight = _atoms_in_sight(places, positions @ EYE, spacing)
-    places = places[in_sight]
-    grains = analysed.detail.grain[in_sight]
+    grains = _grain_image(panel, positions, analysed.detail.grain, ATOM_WIDTH * spacing)
 
-    palette = colormaps["tab20"](np.r_[0:20:2, 1:20:2])
-    colours = np.where(grains[:, None] < 0, to_rgba("#3a3a3a"), palette[grains % len(palette)])
-    width = ATOM_WIDTH * spacing
-    discs = EllipseCollection(width, width, 0, units="x", offsets=places, offset_transform=panel.transData)
-    discs.set(facecolor=colours, edgecolor="none", rasterized=True, gid="atoms")
-    panel.add_collection(discs, autolim=False)
+    # The strong colours come before the pale ones.
+    palette = colormaps["tab20"](np.r_[0:20:2, 1:20:2], bytes=True)
+    colours = palette[grains % len(palette)]
+    colours[grains == -1] = _NO_GRAIN_COLOUR
+    colours[grains == _EMPTY] = 0
+    extent = (*panel.get_xlim(), *panel.get_ylim())
+    panel.imshow(colours, origin="lower", extent=extent, aspect="auto", interpolation="none", zorder=1, gid="atoms")
     # The edges at the nearest corner part the three faces that are seen.
     edges = box_edges(frame)
     depths = (edges @ EYE).max(axis=1)
@@ -116,8 +132,10 @@ def _draw_grains(panel: Axes, frame: MeasuredFrame, analysed: AnalysedAtoms) -> 
 
     labeller = Labeller(panel)
     numbers, counts = np.unique(grains[grains >= 0], return_counts=True)
-    for number in numbers[counts >= MIN_NUMBERED_SHARE * len(grains)]:
-        labeller.put(_densest_place(places[grains == number]), str(number), gap=-4, bbox=_LABEL_BOX)
+    for number in numbers[counts >= MIN_NUMBERED_SHARE * np.count_nonzero(grains != _EMPTY)]:
+        row, column = _densest_place(np.argwhere(grains == number)) / len(grains)
+        place = np.interp(column, [0, 1], panel.get_xlim()), np.interp(row, [0, 1], panel.get_ylim())
+        labeller.put(place, str(number), gap=-4, bbox=_LABEL_BOX)
 
 
 def _densest_place(places: Array) -> Array:

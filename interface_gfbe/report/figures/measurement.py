@@ -12,6 +12,7 @@ from interface_gfbe.report.figures.measured_plan import FOOTNOTE, Plan, plan_blo
 from interface_gfbe.report.figures.sheet import Block, footnote_block, notice, stacked
 from interface_gfbe.report.tables.measured_motion import furthest_moving
 from interface_gfbe.report.tables.measured_sentences import frame_words, telling_frame
+from interface_gfbe.report.tables.measurement import detailed_interfaces
 from interface_gfbe.results.measurement import AnalysedAtoms, Measurement, first_atoms_of
 
 # The most plans on one sheet, and the most interfaces whose motion one chart shows. A frame with more interfaces than
@@ -64,10 +65,10 @@ def _whole_blocks(measurement: Measurement, frame: int, layouts: list[InterfaceL
     blocks = _motion_blocks(measurement, layouts) if frame == 0 else []
     if len(measured.interfaces) > MAX_PLANS:
         blocks.append(overview_block(measured, layouts, _atoms_of(measurement, frame)))
-    if not blocks:
-        return _plan_blocks(measurement, frame, list(range(len(layouts))))
-    # Under other parts there is room for one plan, of the largest interface that has lines.
     frame = frame or telling_frame(measurement)
+    if not blocks:
+        return _plan_blocks(measurement, frame, detailed_interfaces(measurement.frames[frame], MAX_PLANS))
+    # Under other parts there is room for one plan, of the largest interface that has lines.
     with_lines = [index for index, interface in enumerate(measurement.frames[frame].interfaces) if interface.lines]
     return blocks + _plan_blocks(measurement, frame, with_lines[:1])
 

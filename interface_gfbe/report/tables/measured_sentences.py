@@ -164,12 +164,11 @@ def _census(frame: MeasuredFrame) -> str:
 def _contents(measurement: Measurement) -> str:
     """Return the sentence that counts the frames, atoms, grains and interfaces."""
     frame = measurement.frames[0]
-    subject = f"{measurement.source or 'The cell'} has"
+    subject = "There are"
     if len(measurement.frames) > 1:
-        source = f" of {measurement.source}" if measurement.source else ""
-        subject = f"{len(measurement.frames):,} frames{source} were measured. The first has"
+        subject = f"{len(measurement.frames):,} frames were measured. The first has"
     elif measurement.frame_numbers[0]:
-        subject = f"Frame {measurement.frame_numbers[0]} of {measurement.source or 'the atoms'} has"
+        subject = f"Frame {measurement.frame_numbers[0]} has"
     structures = Counter(grain.structure for grain in frame.grains)
     grains = " and ".join(f"{counted(count, 'grain')} of {name}" for name, count in structures.items())
     interfaces = counted(len(frame.interfaces), "interface") if frame.interfaces else "no interface"
