@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from paper import cases, figures
 from PIL import Image
 
-from interface_gfbe import slip_field, solve, tem_view
+from interface_gfbe import build, measure, slip_field, solve, tem_view
 from interface_gfbe.report.figures.style import rendered
 from interface_gfbe.report.plots import plot
 from interface_gfbe.workflow.sweep import sweep
@@ -41,6 +41,9 @@ def pictures() -> Iterator[tuple[str, Figure]]:
     yield "tem", tem_view(twist, beam="112").plot()
 
     yield "film", plot(solve("Cu", "Ni", relationship="cube-on-cube", terrace="001", film_thickness=100), "film")
+
+    silver_on_copper = build("Cu", "Ag", relationship="cube-on-cube", terrace="111", thickness=15)
+    yield "measured-network", measure(silver_on_copper.structure, periodic="xy").plot()
 
     yield "modes", plot(cases.solved("twin"), "modes")
     yield "solutions", plot(cases.solved("broad-face"), "solutions")

@@ -58,7 +58,7 @@ def network():
 
 
 def many_facets(count=300):
-    """Return a frame with facets at random, largest first. Every seventh has a loop, and every fifth other is coherent."""
+    """Return a frame of random facets, largest first. Every seventh has a loop, and some others are coherent."""
     random = np.random.default_rng(0)
     frame = network().frames[0]
     (model,) = frame.interfaces

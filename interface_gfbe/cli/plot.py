@@ -18,15 +18,17 @@ from interface_gfbe.errors import InputError
 
 if TYPE_CHECKING:
     from interface_gfbe.job.job import Job
+    from interface_gfbe.results.measurement import Measurement
     from interface_gfbe.results.result import Result
     from interface_gfbe.results.sweep_table import Sweep
 
 _KINDS_HELP = "network, split, section, overview, relief, stress, dichromatic, modes, solutions, faces, plates or film."
 
 
-def _read_saved(path: Path) -> "Result | Sweep":
-    """Return the result or the sweep in a JSON file."""
+def _read_saved(path: Path) -> "Result | Sweep | Measurement":
+    """Return the result, the sweep or the measurement in a JSON file."""
     from interface_gfbe.job.job import MAX_RESULT_BYTES
+    from interface_gfbe.results.measurement import Measurement
     from interface_gfbe.results.result import Result
     from interface_gfbe.results.sweep_table import Sweep
 
@@ -36,6 +38,8 @@ def _read_saved(path: Path) -> "Result | Sweep":
         raise InputError(f"{path} holds only the lines of a network. Give the result.json of gfbe solve -o, or a job.")
     if isinstance(saved, dict) and saved.get("@class") == "Sweep":
         return Sweep.from_dict(saved)
+    if isinstance(saved, dict) and saved.get("@class") == "Measurement":
+        return Measurement.from_dict(saved)
     return Result.from_dict(saved)
 
 
@@ -50,7 +54,7 @@ def _extension_of_file(output: Path, kinds: list[str], suffix: str | None) -> st
     return extension
 
 
-def _check_network_number(subject: "Result | Sweep", number: int) -> None:
+def _check_network_number(subject: "Result | Sweep | Measurement", number: int) -> None:
     """Refuse a ``--network`` that does not exist. The default, 1, passes even where there is no network."""
     from interface_gfbe.results.result import Result
 
@@ -60,7 +64,7 @@ def _check_network_number(subject: "Result | Sweep", number: int) -> None:
 
 
 def _draw(
-    source: "Job | Result | Sweep",
+    source: "Job | Result | Sweep | Measurement",
     output: Annotated[Path, option("PATH", "A .png, .svg or .pdf file; or a folder for all.", "-o", "--output")],
     kinds: Annotated[list[str] | None, option("KIND", _KINDS_HELP, "--kind")] = None,
     suffix: Annotated[str | None, option("EXT", "In a folder: png (default), svg or pdf.", "--format")] = None,
@@ -71,14 +75,16 @@ def _draw(
     dpi: Annotated[float | None, option("N", "Of a PNG; 200 by default.")] = None,
     force: ForceFlag = False,
 ) -> None:
-    """Draw a job, or the result.json or folder that gfbe solve -o wrote, or the JSON of a sweep."""
+    """Draw a job, or the result.json or folder that gfbe solve -o wrote, or the JSON of a sweep or a measurement."""
     from interface_gfbe.job.job import Job
     from interface_gfbe.report import plots
+    from interface_gfbe.results.measurement import Measurement
     from interface_gfbe.results.result import Result
     from interface_gfbe.workflow.solve import solve
 
     # All that can be refused without solving is refused first.
-    kinds = list(dict.fromkeys(plots.kind_name(kind) for kind in kinds or ()))
+    known_kinds = plots.MEASUREMENT_KINDS if isinstance(source, Measurement) else plots.KINDS
+    kinds = list(dict.fromkeys(plots.kind_name(kind, known_kinds) for kind in kinds or ()))
     is_one_file = bool(output.suffix) and not output.is_dir()
     if is_one_file:
         extension = _extension_of_file(output, kinds, suffix)
@@ -131,5 +137,7 @@ def plot(**options: Any) -> None:
     job_flags = [value for name, value in options.items() if name not in ("inputs", *_DRAWING_OPTIONS)]
     if any(value is not None for value in job_flags):
         raise InputError(f"{path} is solved already, so its job keys cannot be set. Give the job instead.")
-    saved = _read_saved(path / "result.json" if path.is_dir() else path)
-    _draw(saved, **{name: options[name] for name in _DRAWING_OPTIONS})
+    if path.is_dir():
+        is_measurement = (path / "measurement.json").exists() and not (path / "result.json").exists()
+        path /= "measurement.json" if is_measurement else "result.json"
+    _draw(_read_saved(path), **{name: options[name] for name in _DRAWING_OPTIONS})

@@ -58,8 +58,10 @@ def format_of(path: Path) -> str:
     return suffix
 
 
-def kinds_of(subject: Result | Sweep) -> tuple[str, ...]:
-    """Return the kinds of picture that have something to show of a result or a sweep."""
+def kinds_of(subject: Result | Sweep | Measurement) -> tuple[str, ...]:
+    """Return the kinds of picture that have something to show of a result, a sweep or a measurement."""
+    if isinstance(subject, Measurement):
+        return MEASUREMENT_KINDS[:1]
     if isinstance(subject, Sweep):
         return ("sweep",)
     if not subject.networks:

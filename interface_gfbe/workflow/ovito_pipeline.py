@@ -87,7 +87,7 @@ def ovito_modifier(
 
     It gives the particles the properties "Grain", "Interface" and "Line", where -1 stands for none. It adds the lines
     "disconnections", whose points have a "Burgers Vector" and a "Step Height", and the tables "interfaces" and
-    "disconnections". The attribute "Measure.result" is the frame's ``Measurement``, with any warnings. Grains keep
+    "lines". The attribute "Measure.result" is the frame's ``Measurement``, with any warnings. Grains keep
     the numbers that they have in frame 0.
 
     Args:

@@ -124,7 +124,7 @@ def test_the_modifier_measures_what_the_pipeline_hands_it(tmp_path):
     pipeline.modifiers.extend([turn, energies, ovito_modifier(elements="Cu")])
 
     data = pipeline.compute(1)
-    table = data.tables["disconnections"]
+    table = data.tables["lines"]
     assert np.abs(table["Burgers Vector"]) == pytest.approx(np.array([[0, PARTIAL, 0]] * 2), abs=0.02)
     assert np.abs(table["Step Height"]) == pytest.approx([SPACING] * 2, abs=0.02)
     assert data.tables["interfaces"]["Energy"][0] == pytest.approx(0, abs=1e-6)
@@ -142,7 +142,7 @@ def test_the_modifier_measures_what_the_pipeline_hands_it(tmp_path):
 
     # A change upstream is seen in a later frame too.
     turn.transformation = [[1.1, 0, 0, 0], [0, 1.1, 0, 0], [0, 0, 1.1, 0]]
-    steps = pipeline.compute(1).tables["disconnections"]["Step Height"]
+    steps = pipeline.compute(1).tables["lines"]["Step Height"]
     assert np.abs(steps) == pytest.approx([1.1 * SPACING] * 2, abs=0.02)
 
 

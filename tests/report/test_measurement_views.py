@@ -15,6 +15,7 @@ from PIL import Image
 
 from interface_gfbe import InputError, Measurement, plot, write_report
 from interface_gfbe.atoms.analysis.layout import InterfaceLayout, folded_pieces
+from interface_gfbe.cli.main import main
 from interface_gfbe.results.measurement import first_atoms_of
 
 MARKUP = "</script><img src=x onerror='document.title=1'><b>$x^$"
@@ -172,6 +173,14 @@ def test_a_saved_measurement_draws_and_a_single_crystal_says_why_not():
 def test_what_cannot_be_drawn_is_refused(keys, message):
     with pytest.raises(InputError, match=message):
         plot(dipole(), **keys)
+
+
+def test_the_command_draws_a_saved_measurement(tmp_path):
+    (tmp_path / "measurement.json").write_text(dipole().to_json())
+    with pytest.raises(SystemExit) as end:
+        main(["plot", str(tmp_path), "--kind", "interface", "-o", str(tmp_path / "plan.svg")])
+    assert not end.value.code
+    assert 'id="lines-1"' in (tmp_path / "plan.svg").read_text()
 
 
 def test_the_page_shows_the_lines_offline_and_keeps_text_as_text(tmp_path):

@@ -60,7 +60,7 @@ def add_findings(data: Any, measured: MeasuredFrame, detail: FrameDetail) -> Non
         data.particles_.create_property(name, data=column)
     _add_lines(data, measured)
     _add_table(data, "interfaces", "Interfaces", _interface_columns(measured))
-    _add_table(data, "disconnections", "Disconnections", _line_columns(measured))
+    _add_table(data, "lines", "Lines", _line_columns(measured))
     lines = numbered_lines(measured)
     data.attributes["Measure.grain_count"] = len(measured.grains)
     data.attributes["Measure.interface_count"] = len(measured.interfaces)
