@@ -19,6 +19,8 @@ from interface_gfbe.atoms.analysis.interfaces.facets import Facet, find_facets
 from interface_gfbe.atoms.analysis.interfaces.measuring import WARM_MISFIT, FacetLines, measure_facet
 from interface_gfbe.atoms.analysis.interfaces.mesh import VACUUM_DISTANCE, Voxels, mesh_between_grains
 from interface_gfbe.atoms.analysis.interfaces.references import FacetReference, ReferenceFinder
+from interface_gfbe.atoms.analysis.interfaces.splitting import with_partials
+from interface_gfbe.atoms.analysis.interfaces.surroundings import LooseAtoms
 from interface_gfbe.atoms.analysis.space import AtomSpace
 from interface_gfbe.atoms.frame import AtomFrame
 from interface_gfbe.crystal.crystal import Crystal
@@ -270,10 +272,12 @@ def measure_frame(
             found.append(measure_facet(facet, meshed.grains_of(facet), meshed.sites, references, grown.is_warm))
         members = _merged_where_only_bent(meshed, found)
 
-    interfaces = [
-        describe_facet(facet, meshed.grains_of(facet), meshed.numbers_of(facet), lines, finder)
-        for facet, lines in zip(meshed.facets, found, strict=True)
-    ]
+    loose = LooseAtoms(frame, grown.space, phases.phases, is_loose=meshed.grain_of_atom < 0, site=meshed.sites.site)
+    interfaces = []
+    for facet, lines in zip(meshed.facets, found, strict=True):
+        pair = meshed.grains_of(facet)
+        split_lines = with_partials(facet, pair, lines, loose)
+        interfaces.append(describe_facet(facet, pair, meshed.numbers_of(facet), split_lines, finder))
     if frame.energies is not None and interfaces:
         energies = facet_energies(frame, meshed.facets, meshed.grain_of_atom, meshed.sites.site, meshed.vacuum)
         interfaces = [

@@ -13,9 +13,9 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.atoms.analysis.borders import ModeLines
+from interface_gfbe.atoms.analysis.interfaces.lines import RESOLUTION
+from interface_gfbe.atoms.analysis.interfaces.terrace_faults import PARTIAL_TOLERANCE
 from interface_gfbe.atoms.analysis.measurement import FoundLines
-from interface_gfbe.atoms.analysis.partials import PARTIAL_TOLERANCE
-from interface_gfbe.atoms.analysis.terraces import RESOLUTION
 from interface_gfbe.lattice.rotations import acute_angle
 from interface_gfbe.network.geometry import NetworkGeometry
 
@@ -218,7 +218,58 @@ def tally_lines(geometry: NetworkGeometry, vectors: Array, found: FoundLines, ed
             unpredicted.append(
                 ModeTally(lines.vector, predicted=None, found=lines.eta, gaps=lines.gaps, length=lines.length)
             )
+    for tally in tallies:
+        if tally.merged and tally.predicted_length is None:
+            # The short piece that two crossing lines share is no junction.
+            tally.length = None
     return tallies + unpredicted
+
+
+def _cancelled(etas: Array) -> Array | None:
+    """Return the (3,) eta of those of some lines or arrays that others cancel by running the opposite way, or None.
+
+    Args:
+        etas: (m, 3), all of one mode.
+    """
+    for eta in etas:
+        parallel = etas[acute_angle(etas, eta) < PARALLEL_ANGLE]
+        is_forward = parallel @ eta > 0
+        if not is_forward.all():
+            sums = (parallel[is_forward].sum(axis=0), -parallel[~is_forward].sum(axis=0))
+            return min(sums, key=lambda total: float(np.linalg.norm(total)))
+    return None
+
+
+def tally_dipoles(vectors: Array, etas: Array, found: FoundLines) -> list[ModeTally]:
+    """Return a tally for each mode with lines that cancel in pairs, and so add nothing to its eta or to the content.
+
+    Each tally counts one line of every pair. The other has the opposite mode.
+
+    Args:
+        vectors: (arrays, 4), the predicted modes in the reference state.
+        etas: (arrays, 3), in the cell's axes.
+        found: What the atoms hold.
+    """
+    vectors = visible_part(vectors, found.has_steps)
+
+    def predicted_pairs(vector: Array) -> Array | None:
+        is_same = np.linalg.norm(vectors - vector, axis=1) < MODE_TOLERANCE
+        is_opposite = np.linalg.norm(vectors + vector, axis=1) < MODE_TOLERANCE
+        return _cancelled(np.vstack([etas[is_same], -etas[is_opposite]]))
+
+    tallies = []
+    for lines in found.lines or ():
+        pairs = _cancelled(lines.crossing)
+        if pairs is not None:
+            predicted = predicted_pairs(lines.vector)
+            sign = -1 if predicted is not None and predicted @ pairs < 0 else 1
+            tallies.append(ModeTally(lines.vector, predicted, found=sign * pairs))
+    # Between like crystals, two arrays that differ only in their steps may have cancelled in the atoms too.
+    for vector in vectors if found.has_steps else ():
+        predicted = predicted_pairs(vector)
+        if predicted is not None and not _tallies_of_mode(vector, tallies):
+            tallies.append(ModeTally(vector, predicted))
+    return tallies
 
 
 def _partials_summing_to(vector: Array, tallies: Sequence[ModeTally], max_count: int) -> Sequence[_SignedTally]:

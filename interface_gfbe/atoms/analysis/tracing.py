@@ -4,12 +4,15 @@ An atom belongs to a crystal if it has all the neighbours of one of its sites. S
 neighbour, and adding up the ideal vectors, gives every such atom its place in the reference state. Going once
 round the periodic cell in that way is a Burgers circuit's half.
 
+This serves a built cell in place of ``grains``, which finds crystals of unknown orientation in any one of their
+symmetric settings. Here each crystal must have the build's own orientation and setting, or its Burgers vectors could
+not be set beside the predicted ones. The circuits also give the content where the interface shows no terraces.
+
 F is a crystal's deformation from the reference state into the cell, and acts on columns.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +21,6 @@ from interface_gfbe._arrays import Array
 from interface_gfbe.atoms.cell.motif import FULL_OCCUPANCY, Motif
 from interface_gfbe.atoms.snapshot import Snapshot
 from interface_gfbe.lattice.neighbours import PeriodicTree, wrapped_into_box
-from interface_gfbe.lattice.reduction import reduce_basis
 
 # A site is known by whole shells of at least this many neighbours.
 MIN_NEIGHBOURS = 12
@@ -38,15 +40,13 @@ SAME_NEIGHBOUR = 0.02
 SURFACE_MARGIN = 5.0
 # Angstrom: loops are taken in the deeper half of a crystal and this much more, so that a plane of atoms stays whole.
 DEEP_HALF_MARGIN = 0.5
-# Angstrom: an atom that fits one crystal better than the other by less than this belongs to both, as on a twin plane.
-SHARED_ATOM_TOLERANCE = 0.05
 
 
 class UntraceableError(Exception):
     """The atoms do not form the two crystals. The message says how."""
 
 
-def slab_tree(points: Array, box: Array, cutoff: float) -> PeriodicTree:
+def _slab_tree(points: Array, box: Array, cutoff: float) -> PeriodicTree:
     """Return a tree of (n, 3) points that lie in a slab's box already, and of their images within the cutoff."""
     return PeriodicTree(points, box, periodic_axes=2, cutoff=cutoff, wrap=False, balanced=True)
 
@@ -60,16 +60,16 @@ class TracedCrystal:
         sites: (m, 3), their places in the reference state, from an arbitrary origin.
         periods: (2, 3), the lattice vectors of the reference state that the cell's two edges stand for.
         members: (m,), their indices among all the atoms.
+        motif_sites: (m,), which site of the motif each holds.
+        misfit: The median distance of their neighbours from the ideal places, in angstrom. It measures the heat.
     """
 
     positions: Array
     sites: Array
     periods: Array
     members: Array
-
-    def image_sites(self, tree: PeriodicTree) -> Array:
-        """Return the place in the reference state of each image in a tree of ``positions``."""
-        return self.sites[tree.sources] + tree.image_cells() @ self.periods
+    motif_sites: Array
+    misfit: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +104,20 @@ class _TemplateMatches(NamedTuple):
 
     def where(self, is_kept: Array) -> "_TemplateMatches":
         return _TemplateMatches(self.atoms[is_kept], self.misfits[is_kept], self.neighbours[is_kept])
+
+
+class _AtomFits(NamedTuple):
+    """The template that each of n atoms fits best.
+
+    Attributes:
+        templates: (n,), its index, or -1 if the atom fits none. The other entries then mean nothing.
+        sites: (n,), its site in its motif.
+        misfits: (n,), as in ``_TemplateMatches``.
+    """
+
+    templates: Array
+    sites: Array
+    misfits: Array
 
 
 class _IdealBonds(NamedTuple):
@@ -161,7 +175,7 @@ def are_alike(minus: Motif, plus: Motif) -> bool:
     return all(occurs_in_plus(template) for template in _site_templates(minus))
 
 
-def is_of_elements(atoms: Snapshot, elements: frozenset[str] | set[str]) -> Array:
+def _is_of_elements(atoms: Snapshot, elements: frozenset[str] | set[str]) -> Array:
     """Return (n,): whether each atom is of one of these elements."""
     return np.array([name in elements for name in atoms.species])[atoms.types]
 
@@ -170,7 +184,7 @@ def _match_template(tree: PeriodicTree, atoms: Snapshot, template: _SiteTemplate
     """Return the atoms that have an atom near each of a template's deformed vectors. ``tree`` holds all atoms."""
     lengths = np.linalg.norm(template.vectors, axis=1)
     slack = min(POSITION_SLACK * np.median(lengths), NEAREST_SLACK * lengths.min())
-    candidates = np.flatnonzero(is_of_elements(atoms, template.elements))
+    candidates = np.flatnonzero(_is_of_elements(atoms, template.elements))
     squared_errors = np.zeros(len(candidates))
     neighbours = np.zeros((len(candidates), len(lengths)), dtype=np.int32)
     # A candidate drops out at the first neighbour that it lacks, whose distance is infinite.
@@ -194,15 +208,15 @@ def _defect_height(heights: Array, matches: Sequence[_TemplateMatches], default:
     return float(np.quantile(heights[is_defect], [0.25, 0.75]).mean())
 
 
-def _best_templates(atom_count: int, matches: Sequence[_TemplateMatches]) -> Array:
-    """Return (n,): for each atom, the index of the matches in which it fits best, or -1 if it is in none."""
+def _best_fits(atom_count: int, templates: Sequence[_SiteTemplate], matches: Sequence[_TemplateMatches]) -> _AtomFits:
+    """Return the template that each atom fits best, given the matches of each template."""
     least_misfit = np.full(atom_count, np.inf)
     best = np.full(atom_count, -1)
     for index, match in enumerate(matches):
         is_better = match.misfits < least_misfit[match.atoms]
         least_misfit[match.atoms[is_better]] = match.misfits[is_better]
         best[match.atoms[is_better]] = index
-    return best
+    return _AtomFits(best, np.array([template.site for template in templates])[best], least_misfit)
 
 
 def _ideal_bonds(
@@ -213,7 +227,7 @@ def _ideal_bonds(
     Args:
         templates: That crystal's, by their index in ``matches``.
         matches: Of the templates of both crystals.
-        best: (n,), from ``_best_templates``.
+        best: (n,), the index of the template that each atom fits best.
         tree: Of all the atoms.
     """
     index_of_site = {template.site: index for index, template in templates.items()}
@@ -279,7 +293,9 @@ def _sum_steps(bonds: _IdealBonds, depths: Array) -> tuple[Array, Array]:
     return np.sort(members), sums
 
 
-def _traced_crystal(atoms: Snapshot, motif: Motif, bonds: _IdealBonds, depths: Array, name: str) -> TracedCrystal:
+def _traced_crystal(
+    atoms: Snapshot, motif: Motif, bonds: _IdealBonds, fits: _AtomFits, depths: Array, name: str
+) -> TracedCrystal:
     """Return the sites and the periods that the bonds of one crystal give. ``depths`` grow away from the interface."""
     if not len(bonds.first):
         raise UntraceableError(f"no atoms have the structure and orientation of {name}")
@@ -298,7 +314,8 @@ def _traced_crystal(atoms: Snapshot, motif: Motif, bonds: _IdealBonds, depths: A
     periods = np.rint(fitted_periods @ np.linalg.inv(motif.lattice)) @ motif.lattice
 
     sites = sums[members, :3] - sums[members, 3:] @ periods
-    return TracedCrystal(atoms.positions[members], sites, periods, members)
+    misfit = float(np.sqrt(np.median(fits.misfits[members])))
+    return TracedCrystal(atoms.positions[members], sites, periods, members, fits.sites[members], misfit)
 
 
 def trace_crystals(
@@ -320,7 +337,7 @@ def trace_crystals(
     minus_templates = _site_templates(motifs[0])
     plus_templates = _site_templates(motifs[1])
     longest = max(np.linalg.norm(template.vectors, axis=1).max() for template in minus_templates + plus_templates)
-    tree = slab_tree(atoms.positions, atoms.box, IMAGE_MARGIN * longest)
+    tree = _slab_tree(atoms.positions, atoms.box, IMAGE_MARGIN * longest)
 
     minus_matches = [_match_template(tree, atoms, template, deformations[0]) for template in minus_templates]
     plus_matches = [_match_template(tree, atoms, template, deformations[1]) for template in plus_templates]
@@ -329,81 +346,10 @@ def trace_crystals(
         minus_matches = [match.where(heights[match.atoms] <= height) for match in minus_matches]
         plus_matches = [match.where(heights[match.atoms] > height) for match in plus_matches]
     matches = minus_matches + plus_matches
-    best = _best_templates(len(atoms), matches)
+    fits = _best_fits(len(atoms), minus_templates + plus_templates, matches)
 
-    minus_bonds = _ideal_bonds(dict(enumerate(minus_templates)), matches, best, tree)
-    minus = _traced_crystal(atoms, motifs[0], minus_bonds, depths=-heights, name="minus")
-    plus_bonds = _ideal_bonds(dict(enumerate(plus_templates, len(minus_templates))), matches, best, tree)
-    plus = _traced_crystal(atoms, motifs[1], plus_bonds, depths=heights, name="plus")
+    minus_bonds = _ideal_bonds(dict(enumerate(minus_templates)), matches, fits.templates, tree)
+    minus = _traced_crystal(atoms, motifs[0], minus_bonds, fits, depths=-heights, name="minus")
+    plus_bonds = _ideal_bonds(dict(enumerate(plus_templates, len(minus_templates))), matches, fits.templates, tree)
+    plus = _traced_crystal(atoms, motifs[1], plus_bonds, fits, depths=heights, name="plus")
     return minus, plus
-
-
-def _continuing_sites(
-    atoms: Snapshot, crystal: TracedCrystal, loose: Array, motif: Motif, F: Array
-) -> tuple[Array, Array]:
-    """Give loose atoms the sites that lie a short lattice vector from an atom of a crystal.
-
-    Args:
-        atoms: The whole slab.
-        crystal: One of its crystals.
-        loose: (m,), the indices of atoms that belong to neither crystal.
-        motif: That crystal in the reference state.
-        F: Its deformation.
-
-    Returns:
-        The (m, 3) sites, and the (m,) distances of the atoms from them. Those are infinite for atoms near no site.
-    """
-    basis = reduce_basis(motif.lattice) @ motif.lattice
-    translations = np.array([indices for indices in product((-1, 0, 1), repeat=3) if any(indices)]) @ basis
-    longest = SAME_SHELL_RATIO * np.linalg.norm(basis, axis=1).max()
-    translations = translations[np.linalg.norm(translations, axis=1) <= longest]
-
-    tree = slab_tree(crystal.positions, atoms.box, IMAGE_MARGIN * longest)
-    image_sites = crystal.image_sites(tree)
-    positions = wrapped_into_box(atoms.positions[loose], atoms.box, 2)
-    slack = POSITION_SLACK * motif.bonds.min()
-    least_errors = np.full(len(loose), np.inf)
-    sites = np.zeros((len(loose), 3))
-    for translation in translations:
-        errors, images = tree.tree.query(positions - F @ translation, distance_upper_bound=slack)
-        better = np.flatnonzero(errors < least_errors)
-        if motif.is_ordered:
-            anchors = crystal.members[tree.sources[images[better]]]
-            better = better[atoms.types[loose[better]] == atoms.types[anchors]]
-        least_errors[better] = errors[better]
-        sites[better] = image_sites[images[better]] + translation
-    return sites, least_errors
-
-
-def extend_crystals(
-    atoms: Snapshot, crystals: Sequence[TracedCrystal], motifs: Sequence[Motif], deformations: Sequence[Array]
-) -> list[TracedCrystal]:
-    """Return each crystal followed by the atoms that continue it but lack neighbours: the last ones before a fault.
-
-    Args:
-        atoms: The whole slab.
-        crystals: From ``trace_crystals``.
-        motifs: Of minus and plus, in the reference state.
-        deformations: Their F.
-    """
-    traced = np.concatenate([crystal.members for crystal in crystals])
-    loose = np.setdiff1d(np.arange(len(atoms)), traced)
-    continuations = [
-        _continuing_sites(atoms, crystal, loose, motif, F)
-        for crystal, motif, F in zip(crystals, motifs, deformations, strict=True)
-    ]
-    least_errors = np.min([errors for _, errors in continuations], axis=0)
-
-    extended = []
-    for crystal, (sites, errors) in zip(crystals, continuations, strict=True):
-        joins = errors < least_errors + SHARED_ATOM_TOLERANCE
-        new_positions = wrapped_into_box(atoms.positions[loose[joins]], atoms.box, 2)
-        extended.append(
-            TracedCrystal(
-                positions=np.vstack([crystal.positions, new_positions]),
-                sites=np.vstack([crystal.sites, sites[joins]]),
-                periods=crystal.periods,
-                members=np.append(crystal.members, loose[joins]),
-            )
-        )
-    return extended

@@ -10,17 +10,18 @@ from interface_gfbe._arrays import Array
 from interface_gfbe._saved import Saved, fields_from_dict, fields_to_dict, reading
 from interface_gfbe._shown import Shown
 from interface_gfbe.atoms.analysis.changes import Change, bunches, junctions, splits
+from interface_gfbe.atoms.analysis.interfaces.lines import RESOLUTION
 from interface_gfbe.atoms.analysis.measurement import FoundLines
 from interface_gfbe.atoms.analysis.tallies import (
     ETA_TOLERANCE,
     MODE_TOLERANCE,
     ZERO_ETA,
     ModeTally,
+    tally_dipoles,
     tally_lines,
     tally_partials,
     visible_part,
 )
-from interface_gfbe.atoms.analysis.terraces import RESOLUTION
 from interface_gfbe.lattice.rotations import angle_between
 from interface_gfbe.network.geometry import NetworkGeometry
 from interface_gfbe.reference.state import Side
@@ -42,6 +43,8 @@ Split = Callable[[], tuple[Array, Array] | None]
 class ArrayCheck:
     """The lines of one mode, predicted or found or both. Vectors are in the cell's axes.
 
+    Dipoles have two further rows, one for each sign.
+
     Attributes:
         label: The Burgers vector in minus.
         b: The Burgers vector in angstrom.
@@ -51,7 +54,8 @@ class ArrayCheck:
         angle: Degrees between the predicted and the measured line direction.
         merged: The fraction of the lines that was seen as one with others, where the prediction has them that close.
         agrees: Whether these lines are as predicted.
-        predicted_length, length: Of a segment between two junctions; None where there are none.
+        predicted_length, length: Of a segment between two junctions; None where there are none. A loop has a row of
+            its own, with its whole length and no spacing.
     """
 
     label: str
@@ -198,6 +202,11 @@ def _array_check(tally: ModeTally, minus: Side, rotation: Array, has_steps: bool
     )
 
 
+def _mode_in_words(check: ArrayCheck) -> str:
+    step = "" if check.h is None else f" and h = {check.h:.3f}"
+    return f"b = {check.label}{step}"
+
+
 def _array_disagreement(check: ArrayCheck) -> str:
     """Return in a sentence what is wrong with the lines of one mode."""
     if check.spacing is None:
@@ -211,8 +220,7 @@ def _array_disagreement(check: ArrayCheck) -> str:
         )
         if check.length and check.predicted_length:
             problem += f", in segments of {check.length:.3g} angstrom for the predicted {check.predicted_length:.3g}"
-    step = "" if check.h is None else f" and h = {check.h:.3f}"
-    return f"Lines of b = {check.label}{step} {problem}."
+    return f"Lines of {_mode_in_words(check)} {problem}."
 
 
 class _PredictedLines(NamedTuple):
@@ -271,6 +279,34 @@ def _partial_tallies(found: FoundLines, predicted: _PredictedLines, split: Split
     return tally_partials(visible_part(vectors, found.has_steps), etas, lines)
 
 
+def _cancelling_lines(
+    found: FoundLines, predicted: _PredictedLines, edges: Array, rotation: Array, minus: Side
+) -> tuple[list[ArrayCheck], list[str]]:
+    """Return the rows of the dipoles and the loops, which no circuit round the cell shows, and their disagreements."""
+    checks = []
+    disagreements = []
+    for tally in tally_dipoles(predicted.vectors, predicted.geometry.eta, found):
+        check = _array_check(tally, minus, rotation, found.has_steps)
+        checks += [check, _array_check(replace(tally, vector=-tally.vector), minus, rotation, found.has_steps)]
+        if tally.predicted is None and tally.found is not None:
+            pairs = np.gcd.reduce(np.rint(edges @ tally.found).astype(int))
+            dipoles = "A dipole was" if pairs == 1 else f"{pairs} dipoles were"
+            disagreements.append(
+                f"{dipoles} found, but not predicted: {2 * pairs} lines of opposite signs, with "
+                f"{_mode_in_words(check)}. Their Burgers vector is {np.linalg.norm(check.b):.3f} angstrom long."
+            )
+        elif not tally.agrees:
+            disagreements.append(f"{_array_disagreement(check)} They should form dipoles.")
+    for lines in found.lines or ():
+        for length in lines.loops:
+            tally = ModeTally(lines.vector, predicted=None, length=length)
+            checks.append(_array_check(tally, minus, rotation, found.has_steps))
+            disagreements.append(
+                f"A loop with {_mode_in_words(checks[-1])} was found, {length:.0f} angstrom round, but not predicted."
+            )
+    return checks, disagreements
+
+
 def _is_spread_evenly(found: FoundLines, checks: Sequence[ArrayCheck]) -> bool:
     """Return whether the borders that were found are no real lines.
 
@@ -290,7 +326,7 @@ def _compare_lines(
     content_agrees = not disagreements
     tallies = []
     if found.lines is None:
-        disagreements.append("No lines could be measured: no part of the interface is a coherent terrace.")
+        disagreements.append(f"No lines could be measured: {found.reason}.")
     else:
         tallies = tally_lines(predicted.geometry, predicted.vectors, found, edges)
     checks = [_array_check(tally, minus, rotation, found.has_steps) for tally in tallies]
@@ -313,6 +349,10 @@ def _compare_lines(
         changes += bunches(tallies, minus.label)
     else:
         checks = [replace(check, length=None) for check in checks]
+    if found.lines is not None:
+        cancelling_checks, cancelling_disagreements = _cancelling_lines(found, predicted, edges, rotation, minus)
+        checks += cancelling_checks
+        disagreements += cancelling_disagreements
 
     return Verification(
         disagreements=disagreements,

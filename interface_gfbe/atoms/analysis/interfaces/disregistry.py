@@ -18,8 +18,8 @@ from interface_gfbe.atoms.analysis.grains.lattices import GrainLattice, LatticeS
 from interface_gfbe.atoms.analysis.graphs import table_as_matrix
 from interface_gfbe.atoms.analysis.interfaces.mesh import FaceMesh
 from interface_gfbe.atoms.analysis.interfaces.references import FacetReference
-from interface_gfbe.atoms.analysis.terraces import round_to_lattice
 from interface_gfbe.lattice.reduction import reduce_basis
+from interface_gfbe.lattice.rounding import round_to_lattice
 
 # The path of bonds between two anchors may have gone the other way round a dislocation inside the grain. It is put
 # right if it misses their real separation by a lattice vector, to within this fraction of the shortest one. A stacking

@@ -111,7 +111,7 @@ def _periods_of(windings: Array) -> Array:
     return reduce_basis(pair) @ pair
 
 
-def _facet_of(mesh: FaceMesh, faces: Array, cell: Array, origin: Array) -> Facet:
+def facet_of(mesh: FaceMesh, faces: Array, cell: Array, origin: Array) -> Facet:
     """Return some connected faces as a facet, laid out in one piece whose centre is in the file's box.
 
     Args:
@@ -183,7 +183,7 @@ def find_facets(mesh: FaceMesh, cell: Array, origin: Array) -> list[Facet]:
     for faces in members_by_label(surfaces, surfaces.max() + 1):
         labels = _facet_labels(mesh.part(faces)) if len(faces) >= 2 * MIN_FACES else np.zeros(len(faces), np.int64)
         for members in members_by_label(labels, labels.max() + 1):
-            facet = _facet_of(mesh, faces[members], cell, origin)
+            facet = facet_of(mesh, faces[members], cell, origin)
             is_large = len(members) >= MIN_FACES or len(facet.periods) > 0
             if is_large and facet.area > MIN_OPENNESS * np.linalg.norm(facet.mesh.areas, axis=1).sum():
                 facets.append(facet)

@@ -79,7 +79,7 @@ def _sides_with_jumps(facet: Facet, jumps: Array) -> list[Border]:
     return borders
 
 
-def _joined(borders: list[Border]) -> list[Border]:
+def joined_borders(borders: list[Border]) -> list[Border]:
     """Join the borders through every node at which just two of them meet with the same jump."""
     # Each entry is a border's index, and whether it starts at that node.
     ends_at: dict[int | None, list[tuple[int, bool]]] = defaultdict(list)
@@ -201,11 +201,11 @@ def trace_borders(facet: Facet, jumps: Array, resolution: float = RESOLUTION) ->
         jumps: (q, 4, r) integers, the jump of label from each face to each of its neighbours.
         resolution: In angstrom. A shorter segment between two nodes, or a loop of less width, is no line.
     """
-    borders = _with_short_segments_closed(_joined(_sides_with_jumps(facet, jumps)), resolution)
+    borders = _with_short_segments_closed(joined_borders(_sides_with_jumps(facet, jumps)), resolution)
 
     def is_resolved(border: Border) -> bool:
         extent = np.linalg.norm(np.ptp(border.points, axis=0))
         return border.shape == "periodic" or extent >= resolution
 
-    borders = _joined([border for border in borders if is_resolved(border)])
+    borders = joined_borders([border for border in borders if is_resolved(border)])
     return [_laid_in_facet(replace(border, points=_smoothed_path(border)), facet) for border in borders]

@@ -102,7 +102,15 @@ class Voxels:
     gaps: Array
 
     @classmethod
-    def of(cls, positions: Array, grain_of_atom: Array, periods: Array, origin: Array, spacing: float) -> "Voxels":
+    def of(
+        cls,
+        positions: Array,
+        grain_of_atom: Array,
+        periods: Array,
+        origin: Array,
+        spacing: float,
+        size: float = VOXEL_SIZE,
+    ) -> "Voxels":
         """Return the voxels of a frame.
 
         Args:
@@ -111,11 +119,12 @@ class Voxels:
             periods: (k, 3) the edges along which the frame repeats.
             origin: (3,) the corner of its box.
             spacing: Of the atoms, in angstrom.
+            size: The edge of a voxel, in those spacings.
         """
         atoms = np.flatnonzero(grain_of_atom >= 0)
         max_distance = MAX_ANCHOR_DISTANCE * spacing
         space = AtomSpace.of(positions[atoms], periods, origin, max_distance)
-        counts = np.linalg.norm(space.tree.box, axis=1) / (VOXEL_SIZE * spacing)
+        counts = np.linalg.norm(space.tree.box, axis=1) / (size * spacing)
         if counts.prod() > FREE_VOXELS + MAX_VOXELS_PER_ATOM * len(atoms):
             raise InputError(
                 "The crystals fill too little of their box to be meshed. Cut out the part that holds the interface."

@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.atoms.analysis.graphs import breadth_first_forest, parent_columns, sum_from_roots
+from interface_gfbe.atoms.analysis.graphs import smoothed
 from interface_gfbe.atoms.analysis.interfaces.disregistry import DisregistryField
 from interface_gfbe.atoms.analysis.interfaces.facets import Facet
 
@@ -26,6 +26,11 @@ FLAT_RELATIVE_SLOPE = 0.8
 FLAT_DISTANCE_RATIO = 0.75
 # A facet without lines is one terrace only if less than this fraction of it is away from its plateau.
 MAX_UNEXPLAINED_FRACTION = 0.15
+# The faces within about this many angstrom of a terrace's face are nearest to the same plateau.
+TERRACE_CLEARANCE = 2.0
+# The side of a tall step passes through the heights of plateaus, but is no terrace. A terrace is within this many
+# degrees of its facet.
+MAX_TERRACE_TILT = 55.0
 # At least this fraction of a facet's inner faces must be on terraces.
 MIN_TERRACE_FRACTION = 0.1
 # The plateaus are sought where the field is flattest, in this fraction of the inner faces. Wide cores leave no more.
@@ -39,6 +44,8 @@ COHERENCE_OVER_CHANCE = 1.5
 SUFFICIENT_COHERENCE = 0.65
 # The field must be this many times as steep on the lines as on the terraces. Otherwise it is a ramp.
 MIN_LINE_CONTRAST = 1.5
+# The slope at partials is taken to be this quantile of the slopes between the terraces.
+PARTIAL_QUANTILE = 0.75
 # The rigid shift is estimated from this many of the values, of which so many are tried as a first guess. The best guess
 # is refined so many times.
 SHIFT_SAMPLES = 600
@@ -49,6 +56,8 @@ SHIFT_RADIUS = 0.4
 # One pass of smoothing adds this variance along each direction of the facet, in units of the area of a face. A
 # staircase of faces has less, so it is a mean over the facet's orientations.
 VARIANCE_PER_PASS = 0.33
+# Squared distances that differ by less than this many square angstrom are equal, but for rounding.
+SAME_SQUARED_DISTANCE = 1e-3
 
 
 class NoTerracesError(Exception):
@@ -116,11 +125,22 @@ def spread_labels(field: DisregistryField, labels: Array, is_sure: Array) -> Arr
 
     The border between two terraces then runs down the middle of the line's core.
     """
-    neighbours = field.mesh.neighbours
-    parents, _ = breadth_first_forest(neighbours, np.flatnonzero(is_sure))
-    links_from_parent = field.links[parents, parent_columns(neighbours, parents)]
-    link_sums, roots = sum_from_roots(parents, links_from_parent)
-    return labels[roots] - link_sums
+    mesh = field.mesh
+    labels = labels.copy()
+    # Each face takes from its neighbours the shortest straight way to a sure face, until none finds a shorter one.
+    # Counting steps on the mesh instead would pull the lines toward the axes of the box.
+    ways = np.where(is_sure[:, None], np.zeros(3), np.inf)
+    faces = np.flatnonzero(~is_sure)
+    while len(faces):
+        offered = ways[mesh.neighbours[faces]] + mesh.steps[faces]
+        squares = (offered**2).sum(axis=2)
+        is_shorter = squares.min(axis=1) < (ways[faces] ** 2).sum(axis=1) - SAME_SQUARED_DISTANCE
+        sides = squares.argmin(axis=1)[is_shorter]
+        faces = faces[is_shorter]
+        ways[faces] = offered[is_shorter, sides]
+        labels[faces] = labels[mesh.neighbours[faces, sides]] + field.links[faces, sides]
+        faces = np.unique(mesh.neighbours[faces])
+    return labels
 
 
 def _require_coherence(values: Array, independent_values: float) -> None:
@@ -131,7 +151,9 @@ def _require_coherence(values: Array, independent_values: float) -> None:
         raise NoTerracesError("the misfit is spread evenly or is disordered, and does not gather into lines")
 
 
-def find_plateaus(field: DisregistryField, facet: Facet, width: float, shift: Array | None = None) -> Plateaus:
+def find_plateaus(
+    field: DisregistryField, facet: Facet, width: float, shift: Array | None = None, *, is_trial: bool = True
+) -> Plateaus:
     """Return the terraces that a facet's field shows once it is smoothed.
 
     Args:
@@ -139,6 +161,8 @@ def find_plateaus(field: DisregistryField, facet: Facet, width: float, shift: Ar
         facet: Its rim is not trusted.
         width: The standard deviation of the smoothing, in angstrom.
         shift: (r,) the value of a terrace, if it is known. By default it is the field's commonest value.
+        is_trial: Whether the field must also show that its reference state is the right one, by gathering into lines.
+            If the state is known, the caller can judge that from the terraces.
 
     Raises:
         NoTerracesError: If there are none.
@@ -146,14 +170,16 @@ def find_plateaus(field: DisregistryField, facet: Facet, width: float, shift: Ar
     mesh = field.mesh
     is_inner = facet.is_inner
     face_area = float(np.linalg.norm(mesh.areas, axis=1).mean())
-    values = field.smoothed(field.values, passes=int(np.ceil(width**2 / (VARIANCE_PER_PASS * face_area))))
+    passes = int(np.ceil(width**2 / (VARIANCE_PER_PASS * face_area)))
+    values = field.smoothed(field.values, passes)
     shortest = float(np.linalg.norm(field.metric, axis=1).min())
     slopes = np.sqrt(((field.differences(values) @ field.metric) ** 2).sum(axis=2).mean(axis=1))
     is_flattest = is_inner & (slopes <= np.quantile(slopes[is_inner], FLATTEST_FRACTION))
     # A cold facet that joins itself both ways is a whole interface at rest, and no sample of a random one.
     is_whole = len(facet.periods) == 2 and not field.is_warm
     independent_values = np.inf if is_whole else facet.face_areas[is_inner].sum() / (4 * np.pi * width**2)
-    _require_coherence(values[is_flattest], independent_values)
+    if is_trial:
+        _require_coherence(values[is_flattest], independent_values)
     if shift is None:
         shift = commonest_value(values[is_flattest], field.metric, SHIFT_RADIUS * shortest)
     values = values - shift
@@ -163,14 +189,26 @@ def find_plateaus(field: DisregistryField, facet: Facet, width: float, shift: Ar
     is_flat = slopes <= FLAT_RELATIVE_SLOPE * slopes[is_inner].mean()
     is_near = distance_ratios < np.where(is_flat, FLAT_DISTANCE_RATIO, PLATEAU_DISTANCE_RATIO)
     # A terrace is wider than one face: the neighbours of its faces are nearest to the same plateau.
-    on_terrace = is_inner & is_level & is_near & ~field.differences(labels).any(axis=(1, 2))
+    is_clear = ~field.differences(labels).any(axis=(1, 2))
+    for _ in range(round(TERRACE_CLEARANCE / np.sqrt(face_area)) - 1):
+        is_clear &= is_clear[mesh.neighbours].all(axis=1)
+    on_terrace = is_inner & is_level & is_near & is_clear
+    if field.basis[:, 3].any():
+        normals = smoothed(mesh.neighbours, mesh.areas, passes)
+        on_terrace &= normals @ facet.normal > np.cos(np.radians(MAX_TERRACE_TILT)) * np.linalg.norm(normals, axis=1)
     if on_terrace.sum() < MIN_TERRACE_FRACTION * is_inner.sum():
         raise NoTerracesError("too little of it is a coherent terrace")
     plateaus = Plateaus(field, values, spread_labels(field, labels, on_terrace), on_terrace, is_level, width)
+    if not is_trial:
+        return plateaus
 
     on_line = plateaus.jumps.any(axis=(1, 2)) & is_inner
-    if on_line.any() and np.median(slopes[on_line]) < MIN_LINE_CONTRAST * np.median(slopes[is_flattest]):
-        raise NoTerracesError("the misfit is spread evenly, and does not gather into lines")
+    if on_line.any():
+        # A split line runs down the flat middle of its fault, and is steep only at its partials.
+        in_core = on_line | (is_inner & ~on_terrace)
+        steepness = max(np.median(slopes[on_line]), np.quantile(slopes[in_core], PARTIAL_QUANTILE))
+        if steepness < MIN_LINE_CONTRAST * np.median(slopes[is_flattest]):
+            raise NoTerracesError("the misfit is spread evenly, and does not gather into lines")
     if not on_line.any() and (is_inner & ~is_near).sum() > MAX_UNEXPLAINED_FRACTION * is_inner.sum():
         raise NoTerracesError("parts of it differ by a shift that is no mode, as two structures of one interface can")
     return plateaus
