@@ -108,7 +108,7 @@ def measure(
         stream = stack.enter_context(closing(source.frames(chosen, chosen.last)))
         number, first = next(stream, (0, None))
         if first is None:
-            raise InputError(f"None of the chosen frames is in {source.name}. {' '.join(source.warnings)}".strip())
+            raise InputError(" ".join(["The frames end before any that was chosen.", *source.warnings]))
         check_length_unit(first)
         phases = recognise_phases(first, crystals)
         model = _model_for(first, phases, model_keys, calculator) if has_model else None

@@ -8,7 +8,9 @@ from moving_twins import PARTIAL, SPACING, frame_of, moved_twin, twinned, with_d
 from scipy.spatial.transform import Rotation
 
 from interface_gfbe import Measurement, measure
+from interface_gfbe.atoms.analysis.findings import MeasuredLine
 from interface_gfbe.atoms.analysis.trajectory.coupling import fit_coupling
+from interface_gfbe.atoms.analysis.trajectory.line_tracks import LatticeView, LineFollower
 
 X, Y, Z = np.eye(3)
 TWINNING_SHEAR = 0.5**0.5
@@ -129,3 +131,22 @@ def test_the_error_of_a_coupling_factor_covers_its_scatter(wanders):
     error = np.mean([fit.error for fit in fits])
     assert np.mean([fit.factor for fit in fits]) == pytest.approx(0.8, abs=0.02)
     assert 0.8 * scatter < error < (1.2 * scatter if wanders else 0.05)
+
+
+def test_loops_are_told_apart_by_their_sense_and_grow_by_their_radius():
+    def loop(radius, middle, sense, b, start):
+        angles = start + sense * np.linspace(0, 2 * np.pi, 50)
+        points = middle + radius * np.c_[np.cos(angles), np.sin(angles), 0 * angles]
+        return MeasuredLine(b, 2 * b[0], points, "", "", "", 2 * np.pi * radius, 45.0, "loop")
+
+    view = LatticeView(0 * Z, 0 * Z, np.eye(3), Z, 100 * np.array([X, Y]))
+    follower = LineFollower()
+    # An island and a pit. Then both cross the edge, the island is listed backwards, and the pit lies nearer to it.
+    follower.add(0, [loop(10, 95 * X, 1, X, 0), loop(8, 70 * X, -1, X, 0)], view)
+    follower.add(1, [loop(5, -6 * X, -1, X, 1), loop(14, -2 * X, -1, -X, 2)], view)
+    island, pit = follower.histories()
+    assert (island.lines, pit.lines) == ((0, 1), (1, 0))
+    assert island.centres[1] == pytest.approx(98 * X, abs=0.05)
+    # For a loop that runs anticlockwise, normal x direction points inward.
+    assert island.travel[1] == pytest.approx(-4, abs=0.05)
+    assert pit.travel[1] == pytest.approx(-3, abs=0.05)

@@ -86,7 +86,7 @@ class FrameSource:
         is_pipe = any(path.exists() and not path.is_file() and not path.is_dir() for path in self.paths)
         if is_pipe or not hasattr(self._items, "__len__"):
             return None
-        if not self.paths:
+        if not self.paths and len(self._items):
             return min(len(self._items), at_most or len(self._items))
         count = 0
         with closing(self._all_frames(wanted=())) as frames:

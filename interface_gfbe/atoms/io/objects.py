@@ -33,7 +33,7 @@ def frame_of_object(value: Any, options: ReadOptions) -> AtomFrame:
     """Return the frame of ASE ``Atoms``, a pymatgen ``Structure`` or an ``AtomFrame``."""
     if not is_atoms_object(value):
         raise InputError(
-            f"A {type(value).__name__} holds no atoms. Give a file, ASE Atoms, a pymatgen Structure, or a list of them."
+            f"Give a file, ASE Atoms, a pymatgen Structure, or a list of them, and not {type(value).__name__}."
         )
     check_atom_count(len(value))
     if isinstance(value, AtomFrame):

@@ -1,7 +1,7 @@
 """Following an interface's lines: each is matched with the nearest of its mode and sense in the next frame."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -54,6 +54,8 @@ class _Path:
         tangents: (PATH_POINTS, 3) unit vectors along those.
         heading: (3,) unit vector from its start to its end, or along the axis about which a loop runs anticlockwise.
         is_endless: Whether it closes through the box, so that where it starts means nothing.
+        length: Along it.
+        area: What a loop encloses, positive if it runs anticlockwise about the normal. None for any other line.
     """
 
     b: Array
@@ -62,10 +64,20 @@ class _Path:
     tangents: Array
     heading: Array
     is_endless: bool
+    length: float
+    area: float | None
 
     def reversed(self) -> "_Path":
         """Return the same line, described as running the other way."""
-        return _Path(-self.b, -self.h, self.points[::-1], -self.tangents[::-1], -self.heading, self.is_endless)
+        return replace(
+            self,
+            b=-self.b,
+            h=-self.h,
+            points=self.points[::-1],
+            tangents=-self.tangents[::-1],
+            heading=-self.heading,
+            area=None if self.area is None else -self.area,
+        )
 
 
 @dataclass(eq=False)
@@ -96,9 +108,18 @@ def _path_of(line: MeasuredLine, view: LatticeView) -> _Path:
     corners = (_evenly_spaced(line.points) - view.centre) @ view.pull_back.T + view.lattice_centre
     pieces = np.diff(corners, axis=0)
     middles = corners[:-1] + pieces / 2
-    heading = np.cross(middles - middles[0], pieces).sum(axis=0) if line.shape == "loop" else pieces.sum(axis=0)
-    b = view.pull_back @ line.b
-    return _Path(b, line.h or 0.0, middles, _units(pieces), _units(heading), line.shape == "periodic")
+    is_loop = line.shape == "loop"
+    area_vector = np.cross(middles - middles[0], pieces).sum(axis=0) / 2
+    return _Path(
+        b=view.pull_back @ line.b,
+        h=line.h or 0.0,
+        points=middles,
+        tangents=_units(pieces),
+        heading=_units(area_vector if is_loop else pieces.sum(axis=0)),
+        is_endless=line.shape == "periodic",
+        length=float(np.linalg.norm(pieces, axis=1).sum()),
+        area=float(area_vector @ view.normal) if is_loop else None,
+    )
 
 
 def _across(vectors: Array, headings: Array, is_endless: Array) -> Array:
@@ -130,6 +151,9 @@ def _gaps(old: Sequence[_Path], new: Sequence[_Path], periods: Array) -> tuple[A
 
 def _advance(old: _Path, new: _Path, normal: Array, periods: Array) -> float:
     """Return the mean distance that a line has moved along normal x direction, between two of its paths."""
+    if old.area is not None and new.area is not None:
+        # Normal x direction points into an anticlockwise loop. One that only wanders sweeps no net area.
+        return 2 * (old.area - new.area) / (old.length + new.length)
     steps = nearest_image(new.points[:, None] - old.points, periods)
     nearest = np.linalg.norm(steps, axis=2).argmin(axis=1)
     # Between two points of a circle, the mean of the two tangents gives the change of radius whatever the spacing.
