@@ -158,6 +158,7 @@ def _with_parts(record: Any, name: str) -> dict[str, Any]:
 
 
 def _interface_from_dict(saved: Mapping[str, Any]) -> MeasuredInterface:
+    """Return a saved interface with its lines and their partials."""
     lines = []
     for line in saved["lines"]:
         partials = tuple(fields_from_dict(MeasuredPartial, partial) for partial in line["partials"])

@@ -37,7 +37,8 @@ _MARKER_TYPES = {"grain": "<i4", "interface": "<i4", "distance": "<f4", "places"
 def output_files_in(folder: Path) -> list[Path]:
     """Return the files in a folder that have names which a measurement writes, apart from its log and its pictures."""
     frame_files = [re.escape(name).replace("SUFFIX", r"(\.[0-9]+)?") for name in frame_file_names("SUFFIX")]
-    pattern = "|".join([re.escape(RESULT_NAME), r"interface-[0-9]+\.toml", r"\w+-measured(-[0-9]+)?\.cif", *frame_files])
+    job_files = [r"interface-[0-9]+\.toml", r"\w+-measured(-[0-9]+)?\.cif"]
+    pattern = "|".join([re.escape(RESULT_NAME), *job_files, *frame_files])
     try:
         return sorted(path for path in folder.iterdir() if re.fullmatch(pattern, path.name)) if folder.is_dir() else []
     except OSError as error:

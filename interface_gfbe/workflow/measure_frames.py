@@ -61,6 +61,7 @@ class FrameWork:
     returns_detail: bool
 
     def __call__(self, atoms: AtomFrame) -> FrameOutcome:
+        """Measure a frame, and locate the markers in it."""
         atoms = with_energies(atoms, self.phases, self.model)
         try:
             measured, detail = measure_frame(atoms, self.phases, self.first)
