@@ -83,7 +83,7 @@ def dxa_steps(atoms):
     return np.moveaxis(steps, 1, 0)
 
 
-@pytest.mark.parametrize(("made", "count"), [(twist_boundary, 6), (misfit_interface, 6)])
+@pytest.mark.parametrize(("made", "count"), [(twist_boundary, 6), (misfit_interface, 6), (tilt_wall, 2)])
 def test_each_partial_lies_where_dxa_finds_its_burgers_vector(made, count):
     atoms = made()
     lines = lines_of(atoms)
@@ -101,6 +101,27 @@ def test_each_partial_lies_where_dxa_finds_its_burgers_vector(made, count):
             sense = np.sign(directions[nearest] @ (partial.points[-1] - partial.points[0]))
             # The other partial of the line differs from this one by 1.4 angstrom.
             assert partial.b == pytest.approx(sense * burgers[nearest], abs=0.2)
+
+
+def test_partials_turn_with_the_box():
+    rotation = Rotation.from_rotvec([2.0, -0.7, 1.1]).as_matrix()
+    atoms = tilt_wall().copy()
+    atoms.set_cell(atoms.cell[:] @ rotation.T, scale_atoms=True)
+
+    def dislocation_tensors(lines, turn):
+        """The sum of the products of each partial's b, direction and side, which its sense does not change."""
+        sums = np.zeros((3, 3, 3))
+        for line in lines:
+            for partial in line.partials:
+                chord = partial.points[-1] - partial.points[0]
+                offset = partial.points.mean(axis=0) - line.points.mean(axis=0)
+                vectors = np.array([partial.b, chord / np.linalg.norm(chord), offset / np.linalg.norm(offset)]) @ turn
+                sums += np.einsum("i,j,k->ijk", *vectors)
+        return sums
+
+    expected = dislocation_tensors(lines_of(tilt_wall()), np.eye(3))
+    error = dislocation_tensors(lines_of(atoms), rotation) - expected
+    assert np.linalg.norm(error) < 0.4 * np.linalg.norm(expected)
 
 
 def test_a_warm_wall_keeps_its_partials():

@@ -1,5 +1,6 @@
 """From one frame of atoms to its grains, the interfaces between them, and the lines on those."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -12,7 +13,7 @@ from interface_gfbe.atoms.analysis.grains.lattices import GrainLattice, LatticeS
 from interface_gfbe.atoms.analysis.grains.numbering import first_numbers, followed_numbers, grain_centre
 from interface_gfbe.atoms.analysis.grains.phases import Phases, space_of
 from interface_gfbe.atoms.analysis.grains.subgrains import split_piece
-from interface_gfbe.atoms.analysis.graphs import components, members_by_label
+from interface_gfbe.atoms.analysis.graphs import flooded, members_by_label
 from interface_gfbe.atoms.analysis.interfaces.description import describe_facet
 from interface_gfbe.atoms.analysis.interfaces.excess import facet_energies
 from interface_gfbe.atoms.analysis.interfaces.facets import Facet, find_facets
@@ -182,10 +183,12 @@ def _references_to_try(
     yield from finder.candidates(minus, plus, facet.normal, wide=len(meshed.facets) <= MAX_FACETS_FOR_WIDE_SEARCH)
 
 
-def _merged_where_only_bent(meshed: MeshedFrame, found: Sequence[FacetLines]) -> list[Array] | None:
+def _merged_where_only_bent(meshed: MeshedFrame, found: Sequence[FacetLines], bonds: Array) -> list[Array] | None:
     """Return the grains' atoms with those joined that no dislocation divides, or None if there are none to join.
 
-    Two parts of one piece can differ in orientation because the crystal between them is elastically bent.
+    Two parts of one piece can differ in orientation because the crystal between them is elastically bent. Each atom of
+    the smaller then goes to the nearest such partner, along the (n, k) ``bonds``. The partners are not joined to one
+    another, since the crystal between the faults of a split wall is a partner of both its grains.
     """
     is_perfect: dict[tuple[int, int], bool] = {}
     for facet, lines in zip(meshed.facets, found, strict=True):
@@ -194,14 +197,22 @@ def _merged_where_only_bent(meshed: MeshedFrame, found: Sequence[FacetLines]) ->
     pairs = [pair for pair, perfect in is_perfect.items() if perfect]
     if not pairs:
         return None
-    # Each pair is a node of its own, between its two grains.
-    count = len(meshed.grains)
-    table = np.vstack([np.repeat(np.arange(count)[:, None], 2, axis=1), pairs]).astype(np.int32)
-    groups = components(table)[:count]
-    return [
-        np.sort(np.concatenate([meshed.grains[index].members for index in indices]))
-        for indices in members_by_label(groups, groups.max() + 1)
-    ]
+    # Grains are in one order of size, so that some grain is always smaller than all its partners.
+    ranks = np.argsort(np.argsort([len(grain.members) for grain in meshed.grains], kind="stable"))
+    partners: dict[int, list[int]] = defaultdict(list)
+    for first, second in pairs:
+        partners[first].append(second)
+        partners[second].append(first)
+    grain_of_atom = meshed.grain_of_atom.copy()
+    for grain, others in partners.items():
+        if ranks[grain] < ranks[others].min():
+            atoms = np.flatnonzero(np.isin(meshed.grain_of_atom, [grain, *others]))
+            places = np.minimum(np.searchsorted(atoms, bonds[atoms]), len(atoms) - 1)
+            table = np.where(atoms[places] == bonds[atoms], places, np.arange(len(atoms))[:, None]).astype(np.int32)
+            is_shared_out = meshed.grain_of_atom[atoms] == grain
+            nearest = flooded(table, np.where(is_shared_out, -1, meshed.grain_of_atom[atoms]))[is_shared_out]
+            grain_of_atom[atoms[is_shared_out]] = np.where(nearest < 0, others[0], nearest)
+    return [members for members in members_by_label(grain_of_atom, len(meshed.grains)) if len(members)]
 
 
 def _nearest_owner(frame: AtomFrame, atoms: Array, point_sets: Sequence[Array], within: float) -> Array:
@@ -270,7 +281,7 @@ def measure_frame(
         for facet in meshed.facets:
             references = _references_to_try(meshed, facet, finder, earlier)
             found.append(measure_facet(facet, meshed.grains_of(facet), meshed.sites, references, grown.is_warm))
-        members = _merged_where_only_bent(meshed, found)
+        members = _merged_where_only_bent(meshed, found, grown.bonds)
 
     loose = LooseAtoms(frame, grown.space, phases.phases, is_loose=meshed.grain_of_atom < 0, site=meshed.sites.site)
     interfaces = []
