@@ -113,7 +113,8 @@ def _line_traces(frame: MeasuredFrame, layouts: Sequence[InterfaceLayout]) -> li
 
 
 def _node_traces(frame: MeasuredFrame, layouts: Sequence[InterfaceLayout]) -> list[dict[str, Any]]:
-    nodes = []
+    """Return one trace with all the nodes, or none if there are no nodes."""
+    nodes: list[Array] = []
     for interface, layout in zip(frame.interfaces, layouts, strict=True):
         nodes.extend(layout.folded(interface.nodes))
     if not nodes:

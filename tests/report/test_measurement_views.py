@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from browser import chromium
-from found_lines import LEFT, RIGHT, dipole, many_facets, network, spreading_dipole
-from moving_twins import PARTIAL, SPACING
+from found_lines import LEFT, RIGHT, dipole, dipole_frame, many_facets, network, spreading_dipole
+from moving_twins import PARTIAL, SPACING, frame_of, twinned
 from pictured import drawn_labels, label_faults, part
 from PIL import Image
 
-from interface_gfbe import InputError, Measurement, plot, write_report
+from interface_gfbe import InputError, Measurement, measure, plot, write_report
 from interface_gfbe.atoms.analysis.layout import InterfaceLayout, folded_pieces
 from interface_gfbe.cli.main import main
 from interface_gfbe.results.measurement import first_atoms_of
@@ -149,6 +149,13 @@ def test_lines_that_appear_only_later_are_told_and_drawn():
     assert "Lines are found in 1 of the 2 frames" in words(later)
     assert re.search(r"Interface 0 in frame 30: [^.]*\. It has a dipole", words(later))
     assert len(part(plot(later), "lines-0").get_segments()) > 0
+
+
+def test_an_interface_that_vanishes_is_said_to_be_lost():
+    single_crystal = frame_of(*twinned([1] * 18, repeats=(20, 5)), seed=2)
+    measurement = measure([dipole_frame(0), dipole_frame(1, spread=4.0), single_crystal], workers=1)
+    assert "up to frame 1, after which it is lost" in words(measurement)
+    assert np.isnan(part(plot(measurement), "migration-0").get_ydata()).tolist() == [False, False, True]
 
 
 def test_a_saved_measurement_draws_and_a_single_crystal_says_why_not():

@@ -115,6 +115,7 @@ def _write_extxyz(path: Path, atoms: AtomFrame, detail: FrameDetail) -> None:
 
 
 def _write_atoms_vtk(path: Path, atoms: AtomFrame, measured: MeasuredFrame, detail: FrameDetail) -> None:
+    """Write the atoms as points, folded into the box."""
     columns = {
         "atomic_number" if atoms.knows_elements else "type": _type_numbers(atoms),
         **_whole_columns(atoms, detail),
@@ -247,7 +248,7 @@ def _junction_lines(measured: MeasuredFrame) -> list[str]:
             else:
                 place = ("rim", number, is_last) if line.shape == "open" else ("closed", number)
             ends_at.setdefault(place, []).append((is_last, number))
-    following = {}
+    following: dict[tuple[int, int], tuple[int, int]] = {}
     for ends in ends_at.values():
         following.update(zip(ends, [*ends[1:], ends[0]], strict=True))
     return ["{} {}".format(*following[is_last, number]) for number in range(len(lines)) for is_last in (1, 0)]

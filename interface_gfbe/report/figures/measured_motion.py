@@ -100,6 +100,7 @@ def motion_block(measurement: Measurement, motions: Sequence[InterfaceMotion]) -
         remark += f" Of {len(measurement.motion)} interfaces, these migrate furthest."
 
     def draw(sheet: Sheet, top: float) -> None:
+        """Draw the three charts and their legend."""
         sheet.write(MARGIN, top, "Motion of the interfaces", weight="bold")
         sheet.footnote(remark, top=top + 0.18)
         panels = [sheet.panel(PLAN_LEFT + column * CHART_PITCH, top + 0.42, *CHART_SIZE) for column in range(3)]
@@ -154,6 +155,7 @@ def paths_block(measurement: Measurement, motion: InterfaceMotion, plan: Plan) -
     remark = "Seen from plus. Travel is positive to the left of the way that a line first ran."
 
     def draw(sheet: Sheet, top: float) -> None:
+        """Draw the plan with the paths, and the chart of travel under it."""
         sheet.write(MARGIN, top, f"Paths of the lines on interface {plan.index}", weight="bold")
         sheet.footnote(wrapped(remark), top=top + 0.18)
         _draw_paths(sheet, top + 0.4, plan, measurement, motion)

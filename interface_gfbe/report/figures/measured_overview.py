@@ -183,8 +183,9 @@ def _draw_histogram(panel: Axes, frame: MeasuredFrame) -> None:
 
 
 def _draw_energies(panel: Axes, frame: MeasuredFrame) -> None:
+    """Draw each interface's energy against its disorientation."""
     for verdict, colour in VERDICT_COLOURS.items():
-        chosen = [one for one in frame.interfaces if one.verdict == verdict and one.energy is not None]
+        chosen = [facet for facet in frame.interfaces if facet.verdict == verdict and facet.energy is not None]
         angles = [interface.disorientation for interface in chosen]
         energies = [interface.energy or 0.0 for interface in chosen]
         panel.plot(angles, energies, "o", ms=3.5, mfc=colour, mec=GREY, mew=0.4, clip_on=False, gid="energies")
@@ -205,6 +206,7 @@ def overview_block(frame: MeasuredFrame, layouts: Sequence[InterfaceLayout], ana
     chart_top = VIEW_SIDE + 0.7
 
     def draw(sheet: Sheet, top: float) -> None:
+        """Draw the views side by side, and the charts under them."""
         left = MARGIN
         if analysed is not None:
             sheet.write(left, top, counted(len(frame.grains), "grain"), weight="bold")

@@ -237,6 +237,7 @@ def _draw_symbols(panel: Axes, plan: Plan, kinds: list[list[int]], nodes: Array)
 
 
 def _draw_lines(plan: Plan, panel: Axes) -> None:
+    """Draw an interface's lines, nodes and symbols on its panel."""
     interface = plan.interface
     kinds = list(lines_by_kind(interface.lines).values())
     for style_index, places in enumerate(kinds):
@@ -247,6 +248,7 @@ def _draw_lines(plan: Plan, panel: Axes) -> None:
 
 
 def _legend_entries(plan: Plan) -> list[Artist]:
+    """Return an entry for each kind of line, for its partials, and for the nodes."""
     lines = plan.interface.lines
     first_number = first_line_numbers(plan.frame)[plan.index]
     kinds = lines_by_kind(lines)
@@ -293,6 +295,7 @@ def plan_block(plan: Plan) -> Block:
     legend_top = heading_height + plan.size[1] + 0.42
 
     def draw(sheet: Sheet, top: float) -> None:
+        """Draw the heading, the plan and the legend."""
         title = printable_line(f"Interface {plan.index}{plan.where}: {interface_title(plan.frame, plan.interface)}")
         sheet.write(MARGIN, top, title, weight="bold")
         sheet.footnote(remarks, top=top + 0.18)

@@ -45,6 +45,7 @@ def _size(vector: Array | tuple[float, ...] | None) -> float | None:
 
 
 def _all_motions_table(measurement: Measurement, limit: int) -> Table:
+    """Return a row for each of the interfaces that migrate furthest."""
     shown = furthest_moving(measurement, limit)
     columns = {
         "interface": [str(motion.interfaces[0]) for motion in shown],
@@ -61,6 +62,7 @@ def _all_motions_table(measurement: Measurement, limit: int) -> Table:
 
 
 def _series_table(measurement: Measurement, motion: InterfaceMotion, limit: int) -> Table:
+    """Return an interface's migration, sliding and count of lines in evenly chosen frames."""
     places = evenly_chosen(len(measurement.frames), limit)
     frames = [measurement.frames[place] for place in places]
     columns = {"frame": [str(measurement.frame_numbers[place]) for place in places]}
@@ -82,6 +84,7 @@ def _series_table(measurement: Measurement, motion: InterfaceMotion, limit: int)
 
 
 def _histories_table(measurement: Measurement, motion: InterfaceMotion, limit: int) -> Table:
+    """Return a row for each of the lines that were followed longest."""
     shown = sorted(motion.lines, key=lambda history: -len(history.frames))[:limit]
     columns = {
         "b": [history.label for history in shown],

@@ -122,6 +122,7 @@ def _mode_phrase(group: Sequence[tuple[int, MeasuredLine]]) -> str:
 
 
 def _interface_sentence(frame: MeasuredFrame, index: int, where: str = "") -> str:
+    """Return what an interface is, and which lines it has. ``where`` names its frame."""
     interface = frame.interfaces[index]
     subject = f"Interface {index}{where}: {interface_title(frame, interface)}."
     if interface.verdict == "cannot tell":
@@ -181,6 +182,7 @@ def last_seen(motion: InterfaceMotion) -> int:
 
 
 def _motion_sentence(measurement: Measurement, motion: InterfaceMotion) -> str:
+    """Return how far an interface migrates and slides, and its coupling factor or why it has none."""
     last = last_seen(motion)
     subject = f"Interface {motion.interfaces[0]}"
     if last == 0:
@@ -206,6 +208,7 @@ def largest_migration(motion: InterfaceMotion) -> float:
 
 
 def _motion_paragraphs(measurement: Measurement) -> list[str]:
+    """Return the motion of a few interfaces or of the furthest moving, and in which frames there are lines."""
     motions = measurement.motion
     if len(motions) > MAX_SENTENCES:
         furthest = _motion_sentence(measurement, max(motions, key=largest_migration))

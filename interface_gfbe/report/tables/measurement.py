@@ -98,6 +98,7 @@ def interfaces_table(frame: MeasuredFrame, limit: int, where: str = "") -> Table
 
 
 def _interface_facts(frame: MeasuredFrame, interface: MeasuredInterface) -> list[tuple[str, str]]:
+    """Return an interface's five parameters, its area, its energy and its reference state, each with a label."""
     minus, plus = (grain_of(frame, grain_number) for grain_number in interface.grains)
     facts = [
         ("grains", f"{minus.number}, {minus.structure} (minus) and {plus.number}, {plus.structure} (plus)"),
@@ -135,6 +136,7 @@ def _course_text(line: MeasuredLine) -> str:
 
 
 def _line_columns(lines: Sequence[MeasuredLine], first_number: int, frame: MeasuredFrame) -> dict[str, list[str]]:
+    """Return the cells under each heading for some lines, which are numbered from ``first_number``."""
     middles = np.array([points_along(line.points, np.array([0.5]))[0] for line in lines]).reshape(-1, 3)
     middles += box_shifts(middles, frame)
     columns = {
