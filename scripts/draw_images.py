@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from dipole_picture import dipole_picture
 from draw_ideas import sketches
 from matplotlib.figure import Figure
 from paper import cases, figures
@@ -45,6 +46,7 @@ def pictures() -> Iterator[tuple[str, Figure]]:
     silver_on_copper = build("Cu", "Ag", relationship="cube-on-cube", terrace="111", thickness=15)
     yield "measured-network", measure(silver_on_copper.structure, periodic="xy").plot()
 
+    yield "dipole", dipole_picture()
     yield "modes", plot(cases.solved("twin"), "modes")
     yield "solutions", plot(cases.solved("broad-face"), "solutions")
     yield "faces", plot(solve("Ti-beta", "Ti-alpha", relationship="Burgers", terrace="1-12", free="both"), "faces")

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from interface_gfbe.job.job import Job
 
 _flag = partial(option, panel="Atoms")
+_dipole_flag = partial(option, panel="Single lines")
 _switch = partial(typer.Option, rich_help_panel="Atoms")
 
 
@@ -26,6 +27,9 @@ def _atom_keys(typed: dict[str, Any]) -> dict[str, Any]:
     values = {name: typed.get(name) for name in AtomKeys.model_fields if name not in others}
     values["max_strain"] = typed["cell_strain"]
     keys = {f"atoms.{name}": value for name, value in values.items() if value is not None}
+    if typed["dipole_terrace"]:
+        # A job's own paths start from its folder, but this one was typed here.
+        keys["atoms.dipole_terrace"] = str(Path(typed["dipole_terrace"]).absolute())
     offsets = typed["offsets"]
     if offsets is not None:
         keys["network.offsets"] = offsets if offsets == "elastic" else offsets.strip("[]").replace(",", " ").split()
@@ -63,8 +67,19 @@ def build(
     small: Annotated[bool | None, _switch("--small", help="At most about 300 atoms, as for DFT.")] = None,
     charges: Annotated[bool | None, _switch("--charges", help="Write formal charges.")] = None,
     seed: Annotated[int | None, _flag("N", "For partly occupied sites.")] = None,
+    dipole: Annotated[
+        str | None, _dipole_flag("N", "Two opposite lines of this gliding mode; or step, mode:N or partial:N.")
+    ] = None,
+    dipole_width: Annotated[float | None, _dipole_flag("A", "Between the lines, or across a loop.")] = None,
+    dipole_period: Annotated[float | None, _dipole_flag("A", "The box's length across the lines.")] = None,
+    dipole_line: Annotated[str | None, _dipole_flag("UVW", "Their direction in minus; or edge, or screw.")] = None,
+    dipole_loop: Annotated[
+        bool | None, _switch("--dipole-loop", help="One circular loop.", rich_help_panel="Single lines")
+    ] = None,
+    dipole_shear: Annotated[float | None, _dipole_flag("X", "A strain that drives the lines apart.")] = None,
+    dipole_terrace: Annotated[str | None, _dipole_flag("DIR", "Take the structure that gfbe relax found.")] = None,
 ) -> None:
-    """A periodic bicrystal that holds the network, ready for LAMMPS."""
+    """A periodic bicrystal that holds the network, or single lines, ready for LAMMPS."""
     from interface_gfbe._files import refuse_overwrite
     from interface_gfbe.report.tables.build import build_tables
     from interface_gfbe.results.build import BUILD_FILES

@@ -9,7 +9,7 @@ from interface_gfbe.crystal.indices import format_direction, parse_direction
 from interface_gfbe.errors import InputError
 from interface_gfbe.job.job import Job, blame, settings_of
 from interface_gfbe.job.pseudo_cubic import state_of_modes
-from interface_gfbe.job.schema.modes import CarriedMode
+from interface_gfbe.job.schema.modes import CarriedMode, GivenMode
 from interface_gfbe.job.stages import mode_from_translations, typed_mode_vector
 from interface_gfbe.lattice.rotations import angle_between, unit
 from interface_gfbe.reference.mode_lattice import SNAP_DISTANCE, ModeLattice
@@ -24,7 +24,7 @@ MAX_LINE_ANGLE = 10.0
 DISTANCE_DECIMALS = 9
 
 
-def _gliding_mode(number: int, gliding: Sequence[Mode]) -> Mode:
+def gliding_mode(number: int, gliding: Sequence[Mode]) -> Mode:
     """Return the gliding mode of this number, counted from 1."""
     if number > len(gliding):
         raise InputError(
@@ -52,16 +52,21 @@ def _nearest_known_mode(vector: Array, lattice: ModeLattice, other_modes: Sequen
     return lattice.snapped(vector)
 
 
+def typed_mode(job: Job, given: GivenMode, lattice: ModeLattice, other_modes: Sequence[Mode]) -> Mode:
+    """Return a mode that is typed by its translations, or by a b and h that may also be one of ``other_modes``."""
+    vector = typed_mode_vector(given)
+    if vector is None:
+        return mode_from_translations(job, given, lattice)
+    return _nearest_known_mode(vector, lattice, other_modes)
+
+
 def _mode_of(
     job: Job, entry: CarriedMode, lattice: ModeLattice, gliding: Sequence[Mode], partial: Sequence[Mode]
 ) -> Mode:
     """Return the mode of one entry of ``modes.carry``, in whichever of its three forms that is written."""
     if entry.gliding is not None:
-        return _gliding_mode(entry.gliding, gliding)
-    vector = typed_mode_vector(entry)
-    if vector is None:
-        return mode_from_translations(job, entry, lattice)
-    return _nearest_known_mode(vector, lattice, other_modes=[*gliding, *partial])
+        return gliding_mode(entry.gliding, gliding)
+    return typed_mode(job, entry, lattice, other_modes=[*gliding, *partial])
 
 
 def _check_spacing(spacing: float | None, mode: Mode) -> None:

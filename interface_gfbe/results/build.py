@@ -24,6 +24,7 @@ from interface_gfbe.job.job import settings_of
 from interface_gfbe.network.geometry import NetworkGeometry
 from interface_gfbe.network.periodic_cell import PeriodicCell
 from interface_gfbe.results.cell_plan import CellPlan
+from interface_gfbe.results.dipole import Dipole
 from interface_gfbe.results.saved_build import atom_entries
 
 if TYPE_CHECKING:
@@ -54,6 +55,7 @@ class Build(Rebuilt, Shown, Saved):
         terrace: Where the two crystals end, and how they are set together.
         potential: The job's interatomic potential, or None.
         warnings: What the user should know before using the cell.
+        dipole: The single lines that the cell holds in place of a network, or None.
     """
 
     plan: CellPlan
@@ -64,6 +66,7 @@ class Build(Rebuilt, Shown, Saved):
     potential: Potential | None
     warnings: tuple[str, ...]
     filling: Filling | None = None
+    dipole: Dipole | None = None
 
     @property
     def _current_filling(self) -> Filling | None:
@@ -74,13 +77,15 @@ class Build(Rebuilt, Shown, Saved):
 
     @property
     def health(self) -> Health | None:
-        """Close pairs, lost neighbours, holes, charges and dipole. None for atoms that were relaxed since."""
+        """Close pairs, lost neighbours, holes, charges and dipole. None for relaxed atoms, and for single lines."""
         return self._current_filling.health if self._current_filling else None
 
     @property
     def charges(self) -> Array | None:
         """The formal charge of each atom as built, if ``atoms.charges`` asks for them."""
         is_asked = settings_of(self.plan.result.job).atoms.charges
+        if is_asked and self.dipole is not None:
+            return self.dipole.charges
         return self._current_filling.charges if is_asked and self._current_filling else None
 
     @cached_property
@@ -90,7 +95,10 @@ class Build(Rebuilt, Shown, Saved):
         return structure if self.charges is None else structure.add_site_property("charge", self.charges.tolist())
 
     def to_ase(self) -> "Atoms":
-        """The atoms for ASE, with the array ``grain``. They are periodic along c only with two interfaces."""
+        """The atoms for ASE, with the array ``grain``. They are periodic along c only with two interfaces.
+
+        The far ends of a dipole's cell are constrained as in relax.in.
+        """
         from ase import Atoms
         from ase.data import atomic_numbers
 
@@ -100,6 +108,12 @@ class Build(Rebuilt, Shown, Saved):
         ase_atoms.new_array("grain", atoms.grain, int)
         if self.charges is not None:
             ase_atoms.set_initial_charges(self.charges)
+        if self.dipole is not None:
+            from ase.constraints import FixCartesian
+
+            below, above = self.dipole.held
+            is_held = (atoms.positions[:, 2] <= below) | (atoms.positions[:, 2] >= above)
+            ase_atoms.set_constraint(FixCartesian(np.flatnonzero(is_held), mask=(True, True, False)))
         return ase_atoms
 
     def entries(self) -> dict[str, Any]:
@@ -111,7 +125,7 @@ class Build(Rebuilt, Shown, Saved):
                 "files": list(self.potential.files),
                 "style": self.potential.style,
             }
-        return {
+        entries = {
             **atom_entries(self.cell, self.terrace, self.atoms),
             "health": None if self.health is None else fields_to_dict(self.health),
             "cell_number": self.plan.cells.index(self.cell) + 1,
@@ -119,6 +133,13 @@ class Build(Rebuilt, Shown, Saved):
             "potential": potential,
             "warnings": list(self.warnings),
         }
+        if self.dipole is not None:
+            # The box of a dipole is turned from that of its flat cell.
+            for name in ("F_minus", "F_plus"):
+                entries[name] = (self.dipole.turn @ entries[name]).tolist()
+            entries["rotation"] = (self.dipole.turn @ entries["rotation"]).tolist()
+            entries["dipole"] = self.dipole.entries(self.plan.result.reference)
+        return entries
 
     def as_dict(self) -> dict[str, Any]:
         """Plain JSON without the atoms: the content of build.json, and what ``gfbe build --json`` prints."""
@@ -135,10 +156,11 @@ class Build(Rebuilt, Shown, Saved):
         if atoms.periodic:
             network["second_interface"] = self.geometries[1].as_dict()
         has_charges = self.charges is not None
+        held = None if self.dipole is None else self.dipole.held
         texts = {
             NETWORK_FILE: json.dumps(network) + "\n",
             LINES_FILE: lines_mesh(self.geometries),
-            SCRIPT_FILE: relax_script(DATA_FILE, atoms.species, atoms.periodic, self.potential, has_charges),
+            SCRIPT_FILE: relax_script(DATA_FILE, atoms.species, atoms.periodic, self.potential, has_charges, held),
             RECORD_FILE: json.dumps(self.as_dict(), indent=1) + "\n",
         }
         with staged(folder) as scratch:

@@ -43,6 +43,12 @@ DIVIDING_PLANE_SENSITIVITY = 2e-3
 
 def _refuse_unfit(job: Job, model: Model, options: RelaxOptions) -> None:
     """Refuse a job, a model and options that cannot make a search together."""
+    with blame(job, "atoms", "dipole"):
+        if settings_of(job).atoms.dipole is not None:
+            raise InputError(
+                "A search would lose single lines. Leave the dipole's keys out, and give the search's folder to "
+                "gfbe build as atoms.dipole_terrace."
+            )
     with blame(job, "atoms", "boundary"):
         if settings_of(job).atoms.boundary == "periodic":
             raise InputError("A search has one interface, between free surfaces. Leave this key out.")

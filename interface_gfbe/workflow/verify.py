@@ -203,6 +203,11 @@ def verify(
     _check_arguments(folder, max_iterations, hold_beyond)
     saved = read_json(folder / RECORD_FILE, "record of the build", MAX_RECORD_BYTES)
     record = BuildRecord.from_dict(saved)
+    if "dipole" in saved:
+        raise InputError(
+            f"{folder} holds single lines, and no network to check. Relax it with its relax.in, which holds the far "
+            "ends, and find the lines with gfbe measure relaxed.dump."
+        )
     built_cell = record.cell
     geometry = NetworkGeometry.from_file(folder / NETWORK_FILE)
     iterations = max_iterations if dump is None else 0

@@ -42,6 +42,15 @@ class _ChargeTable(NamedTuple):
     is_mixed: Array
 
 
+class OccupiedSites(NamedTuple):
+    """Atoms sorted by element: their (n, 3) ``positions``, (n,) ``sites``, and (n,) ``types`` of the ``species``."""
+
+    positions: Array
+    sites: Array
+    types: Array
+    species: tuple[str, ...]
+
+
 class _FinishedCell(NamedTuple):
     """The ``atoms``, the (n,) ``sites`` that they sit on, and the ``shear`` that stood the box upright."""
 
@@ -77,15 +86,7 @@ class Filling:
     @cached_property
     def charges(self) -> Array | None:
         """The formal charge of each atom in e, if they are known."""
-        table = _charge_table(self.layout.solids, self.atoms.species)
-        if table is None:
-            return None
-        charges = table.charges[self._sites, self.atoms.types]
-        is_mixed = table.is_mixed[self._sites, self.atoms.types]
-        if is_mixed.any() and self.layout.recipe.stoichiometric:
-            # Partly filled sites hold whole atoms, and a mixed state follows their numbers.
-            charges[is_mixed] -= charges.sum() / is_mixed.sum()
-        return charges
+        return formal_charges(self.layout, self._sites, self.atoms)
 
     @cached_property
     def health(self) -> Health:
@@ -109,6 +110,35 @@ class Filling:
         )
 
 
+def occupied_sites(layout: CellLayout, positions: Array, sites: Array) -> OccupiedSites:
+    """Put an atom or a vacancy on each of n places, given their (n, 3) positions and their (n,) sites of the motifs."""
+    motifs = layout.motifs
+    seed = layout.recipe.seed
+    species = tuple(dict.fromkeys(element for motif in motifs for kind in motif.kinds for element, _ in kind))
+    positions, types = occupy(positions, sites, motifs, species, seed, _charges_to_balance(layout, species))
+    has_vacancies = types.min() == VACANCY
+    if has_vacancies or (np.diff(types) < 0).any():
+        # Vacancies sort first, and are dropped.
+        order = np.argsort(types, kind="stable")[np.count_nonzero(types == VACANCY) :]
+        positions = positions[order]
+        sites = sites[order]
+        types = types[order]
+    return OccupiedSites(positions, sites, types, species)
+
+
+def formal_charges(layout: CellLayout, sites: Array, atoms: Bicrystal) -> Array | None:
+    """Return the formal charge in e of each atom, given the (n,) sites that they sit on; None if unknown."""
+    table = _charge_table(layout.solids, atoms.species)
+    if table is None:
+        return None
+    charges = table.charges[sites, atoms.types]
+    is_mixed = table.is_mixed[sites, atoms.types]
+    if is_mixed.any() and layout.recipe.stoichiometric:
+        # Partly filled sites hold whole atoms, and a mixed state follows their numbers.
+        charges[is_mixed] -= charges.sum() / is_mixed.sum()
+    return charges
+
+
 def _finish(layout: CellLayout, mended: MendedCell) -> _FinishedCell:
     """Turn the units of a mended cell into the atoms of all of its copies, sorted by element."""
     recipe = layout.recipe
@@ -129,16 +159,7 @@ def _finish(layout: CellLayout, mended: MendedCell) -> _FinishedCell:
         positions = positions - np.outer(positions[:, 2], lean)
         interfaces = interfaces - np.outer(interfaces[:, 2], lean)
 
-    species = tuple(dict.fromkeys(element for motif in motifs for kind in motif.kinds for element, _ in kind))
-    positions, types = occupy(positions, sites, motifs, species, recipe.seed, _charges_to_balance(layout, species))
-    has_vacancies = types.min() == VACANCY
-    if has_vacancies or (np.diff(types) < 0).any():
-        # Vacancies sort first, and are dropped.
-        order = np.argsort(types, kind="stable")[np.count_nonzero(types == VACANCY) :]
-        positions = positions[order]
-        sites = sites[order]
-        types = types[order]
-
+    positions, sites, types, species = occupied_sites(layout, positions, sites)
     are_on_unit_centres = layout.registry.is_plain and all(motif.is_ordered for motif in motifs)
     if not (are_on_unit_centres and np.array_equal(box, units.repeated_box)):
         positions = wrapped_into_box(positions, box, recipe.periodic_axes)

@@ -126,7 +126,12 @@ def anneal_commands(schedule: TemperatureSchedule, free: int, rigid: int) -> lis
 
 
 def relax_script(
-    data_file: str, species: Sequence[str], periodic: bool, potential: Potential | None, charged: bool = False
+    data_file: str,
+    species: Sequence[str],
+    periodic: bool,
+    potential: Potential | None,
+    charged: bool = False,
+    held: tuple[float, float] | None = None,
 ) -> str:
     """Return the text of relax.in, the script with which users relax a built cell in their own LAMMPS.
 
@@ -136,17 +141,19 @@ def relax_script(
         periodic: Whether the cell repeats along c too.
         potential: Without one, the script takes the potential's file as a variable.
         charged: Whether the data file has a column of charges.
+        held: For a cell with single lines: the z below which, and that above which, atoms are held along x and y.
     """
     blocks = [
-        _script_comments(has_potential=potential is not None),
+        _script_comments(has_potential=potential is not None, has_network=held is None),
         _script_reading(data_file, species, periodic, potential, charged),
         _script_potential(species, potential),
-        _script_relaxing(species, periodic, potential),
+        _script_relaxing(species, periodic, potential, held),
     ]
     return "\n\n".join("\n".join(block) for block in blocks) + "\n"
 
 
-def _script_comments(has_potential: bool) -> list[str]:
+def _script_comments(has_potential: bool, has_network: bool) -> list[str]:
+    """Return the comments that say how to run the script, and what to do next."""
     if has_potential:
         usage = ["#     lmp -in relax.in"]
     else:
@@ -154,12 +161,11 @@ def _script_comments(has_potential: bool) -> list[str]:
             "#     lmp -in relax.in -var potential FILE -var pair_style eam/alloy",
             "# For a potential of several files, edit the pair_ lines, or build with --potential.",
         ]
-    return [
-        "# Relaxes the bicrystal and writes relaxed.dump. In this folder, run",
-        *usage,
-        "# Then compare with the prediction:",
-        "#     gfbe verify . --dump relaxed.dump",
-    ]
+    if has_network:
+        sequel = ["# Then compare with the prediction:", "#     gfbe verify . --dump relaxed.dump"]
+    else:
+        sequel = ["# Then find where the lines came to rest:", "#     gfbe measure relaxed.dump"]
+    return ["# Relaxes the bicrystal and writes relaxed.dump. In this folder, run", *usage, *sequel]
 
 
 def _script_reading(
@@ -195,12 +201,28 @@ def _script_potential(species: Sequence[str], potential: Potential | None) -> li
     return lines
 
 
-def _script_relaxing(species: Sequence[str], periodic: bool, potential: Potential | None) -> list[str]:
+def _script_holding(held: tuple[float, float]) -> list[str]:
+    """Return the lines that hold the far ends along the interface, and put all other atoms in the group ``mobile``."""
+    below, above = held
+    return [
+        "# Free crystals would slide and let the lines close. The far ends may still move along z.",
+        f"region between block INF INF INF INF {below:.6f} {above:.6f} units box",
+        "group mobile region between",
+        "group ends subtract all mobile",
+        "fix hold ends setforce 0 0 NULL",
+    ]
+
+
+def _script_relaxing(
+    species: Sequence[str], periodic: bool, potential: Potential | None, held: tuple[float, float] | None
+) -> list[str]:
     """Return the lines that shake and relax the atoms, and write them to relaxed.dump."""
     elements = [name or "X" for name in potential.elements] if potential else species
+    shaken = "all" if held is None else "mobile"
     return [
+        *([] if held is None else _script_holding(held)),
         "# Forces keep the symmetry of the start, so unshaken atoms may stop on a saddle.",
-        f"displace_atoms all random {SHAKE_AMPLITUDE} {SHAKE_AMPLITUDE} {SHAKE_AMPLITUDE} 1 units box",
+        f"displace_atoms {shaken} random {SHAKE_AMPLITUDE} {SHAKE_AMPLITUDE} {SHAKE_AMPLITUDE} 1 units box",
         *_minimise_commands(MAX_ITERATIONS, "height" if periodic else None, potential),
         "dump last all custom 1 relaxed.dump id type element x y z c_energy",
         f"dump_modify last element {' '.join(elements)} sort id format float %.8f",

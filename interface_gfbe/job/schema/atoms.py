@@ -1,15 +1,19 @@
 """The section for atomistic cells."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationError, WrapValidator, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, WrapValidator, model_validator
 
 from interface_gfbe.job.schema.base import Count, Indices, NotNegative, Number, Positive, Section, Whole, choice
+from interface_gfbe.job.schema.modes import GivenMode
 from interface_gfbe.job.schema.potential_energy import PotentialEntries, require_potential_for_style
 
 # The budget of atoms for a cell unless the job gives one, and the largest budget that it may give.
 DEFAULT_MAX_ATOMS = 2_000_000
 MOST_ATOMS = 100_000_000
+# Angstrom: the longest width or period of a dipole.
+MAX_DIPOLE_LENGTH = 100_000
 
 
 def _for_both(value: Any) -> Any:
@@ -25,6 +29,31 @@ def _charges(value: Any, handler: Any) -> Any:
         raise ValueError("Give true, or a charge from -10 to 10 for each element, as in { Mg = 2, O = -2 }.") from None
 
 
+def _dipole_mode(value: Any, handler: Any) -> Any:
+    """Give the mode of a dipole its one spelling: a number, "step", "mode N", "partial N", or a table."""
+    if isinstance(value, dict | GivenMode):
+        return GivenMode.model_validate(value)
+    text = str(value).strip().casefold().replace("\u2212", "-")
+    if text in ("step", "-step"):
+        return text
+    numbered = re.fullmatch(r"(gliding|mode|partial)?[ :_]*([+-]?0*[1-9]\d{0,8})", text)
+    if numbered is None:
+        raise ValueError(
+            'Give the number of a gliding mode, counted from 1; "step" for a pure step; "mode N" or "partial N" for a '
+            "row of the other lists of gfbe modes; or a table, as in modes.use."
+        )
+    table, number = numbered.groups()
+    return handler(int(number) if table in (None, "gliding") else f"{table} {int(number)}")
+
+
+def _dipole_line(value: Any) -> Any:
+    """Let "edge" and "screw" pass, in any letter case, and check anything else as a direction."""
+    if isinstance(value, str) and value.strip().casefold() in ("edge", "screw"):
+        return value.strip().casefold()
+    return TypeAdapter(Indices).validate_python(value)
+
+
+DipoleLength = Annotated[Positive, Field(le=MAX_DIPOLE_LENGTH)]
 Shift = Annotated[Number, Field(ge=-100, le=100)]
 Charge = Annotated[Number, Field(ge=-10, le=10)]
 Sheets = Annotated[Count, Field(le=10_000)]
@@ -88,6 +117,24 @@ class AtomKeys(Section):
     small: bool = False
     """Changes the defaults to give [at most about 300 atoms](atomistic-cell.md#shapes-for-other-codes), as for
     density-functional theory."""
+    dipole: Annotated[int | str | GivenMode, WrapValidator(_dipole_mode)] | None = None
+    """Builds [two opposite lines](motion.md) of one mode on a flat terrace, in place of the network: the number of a
+    gliding mode, `"step"`, `"mode N"`, `"partial N"`, or a table as in `modes.use`. A minus sign lowers the terrace."""
+    dipole_width: DipoleLength | None = None
+    """The distance between the two lines, or the diameter of a loop, in angstrom. Default: half the period."""
+    dipole_period: DipoleLength | None = None
+    """The length of the box across the lines, in angstrom, which is rounded to the terrace's lattice. Default: twice
+    the width, or else about 100; for a loop 80."""
+    dipole_line: Annotated[Any, BeforeValidator(_dipole_line)] = None
+    """The direction of the lines: [uvw] of minus in the terrace, `"edge"` or `"screw"`. Default: the terrace's shortest
+    period."""
+    dipole_loop: bool = False
+    """Makes one circular loop in place of the two straight lines."""
+    dipole_shear: Annotated[Number, Field(ge=-0.1, le=0.1)] = 0.0
+    """A shear strain along b between the held ends, from -0.1 to 0.1. If positive, it drives the lines apart."""
+    dipole_terrace: Annotated[str, Field(min_length=1, max_length=4096)] | None = None
+    """A folder that `gfbe relax` wrote for this interface. The lines are put on its structure, with its lattice
+    parameters. Default: the terrace as `gfbe build` makes it."""
     seed: Whole = 0
     """The seed of the random numbers that fill partly occupied sites, and that drive `gfbe relax`."""
     potential: PotentialEntries | None = None
@@ -98,7 +145,12 @@ class AtomKeys(Section):
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
+        """Refuse keys that contradict each other, or that mean nothing without another."""
         require_potential_for_style(self.potential, self.pair_style)
+        if self.dipole is None:
+            for name in sorted(self.model_fields_set):
+                if name.startswith("dipole_") and getattr(self, name):
+                    raise ValueError(f"{name} shapes a dipole. Name its mode too, as in --dipole 1 (atoms.dipole).")
         if self.neutral and not self.stoichiometric:
             raise ValueError("neutral removes ions, which stoichiometric = false forbids. Leave one of them out.")
         return self

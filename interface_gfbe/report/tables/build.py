@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from interface_gfbe.report.tables.dipole import dipole_tables
 from interface_gfbe.report.tables.phrases import edge_lengths, joined_numbers, noun_for
 from interface_gfbe.report.tables.table import Table, Tables, number, warning_paragraphs
 from interface_gfbe.workflow.build import Build
@@ -241,6 +242,8 @@ def _lines_table(built: Build, saved: Mapping[str, Any]) -> Table:
 def _built_cell_tables(built: Build) -> list[Table]:
     """Return the tables of the bicrystal and its lines, and the other cells if there was a choice."""
     saved = built.plan.entries() | built.entries()
+    if built.dipole is not None:
+        return dipole_tables(saved)
     tables = [_bicrystal_table(saved)]
     if saved["health"]:
         tables.append(_health_table(saved["health"]))
