@@ -166,7 +166,7 @@ def twinned_laminates(correspondence: Correspondence, stated: Array) -> list[Lam
     def rank(laminate: Laminate) -> tuple[float, ...]:
         shear = laminate.fraction * laminate.twin.shear
         turn = rotation_angle(laminate.orientations[0] @ stated.T)
-        values = [shear, np.linalg.norm(laminate.shape_strain), turn, *-laminate.normal]
+        values = np.array([shear, np.linalg.norm(laminate.shape_strain), turn, *-laminate.normal])
         return laminate.twin.type == NON_CONVENTIONAL, *np.round(values, ORDER_DECIMALS).tolist()
 
     kinds: list[Laminate] = []

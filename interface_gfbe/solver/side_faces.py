@@ -150,13 +150,13 @@ def _planes_to_try(normals: Array, axis: Array, broad_normal: Array) -> list[Arr
     return planes
 
 
-def _network_on(normal: Array, states: list[ReferenceState], cost: LineCost, step_equation: str) -> Network | None:
+def _network_on(normal: Array, states: list[ReferenceState], cost: LineCost, broad_face: Network) -> Network | None:
     """Return the cheapest network on a plane, described on the nearest terrace, with its misfit cost; or None."""
     state = max(states, key=lambda state: round(abs(state.minus.orientation[2] @ normal), SORT_DECIMALS))
     normal_in_frame = state.minus.orientation @ normal
     if normal_in_frame[2] < 0:
         normal_in_frame = -normal_in_frame
-    natural = NaturalState(*state.deformations, normal_in_frame, step_equation)
+    natural = NaturalState(*state.deformations, normal_in_frame, broad_face.natural.step_equation)
     networks = solve_cheapest(state, natural, ModeLattice(state).listed(), cost)
     if not networks:
         return None
@@ -199,7 +199,7 @@ def lath_with_broad_face(broad_face: Network, cost: LineCost, share: float) -> L
     normals = np.vstack([_delta_g_normals(minus, plus, rotation), terrace_normals])
     broad_normal = _normal_in_minus(broad_face)
     planes = _planes_to_try(normals, axis, broad_normal)
-    solved = [_network_on(plane, states, cost, broad_face.natural.step_equation) for plane in planes]
+    solved = [_network_on(plane, states, cost, broad_face) for plane in planes]
     networks = sorted(filter(None, solved), key=lambda network: round(misfit_per_cell(network), SORT_DECIMALS))
     side_faces = _side_faces(networks, broad_normal)
     if not side_faces:
