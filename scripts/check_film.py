@@ -1,7 +1,7 @@
 """Compare a film's critical thickness with relaxed atoms, and draw docs/images/film-atoms.png.
 
 Films of Ni on Cu (001) are relaxed with and without one 60 degree line. The lattice parameters and the elastic
-constants of the prediction are the potential's own, and nothing is fitted. It takes about a minute.
+constants of the prediction are the potential's own, and nothing is fitted. It takes about two minutes.
 """
 
 import sys
@@ -26,10 +26,12 @@ IMAGE = Path(__file__).parent.parent / "docs" / "images" / "film-atoms.png"
 SLIP_SYSTEM = "1/2[10-1](111)"
 # The cell takes the spacing that its line has in a film of this many critical thicknesses, which is about 200 angstrom.
 WIDTH_FROM_THICKNESS = 1.7
-# In angstrom: over twice the critical thickness, so that the line feels the film's surface the more.
-SUBSTRATE_THICKNESS = 40.0
-# The thicknesses of the films, in (002) layers. In a thinner film the surface pulls the line out.
-LAYERS = range(6, 16, 2)
+# In angstrom: five times the critical thickness. At half of this the far surface lowers the energy of the line.
+SUBSTRATE_THICKNESS = 80.0
+# The thicknesses of the films, in (002) layers. In a thinner film the surface pulls a partial out of the line.
+LAYERS = (7, 8, 10, 12, 17)
+# A count of lines must be within this of 1. A lone partial gives 1/3 or 2/3.
+LINE_COUNT_TOLERANCE = 0.15
 # In angstrom: the top of a film, whose rows of atoms show whether its line is still there,
 SURFACE_DEPTH = 5.0
 # and the distance within which an atom's neighbour lies of where a coherent film would have it.
@@ -67,8 +69,8 @@ def relaxed_film(result: Result, thickness: float, model: Model) -> Array:
     if result.best.arrays:
         lines = rows_gained(positions, atoms.box, substrate_row=result.job.minus.parameters[0] / 2**0.5)
         print(f"Relaxed {len(atoms)} atoms, whose surface shows {lines:.2f} lines", file=sys.stderr)
-        if round(lines) != 1:
-            raise ArithmeticError(f"The line has left the film of {thickness:.1f} angstrom.")
+        if abs(lines - 1) > LINE_COUNT_TOLERANCE:
+            raise ArithmeticError(f"The line, or one of its partials, has left the film of {thickness:.1f} angstrom.")
     return np.array([*np.bincount(atoms.grain), energy]) / built.cell.area
 
 
@@ -127,7 +129,7 @@ def main() -> None:
     print("| Thickness/Å | Atoms, eV/Å | Theory, eV/Å |\n|---|---|---|")
     for row in zip(thicknesses, costs, predicted_costs(job, lined, thicknesses, width), strict=True):
         print("| {:.1f} | {:+.3f} | {:+.3f} |".format(*row))
-    fine = np.linspace(thicknesses[0], thicknesses[-1], 200)
+    fine = np.linspace(critical_thickness / 2, 1.8 * critical_thickness, 200)
     curve = predicted_costs(job, lined, fine, width)
     most_atoms = round(with_line[-1, :2].sum() * cell.area)
     print(f"\nThe cells are {width:.0f} angstrom wide, with up to {most_atoms} atoms.")
