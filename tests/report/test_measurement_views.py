@@ -141,6 +141,8 @@ def test_the_overview_has_the_upper_grain_on_top():
     # Grain 0 is blue and grain 1 orange, and rows count upward.
     heights = [np.nonzero(is_grain)[0].mean() for is_grain in (blue > red + 50, red > blue + 50)]
     assert heights[upper] > heights[1 - upper] + 10
+    # The free surface on top does not hide it.
+    assert (np.abs(red - blue) > 50).sum() > 0.75 * np.count_nonzero(pixels[..., 3])
 
 
 def test_lines_that_appear_only_later_are_told_and_drawn():

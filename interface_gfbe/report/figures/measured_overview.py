@@ -114,8 +114,11 @@ def _draw_grains(panel: Axes, frame: MeasuredFrame, analysed: AnalysedAtoms) -> 
     """Draw the atoms that can be seen from outside in the colours of their grains, and number the grains."""
     crystal = frame.crystals[frame.grains[0].crystal]
     spacing = float(np.cbrt(abs(np.linalg.det(crystal.primitive)) / len(crystal.positions)))
-    positions = analysed.atoms.positions + box_shifts(analysed.atoms.positions, frame)
-    grains = _grain_image(panel, positions, analysed.detail.grain, ATOM_WIDTH * spacing)
+    # The atoms of a free surface belong to no grain, and would hide them all.
+    is_drawn = (analysed.detail.grain >= 0) | (analysed.detail.interface >= 0)
+    positions = analysed.atoms.positions[is_drawn]
+    positions += box_shifts(positions, frame)
+    grains = _grain_image(panel, positions, analysed.detail.grain[is_drawn], ATOM_WIDTH * spacing)
 
     # The strong colours come before the pale ones.
     palette = colormaps["tab20"](np.r_[0:20:2, 1:20:2], bytes=True)
@@ -210,7 +213,7 @@ def overview_block(frame: MeasuredFrame, layouts: Sequence[InterfaceLayout], ana
         left = MARGIN
         if analysed is not None:
             sheet.write(left, top, counted(len(frame.grains), "grain"), weight="bold")
-            sheet.footnote("Atoms that belong to no grain are dark.", top=top + 0.18)
+            sheet.footnote("Interfaces are dark, and free surfaces are peeled off.", top=top + 0.18)
             _draw_grains(_box_panel(sheet, left, top + 0.35, frame, layouts), frame, analysed)
             left += VIEW_SIDE + MARGIN
         sheet.write(left, top, counted(len(frame.interfaces), "interface"), weight="bold")
