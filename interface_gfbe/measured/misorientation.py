@@ -4,7 +4,7 @@ Rotations are compared as unit quaternions. The dot product of two is the cosine
 its sign.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,11 @@ MAX_SIGMA = 49
 # Degrees. Brandon's criterion: a misorientation has a Sigma if it is within this angle over sqrt(Sigma) of that CSL.
 BRANDON_ANGLE = 15.0
 
+# How many crystals keep their Laue class in memory.
+_CACHED_CRYSTALS = 32
 
+
+@lru_cache(_CACHED_CRYSTALS)
 def laue_rotations(crystal: Crystal) -> Array:
     """Return the rotations (k, 3, 3) of the crystal's Laue class, in its Cartesian axes.
 
@@ -28,7 +32,9 @@ def laue_rotations(crystal: Crystal) -> Array:
     """
     determinants = np.linalg.det(crystal.rotations)
     proper = crystal.rotations * determinants[:, None, None]
-    return proper[quaternions.distinct(quaternions.from_matrices(proper))]
+    rotations = proper[quaternions.distinct(quaternions.from_matrices(proper))]
+    rotations.setflags(write=False)
+    return rotations
 
 
 def _with_least_angle(rotations: Array, symmetry: Array) -> Array:
