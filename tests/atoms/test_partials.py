@@ -124,6 +124,30 @@ def test_partials_turn_with_the_box():
     assert np.linalg.norm(error) < 0.4 * np.linalg.norm(expected)
 
 
+def with_second_sublattice(wall):
+    """The wall as zincblende GaAs. Its bonds across the glide planes are those that a stacking fault leaves whole."""
+    gallium = wall.copy()
+    gallium.arrays.pop("energies", None)
+    gallium.set_cell(wall.cell[:] * 5.653 / COPPER, scale_atoms=True)
+    gallium.symbols[:] = "Ga"
+    arsenic = gallium.copy()
+    arsenic.symbols[:] = "As"
+    arsenic.positions[:, 0] += 5.653 * np.sqrt(3) / 4
+    return gallium + arsenic
+
+
+def test_a_compound_has_the_partials_of_its_lattice():
+    in_metal, in_compound = (lines_of(atoms) for atoms in (tilt_wall(), with_second_sublattice(tilt_wall())))
+
+    def from_below(line):
+        partials = sorted(line.partials, key=lambda partial: partial.points[:, 2].mean())
+        return np.array([partial.b for partial in partials])
+
+    assert len(in_compound) == 2
+    for line in in_compound:
+        assert from_below(line) == pytest.approx(from_below(in_metal[0]) * 5.653 / COPPER, abs=0.05)
+
+
 def test_a_warm_wall_keeps_its_partials():
     lines = lines_of(heated(tilt_wall(), "Cu_mishin1", 300, steps=150))
     assert [[partial.label[:4] for partial in line.partials] for line in lines] == [["1/6["] * 2] * 2

@@ -272,7 +272,7 @@ def _partials_in_grains(
         root_gap = 0.0 if can_cross else np.linalg.norm(root.offset)
     else:
         first, second = edge_pairs
-        gaps = np.linalg.norm([[one.offset - other.offset for other in second] for one in first], axis=2)
+        gaps = np.linalg.norm([[edge.offset - other.offset for other in second] for edge in first], axis=2)
         of_first, of_second = np.unravel_index(gaps.argmin(), gaps.shape)
         roots = [first[of_first], second[of_second]]
         far_edges = [first[1 - of_first], second[1 - of_second]]
