@@ -114,7 +114,8 @@ def _looks_like(array: LineArray, other: LineArray) -> bool:
     """Return whether two arrays have about the same Burgers vector and direction."""
     if abs(other.mode.burgers_length / array.mode.burgers_length - 1) > SAME_BURGERS_FRACTION:
         return False
-    return max(acute_angle(array.burgers, other.burgers), acute_angle(array.line, other.line)) < SAME_LINE_ANGLE
+    largest_angle = max(acute_angle(array.burgers, other.burgers), acute_angle(array.line, other.line))
+    return bool(largest_angle < SAME_LINE_ANGLE)
 
 
 def _could_be_film(job: Job, network: Network) -> bool:
