@@ -286,6 +286,11 @@ def _staying_warnings(dipole: Dipole) -> Iterator[str]:
             "The width is not half the period, so the lines pull on each other and stay only if the lattice holds "
             f"them. An atoms.dipole_shear of about {_balancing_shear(dipole):.2g} would cancel the pull."
         )
+    if dipole.held[1] - dipole.held[0] > dipole.period:
+        yield (
+            "The held ends are farther apart than the period, so they hardly steady the lines, and mobile ones may "
+            "meet. Lower atoms.thickness, or raise atoms.dipole_period."
+        )
     if not dipole.is_on_relaxed_terrace:
         yield (
             "The terrace is not relaxed. If its crystals would slide along it to relax, the held ends turn that into "
