@@ -173,7 +173,8 @@ def test_it_refuses_an_unknown_key_in_every_table():
         """
         reference = {}
         network = {}
-        atoms = {}
+        atoms = { dipole = { b = [1, 0, 0], h = 0 } }
+        film = { thickness = 100 }
         energy = {}
         natural.rotation = { axis = 111, degrees = 1 }
         modes = { use = [{ b = [1, 0, 0], h = 0 }], carry = [{ gliding = 1 }] }

@@ -131,7 +131,8 @@ class AtomKeys(Section):
     dipole_loop: bool = False
     """Makes one circular loop in place of the two straight lines."""
     dipole_shear: Annotated[Number, Field(ge=-0.1, le=0.1)] = 0.0
-    """A shear strain along b between the held ends, from -0.1 to 0.1. If positive, it drives the lines apart."""
+    """A shear strain along b between the held ends, as a fraction from -0.1 to 0.1. If positive, it drives the lines
+    apart."""
     dipole_terrace: Annotated[str, Field(min_length=1, max_length=4096)] | None = None
     """A folder that `gfbe relax` wrote for this interface. The lines are put on its structure, with its lattice
     parameters. Default: the terrace as `gfbe build` makes it."""
