@@ -1,7 +1,7 @@
 """From a job with ``atoms.dipole`` to a slab that holds two opposite lines, or a loop."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -103,7 +103,7 @@ def _refuse_unfit_keys(job: Job) -> None:
             raise InputError("A dipole has no arrays to shift. Give atoms.dipole_width, and leave this key out.")
 
 
-def _asked_direction(source: TerraceSource, typed: object, burgers: Array) -> Array | None:
+def _asked_direction(source: TerraceSource, typed: str | Sequence[float] | None, burgers: Array) -> Array | None:
     """Return the unit vector in the flat cell's axes that a value of ``atoms.dipole_line`` stands for."""
     if typed is None:
         return None
