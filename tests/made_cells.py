@@ -83,7 +83,9 @@ def disc(centre, radius):
 def polycrystal(unit, count, edge, seed, noise, too_close=1.7):
     """Periodic Voronoi grains, with the rotation and the centre of each."""
     random = np.random.default_rng(seed)
-    centres = max(random.random((50, count, 3)) * edge, key=lambda c: cKDTree(c, boxsize=edge).query(c, 2)[0][:, 1].min())
+    centres = max(
+        random.random((50, count, 3)) * edge, key=lambda c: cKDTree(c, boxsize=edge).query(c, 2)[0][:, 1].min()
+    )
     rotations = Rotation.random(count, random_state=seed).as_matrix()
     nearest = cKDTree(centres, boxsize=edge)
     reach = min(edge / 2, 1.2 * edge / np.cbrt(count))
@@ -135,4 +137,6 @@ def as_frame(atoms):
     species, types = np.unique(atoms.get_chemical_symbols(), return_inverse=True)
     periodic = tuple(atoms.pbc.tolist())
     energies = atoms.arrays.get("energies")
-    return AtomFrame(atoms.cell[:], np.zeros(3), periodic, atoms.positions, types, tuple(species.tolist()), energies=energies)
+    return AtomFrame(
+        atoms.cell[:], np.zeros(3), periodic, atoms.positions, types, tuple(species.tolist()), energies=energies
+    )

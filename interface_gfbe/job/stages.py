@@ -30,7 +30,6 @@ from interface_gfbe.job.schema.modes import GivenMode
 from interface_gfbe.job.schema.reference import ReferenceKeys
 from interface_gfbe.job.schema.settings import Settings
 from interface_gfbe.lattice.rotations import rotation_about, rotation_matrix, rotation_vector, unit
-from interface_gfbe.lattice.short_vectors import shortest_length
 from interface_gfbe.reference.alignment import Alignment, align_named, align_parallel
 from interface_gfbe.reference.construction import SHARES, UnstrainedPair, make_coherent, match_terraces
 from interface_gfbe.reference.dense_terraces import align_on_terrace
@@ -40,7 +39,7 @@ from interface_gfbe.reference.state import ReferenceState
 from interface_gfbe.reference.variants import mixed_boundary_notes, relationship_variants
 from interface_gfbe.solver.compatibility import Freedom
 from interface_gfbe.solver.equation import NaturalState
-from interface_gfbe.solver.line_cost import STEP_COST_PER_TRANSLATION, LineCost
+from interface_gfbe.solver.line_cost import LineCost
 
 # The direction of ``ignore_misfit_along`` lies in the terrace if its cosine with e3 is at most this...
 IN_TERRACE_COSINE = 1e-6
@@ -367,8 +366,7 @@ def line_cost(settings: Settings, minus: Crystal, plus: Crystal) -> LineCost:
     """
     if settings.modes.step_cost is not None:
         return LineCost(settings.modes.step_cost)
-    mean_translation = (shortest_length(minus.primitive) * shortest_length(plus.primitive)) ** 0.5
-    return LineCost(STEP_COST_PER_TRANSLATION * mean_translation)
+    return LineCost.default_for(minus.primitive, plus.primitive)
 
 
 def ranker_of(job: Job) -> Ranker:

@@ -192,6 +192,12 @@ def test_repairs_keep_text_and_lines():
     assert block.column("_p") + block.column("_q") == [("1", 5), ("2", 9), ("x", 6), ("'y", 9)]
 
 
+@pytest.mark.parametrize("name", ["Aydın", "İzmir", "Preſſe", "300\u212a"])
+def test_letters_whose_other_case_is_ascii_are_kept(name):
+    (block,) = read_blocks(f"data_a\n_a {name}\n")
+    assert block.text("_a") == name
+
+
 def test_the_limits_on_values_and_repairs(monkeypatch):
     monkeypatch.setattr(cif_syntax, "MAX_VALUES", 20)
     monkeypatch.setattr(cif_syntax, "MAX_REPARSED", 500_000)

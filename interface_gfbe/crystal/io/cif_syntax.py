@@ -38,7 +38,7 @@ _LONG_TEXT_START = r"\n *_\S+ *\n;[^;]{999}"
 _BULK = re.compile(rf"(?P<start>{_BULK_TABLE_START}|{_LONG_TEXT_START})(?P<rest>[^_;]*)(?=\n)")
 
 # A character that gemmi refuses outside quotes, as in Müller or $5, or a form feed. A % is escaped too.
-_ODD_CHARACTER = re.compile(r"[^\n\t -#&-~]", re.IGNORECASE)
+_ODD_CHARACTER = re.compile(r"[^\n\t -#&-~]")
 # A keyword that does nothing: stop_, global_, a loop_ with no tags, or END on a line of its own.
 _IDLE_KEYWORD = re.compile(
     r"(\s)(?:stop_|global_|loop_(?!\s*+(?:#.*\s*+)*+_)|(?<=\n) *END(?= *\n))(?=\s)", re.IGNORECASE

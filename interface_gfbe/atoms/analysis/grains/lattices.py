@@ -10,7 +10,13 @@ from interface_gfbe._arrays import Array
 from interface_gfbe.atoms.analysis.grains.growth import CrystalAtoms
 from interface_gfbe.atoms.analysis.grains.matching import Phase
 from interface_gfbe.atoms.analysis.grains.phases import sample_of
-from interface_gfbe.atoms.analysis.graphs import breadth_first_forest, parent_columns, sum_from_roots, within_groups
+from interface_gfbe.atoms.analysis.graphs import (
+    breadth_first_forest,
+    members_by_label,
+    parent_columns,
+    sum_from_roots,
+    within_groups,
+)
 from interface_gfbe.atoms.analysis.space import AtomSpace
 from interface_gfbe.atoms.cell.motif import Motif
 from interface_gfbe.atoms.model.elastic_constants import upright_rotation
@@ -25,6 +31,14 @@ PEELED_SHELLS = 4
 MIN_FITTED_FRACTION = 0.5
 # An atom is at the outside of its grain if it has less than this fraction of a full set of bonds within it.
 SURROUNDED_FRACTION = 0.8
+# The paths round a periodic box are sought among the bonds of this many atoms of a grain.
+PERIOD_SAMPLE = 3000
+# A path's two ends are told apart to this many decimals of an angstrom.
+PERIOD_DECIMALS = 1
+# A path is trusted if at least this fraction of those to the same image of the box have its lattice vector.
+PERIOD_AGREEMENT = 0.9
+# Periods span a direction if their extent along it is at least this fraction of their largest.
+PERIOD_RANK_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -232,3 +246,39 @@ def lattice_sites(
     # An atom that no path reaches is its own root, and has no place.
     sums[~np.isin(root_of_atom, roots)] = np.nan
     return LatticeSites(found.site, ideal=sums[:, :3], unwrapped=sums[:, 3:])
+
+
+def with_exact_periods(
+    grain: GrainLattice, sites: LatticeSites, found: CrystalAtoms, neighbours: Array, space: AtomSpace, phase: Phase
+) -> GrainLattice:
+    """Return a grain whose deformation is exact along the directions in which it joins its own periodic image.
+
+    A path of bonds round the box is one lattice vector, and one period of the box, however the atoms are displaced.
+    That matters in a thin grain, where the fields of a boundary bias the fit to the bonds. The arguments are as for
+    ``lattice_sites``.
+    """
+    atoms = grain.members[sample_of(len(grain.members), PERIOD_SAMPLE)]
+    images = found.bond_images[atoms]
+    others = neighbours[atoms]
+    ideal_bonds = _template_table(phase, images.shape[1])[found.site[atoms]]
+    real_bonds = space.tree.images[images] - space.tree.points[atoms, None]
+    # A bond closes a path: from the grain's first atom to one end, along the bond, and back from the other end.
+    real = sites.unwrapped[atoms, None] + real_bonds - sites.unwrapped[others]
+    ideal = sites.ideal[atoms, None] + ideal_bonds - sites.ideal[others]
+    is_bond = (space.tree.sources[images] == others) & real_bonds.any(axis=2) & np.isin(others, grain.members)
+    goes_round = is_bond & (np.linalg.norm(real, axis=2) > 10.0**-PERIOD_DECIMALS)
+    if not goes_round.any():
+        return grain
+    real = real[goes_round]
+    ideal = ideal[goes_round] @ grain.from_template.T
+
+    # Paths on the two sides of a dislocation inside the grain differ by its Burgers vector. Neither is then exact.
+    _, period_of_path = np.unique(real.round(PERIOD_DECIMALS) + 0.0, axis=0, return_inverse=True)
+    trusted = []
+    for paths in members_by_label(period_of_path, period_of_path.max() + 1):
+        distances = np.linalg.norm(ideal[paths] - np.median(ideal[paths], axis=0), axis=1)
+        if (distances < 10.0**-PERIOD_DECIMALS).mean() >= PERIOD_AGREEMENT:
+            trusted.append(paths[distances.argmin()])
+    errors = real[trusted] - ideal[trusted] @ grain.deformation.T
+    correction = np.linalg.lstsq(ideal[trusted], errors, rcond=PERIOD_RANK_TOLERANCE)[0].T
+    return replace(grain, deformation=grain.deformation + correction)

@@ -35,6 +35,8 @@ MIN_EXPLAINED = 4
 MIN_EXPLAINED_FRACTION = 0.02
 # Their median misfit may exceed that of the commonest type by this many spacings.
 MAX_EXTRA_MISFIT = 0.05
+# An ordered type is taken only if at least this fraction of its atoms fit no commoner type.
+MIN_NEW_FRACTION = 0.2
 # Each ordered structure type is first tried on this many, since there are many ways to fill it.
 FIRST_SAMPLE = 250
 # Ordered types are tried for this many of the commonest elements.
@@ -276,7 +278,9 @@ def _ordered_phases(sample: _Sample) -> tuple[list[Phase], Array]:
     phases = []
     unexplained = sample.atoms
     for kind, filling, evidence in sorted(found, key=lambda entry: -len(entry[2].atoms)):
-        if np.isin(evidence.atoms, unexplained).sum() < sample.min_explained:
+        # The limit on the misfit allows for heat, and so lets B2 pass for L10. Such a type explains few new atoms.
+        is_new = np.isin(evidence.atoms, unexplained)
+        if is_new.sum() < sample.min_explained or is_new.mean() < MIN_NEW_FRACTION:
             continue
         unexplained = np.setdiff1d(unexplained, evidence.atoms)
         occupancies = [{_element_or_stand_in(name): 1.0} for name in filling]

@@ -3,6 +3,9 @@
 Such a boundary leaves good crystal between its dislocations, so growth runs through it. What shows it is that the
 atoms' orientations gather about two values. Each atom goes to the nearer. The rotation field of a dislocation changes
 sign at its core, so the surface between the two then passes through the cores.
+
+In a thin cell those fields reach every atom, and blur the two values. Their mean over a plane parallel to the boundary
+is zero, though. So where a boundary is parallel to a face of the box, the values are taken from the means of layers.
 """
 
 import numpy as np
@@ -33,6 +36,12 @@ PEAK_RADIUS = 1.5
 # A subgrain needs a nucleus: an atom that has its orientation, as have all atoms within this many bonds. The strained
 # atoms beside a boundary can make a peak, but lie in a thin sheet.
 NUCLEUS_BONDS = 2
+# Orientations are averaged in layers of this many angstrom.
+LAYER_THICKNESS = 2.5
+# A piece is layered if the means of its layers make up this fraction of the variance of its orientations,
+MIN_LAYERED_VARIANCE = 0.5
+# and if two values make up this fraction of the variance of those means. For an even bend they make up 0.75.
+MIN_TWO_LEVEL_VARIANCE = 0.82
 # Rotations are turned into vectors this many at a time, which bounds the memory.
 BATCH_ROTATIONS = 100_000
 
@@ -63,6 +72,44 @@ def _orientation_peaks(turns: Array) -> Array:
     return low + bin_width * np.array(peaks).reshape(-1, 3)
 
 
+def _two_levels(means: Array, counts: Array) -> tuple[Array, float]:
+    """Divide the (l, 3) mean rotations of layers, which have (l,) atoms, into the two groups that differ most.
+
+    Returns:
+        (l,) whether each layer is in the first group, and the fraction of the variance that the division makes up.
+    """
+    offsets = means - np.average(means, axis=0, weights=counts)
+    scatter = (counts[:, None] * offsets).T @ offsets
+    along_main_axis = offsets @ np.linalg.eigh(scatter)[1][:, -1]
+    order = np.argsort(along_main_axis)
+    atoms_before = np.cumsum(counts[order])[:-1]
+    sums_before = np.cumsum((counts[:, None] * offsets)[order], axis=0)[:-1]
+    between_groups = (sums_before**2).sum(axis=1) * (1 / atoms_before + 1 / (counts.sum() - atoms_before))
+    is_first = along_main_axis <= along_main_axis[order[between_groups.argmax()]]
+    return is_first, float(between_groups.max() / np.trace(scatter))
+
+
+def _layer_peaks(turns: Array, layers: Array) -> Array:
+    """Return (p, 3): the orientations of the stacked slabs that a piece consists of. There is one if it is no stack.
+
+    Args:
+        turns: (m, 3) the atoms' rotation vectors, in degrees.
+        layers: (m, a) the layer of each atom, for each direction in which slabs could be stacked.
+    """
+    total_variance = turns.var(axis=0).sum()
+    for layer_of_atom in layers.T if total_variance > BIN_DEGREES**2 else ():
+        _, layer_of_atom, counts = np.unique(layer_of_atom, return_inverse=True, return_counts=True)
+        means = np.column_stack([np.bincount(layer_of_atom, component) for component in turns.T]) / counts[:, None]
+        layer_variance = np.average((means - turns.mean(axis=0)) ** 2, axis=0, weights=counts).sum()
+        if layer_variance < MIN_LAYERED_VARIANCE * total_variance:
+            continue
+        is_first, explained = _two_levels(means, counts)
+        if explained >= MIN_TWO_LEVEL_VARIANCE:
+            parts = (is_first[layer_of_atom], ~is_first[layer_of_atom])
+            return np.vstack([_layer_peaks(turns[part], layers[part]) for part in parts])
+    return np.median(turns, axis=0)[None]
+
+
 def _nearest_peaks(turns: Array, peaks: Array) -> tuple[Array, Array]:
     """Return the (m,) distance of each rotation vector from the nearest peak, and that peak's index."""
     from scipy.spatial import cKDTree
@@ -70,12 +117,13 @@ def _nearest_peaks(turns: Array, peaks: Array) -> tuple[Array, Array]:
     return cKDTree(peaks).query(turns)
 
 
-def split_piece(rotations: Array, neighbours: Array) -> Array:
+def split_piece(rotations: Array, neighbours: Array, heights: Array) -> Array:
     """Return (m,) the subgrain of each atom of one piece, counted from 0.
 
     Args:
         rotations: (m, 3, 3) the atoms' orientations, all in one symmetric setting.
         neighbours: (m, k) the bonds between them, as a table.
+        heights: (m, a) in angstrom, above each face of the box that is periodic both ways.
     """
     whole = np.zeros(len(rotations), np.int64)
     batches = range(0, len(rotations), BATCH_ROTATIONS)
@@ -83,7 +131,9 @@ def split_piece(rotations: Array, neighbours: Array) -> Array:
         [rotation_vector(rotations[start : start + BATCH_ROTATIONS] @ rotations[0].T) for start in batches]
     )
     turns = smoothed(neighbours, np.degrees(turns), SMOOTHING_PASSES)
-    peaks = _orientation_peaks(turns)
+    peaks = _layer_peaks(turns, (heights // LAYER_THICKNESS).astype(np.int32))
+    if len(peaks) < 2:
+        peaks = _orientation_peaks(turns)
     if len(peaks) < 2:
         return whole
 

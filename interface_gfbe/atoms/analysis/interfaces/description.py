@@ -15,6 +15,7 @@ from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.indices import format_plane, nearest_plane
 from interface_gfbe.lattice.rotations import acute_angle
 from interface_gfbe.measured.misorientation import laue_rotations
+from interface_gfbe.measured.names.naming import accepted_name, boundary_names
 from interface_gfbe.measured.orientations import measuring_axes
 
 # A plane is labelled by the lowest indices that lie within this many degrees of it. They are sought up to each of these
@@ -44,12 +45,20 @@ def _is_symmetric(minus: GrainLattice, plus: GrainLattice, normal: Array) -> boo
     return bool(acute_angle(images, normal @ plus.rotation).min() < SYMMETRIC_ANGLE)
 
 
+def _name_by_law(grains: Sequence[GrainLattice], misorientation: Array, normal: Array) -> str:
+    """Return the twin or the orientation relationship that two grains are in, or "" if they are in none."""
+    minus, plus = grains
+    name = accepted_name(boundary_names(minus.crystal, plus.crystal, misorientation, normal @ minus.rotation))
+    return "" if name is None else name.name
+
+
 def _name(grains: Sequence[GrainLattice], normal: Array, turn: Array, plane: str, finder: ReferenceFinder) -> str:
     """Return a facet's name, or "" if it has none. ``turn`` is the least rotation between its grains, in radians."""
     minus, plus = grains
     angle = np.degrees(np.linalg.norm(turn))
+    misorientation = minus.rotation.T @ plus.rotation
     if minus.phase != plus.phase:
-        return ""
+        return _name_by_law(grains, misorientation, normal)
     if angle < SAME_ORIENTATION:
         return f"planar fault on {plane}"
     if angle <= LOW_ANGLE:
@@ -57,11 +66,12 @@ def _name(grains: Sequence[GrainLattice], normal: Array, turn: Array, plane: str
         if from_normal < CHARACTER_ANGLE:
             return f"low-angle twist on {plane}"
         return "low-angle tilt" if from_normal > 90 - CHARACTER_ANGLE else "low-angle boundary"
-    misorientation = minus.rotation.T @ plus.rotation
     sigma = int(finder.survey(minus, plus).misorientations.sigmas(misorientation[None])[0])
+    by_law = _name_by_law(grains, misorientation, normal)
     if sigma <= 1:
-        return ""
-    return f"Sigma {sigma} {plane}" if _is_symmetric(minus, plus, normal) else f"Sigma {sigma}"
+        return by_law
+    by_sigma = f"Sigma {sigma} {plane}" if _is_symmetric(minus, plus, normal) else f"Sigma {sigma}"
+    return f"{by_sigma}, {by_law}" if by_law else by_sigma
 
 
 def _measured_job(grains: Sequence[GrainLattice], normal: Array) -> dict[str, Any]:
