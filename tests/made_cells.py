@@ -59,8 +59,8 @@ def mirrored(rotation):
 def stepped_twin(unit, rotation, lengths, depth, height, b, inside, core=4.0):
     """A mirror twin whose boundary lies at z = height where ``inside`` is positive, and at z = 0 elsewhere.
 
-    Raising the boundary turns a slice of plus into minus, which takes the rest of plus along by -b. ``inside`` gives the
-    distance in angstrom to the nearest step, so plus moves gradually over a core of that width.
+    Raising the boundary turns a slice of plus into minus, which takes the rest of plus along by -b. ``inside`` gives
+    the distance in angstrom to the nearest step, so plus moves gradually over a core of that width.
     """
     lower = lattice_in(unit, rotation, [0, 0, -depth], [*lengths, height + 0.01])
     lower = lower[(lower.positions[:, 2] < 0.01) | (inside(lower.positions) > 0)]
