@@ -8,11 +8,11 @@ import pytest
 from ase.build import bulk
 from ase.neighborlist import neighbor_list
 from ase.spacegroup import crystal
-from made_cells import axes, bicrystal, disc, heated, mirrored, polycrystal, relaxed, stepped_twin, strip
+from made_cells import axes, bicrystal, disc, heated, lattice_in, mirrored, polycrystal, relaxed, stepped_twin, strip
 from pymatgen.io.ase import AseAtomsAdaptor
 from scipy.spatial.transform import Rotation
 
-from interface_gfbe import InputError, measure
+from interface_gfbe import InputError, measure, solve
 
 COPPER = 3.615
 IRON = 2.8553
@@ -133,10 +133,18 @@ def twist_boundary():
     return bicrystal(unit, unit, rotations, (edge, edge), 14), 2 * half_angle
 
 
-def test_a_network_of_screws_has_the_content_that_dxa_and_frank_s_formula_give():
+def dxa_content(atoms, lattice):
+    """The sum over OVITO's dislocations of the Burgers vector times the chord."""
     from ovito.io.ase import ase_to_ovito
     from ovito.modifiers import DislocationAnalysisModifier
 
+    data = ase_to_ovito(atoms)
+    structure = getattr(DislocationAnalysisModifier.Lattice, lattice)
+    data.apply(DislocationAnalysisModifier(input_crystal_structure=structure))
+    return sum(np.outer(line.spatial_burgers_vector, chord(line)) for line in data.dislocations.lines)
+
+
+def test_a_network_of_screws_has_the_content_that_dxa_and_frank_s_formula_give():
     rigid, degrees = twist_boundary()
     atoms = relaxed(rigid, "Cu_mishin1", 120)
     interface = only_interface(atoms)
@@ -146,12 +154,20 @@ def test_a_network_of_screws_has_the_content_that_dxa_and_frank_s_formula_give()
     assert all(line.character < 15 and line.h is None for line in interface.lines)
     content = sum(np.outer(line.b, chord(line)) for line in interface.lines)
     by_frank = 2 * np.sin(np.radians(degrees / 2)) * atoms.cell.area(2)
-    assert np.abs(content) == pytest.approx(np.diag([by_frank, by_frank, 0]), abs=0.01 * by_frank)
+    assert content == pytest.approx(np.diag([by_frank, by_frank, 0]), abs=0.01 * by_frank)
 
-    data = ase_to_ovito(atoms)
-    data.apply(DislocationAnalysisModifier())
-    by_dxa = sum(np.outer(line.spatial_burgers_vector, chord(line)) for line in data.dislocations.lines)
-    assert content == pytest.approx(by_dxa, abs=0.1 * by_frank)
+    assert content == pytest.approx(-dxa_content(atoms, "FCC"), abs=0.01 * by_frank)
+
+
+def test_dxa_s_sign_is_opposite_to_the_finish_to_start_right_handed_one():
+    b = IRON * np.sqrt(3) / 2
+    atoms = lattice_in(bulk("Fe", a=IRON), axes([1, -1, 0], [1, 1, 1]), [-15, -15, 0], [15, 15, 4 * b])
+    atoms.cell = [40, 40, 4 * b]
+    atoms.pbc = [False, False, True]
+    x, y, _ = atoms.positions.T
+    # A right-handed screw, whose b runs the way of its line.
+    atoms.positions[:, 2] += b * np.arctan2(y - 0.4, x - 0.9) / (2 * np.pi)
+    assert dxa_content(atoms, "BCC")[2, 2] == pytest.approx(-4 * b**2, rel=0.01)
 
 
 def test_an_unrelaxed_twist_has_no_discrete_lines():
@@ -163,6 +179,16 @@ def test_an_unrelaxed_twist_has_no_discrete_lines():
 def mirror_twin(unit, x, z, lengths, depth):
     rotation = axes(x, z)
     return bicrystal(unit, unit, (rotation, mirrored(rotation)), lengths, depth, too_close=1.8)
+
+
+def test_the_job_of_a_flat_coincidence_boundary_needs_no_lines():
+    atoms = mirror_twin(bulk("Cu", a=COPPER), [1, -3, 0], [3, 1, 0], (COPPER * np.sqrt(10), COPPER), 24)
+    measurement = measure(relaxed(atoms, "Cu_mishin1"))
+    (interface,) = measurement.frames[0].interfaces
+    assert interface.verdict == "no lines"
+    # The published energy of this boundary for this potential is 0.905 J/m^2.
+    assert interface.energy == pytest.approx(0.905, rel=0.02)
+    assert not any(network.arrays for network in solve(measurement.job(0)).networks)
 
 
 def test_a_tilt_wall_has_frank_s_spacing():

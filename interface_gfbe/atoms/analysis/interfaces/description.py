@@ -113,6 +113,9 @@ def describe_facet(
     )
     reference = found.reference
     stated_job = None if reference is None else reference.job
+    if stated_job and not found.lines and len(facet.periods) == 2:
+        # A whole interface without lines is its reference state. What was measured beyond that is noise, or elastic.
+        stated_job = {"reference": stated_job["reference"]}
     return MeasuredInterface(
         grains=numbers,
         normal=normal,

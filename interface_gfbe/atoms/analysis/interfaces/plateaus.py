@@ -4,7 +4,7 @@ The plateaus lie on the lattice of modes, moved by the crystals' rigid shift. Ea
 its terrace's value. A line runs wherever two neighbouring faces differ in label, and its mode is that difference.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -46,6 +46,8 @@ SUFFICIENT_COHERENCE = 0.65
 MIN_LINE_CONTRAST = 1.5
 # The slope at partials is taken to be this quantile of the slopes between the terraces.
 PARTIAL_QUANTILE = 0.75
+# Its slope is taken over at least this many angstrom.
+MIN_STRIDE = 0.1
 # The rigid shift is estimated from this many of the values, of which so many are tried as a first guess. The best guess
 # is refined so many times.
 SHIFT_SAMPLES = 600
@@ -151,6 +153,21 @@ def _require_coherence(values: Array, independent_values: float) -> None:
         raise NoTerracesError("the misfit is spread evenly or is disordered, and does not gather into lines")
 
 
+def _strides(field: DisregistryField, normal: Array, passes: int) -> Array:
+    """Return (q,): how far the neighbours of each face lie from it along the facet, in angstrom, after smoothing.
+
+    Where the mesh is rough it has more faces to the same area. An even ramp then changes less from face to face, and
+    would pass for a terrace.
+    """
+    mesh = field.mesh
+    steps = mesh.steps + mesh.midpoints[mesh.neighbours] - mesh.midpoints[:, None]
+    in_plane = steps - (steps @ normal)[..., None] * normal
+    # Position is a ramp too. Counted from each face's own place, its values are zero and its links are the steps.
+    position = replace(field, links=in_plane)
+    strides = position.differences(position.smoothed(np.zeros((len(mesh), 3)), passes))
+    return np.maximum(np.sqrt((strides**2).sum(axis=2).mean(axis=1)), MIN_STRIDE)
+
+
 def find_plateaus(
     field: DisregistryField, facet: Facet, width: float, shift: Array | None = None, *, is_trial: bool = True
 ) -> Plateaus:
@@ -206,8 +223,9 @@ def find_plateaus(
     if on_line.any():
         # A split line runs down the flat middle of its fault, and is steep only at its partials.
         in_core = on_line | (is_inner & ~on_terrace)
-        steepness = max(np.median(slopes[on_line]), np.quantile(slopes[in_core], PARTIAL_QUANTILE))
-        if steepness < MIN_LINE_CONTRAST * np.median(slopes[is_flattest]):
+        gradients = slopes / _strides(field, facet.normal, passes)
+        steepness = max(np.median(gradients[on_line]), np.quantile(gradients[in_core], PARTIAL_QUANTILE))
+        if steepness < MIN_LINE_CONTRAST * np.quantile(gradients[is_inner], FLATTEST_FRACTION / 2):
             raise NoTerracesError("the misfit is spread evenly, and does not gather into lines")
     if not on_line.any() and (is_inner & ~is_near).sum() > MAX_UNEXPLAINED_FRACTION * is_inner.sum():
         raise NoTerracesError("parts of it differ by a shift that is no mode, as two structures of one interface can")
