@@ -80,13 +80,15 @@ def disc(centre, radius):
     return lambda points: radius - np.linalg.norm(points[:, :2] - centre, axis=1)
 
 
-def polycrystal(unit, count, edge, seed, noise, too_close=1.7):
+def polycrystal(unit, count, edge, seed, noise, too_close=1.7, degrees_apart=None):
     """Periodic Voronoi grains, with the rotation and the centre of each."""
     random = np.random.default_rng(seed)
     centres = max(
         random.random((50, count, 3)) * edge, key=lambda c: cKDTree(c, boxsize=edge).query(c, 2)[0][:, 1].min()
     )
     rotations = Rotation.random(count, random_state=seed).as_matrix()
+    if degrees_apart:
+        rotations = Rotation.from_rotvec(degrees_apart / np.sqrt(2) * np.eye(3)[:count], degrees=True).as_matrix()
     nearest = cKDTree(centres, boxsize=edge)
     reach = min(edge / 2, 1.2 * edge / np.cbrt(count))
     parts = []

@@ -4,7 +4,7 @@
 
 Both read one LAMMPS dump on one thread, each in a process of its own. Our time is that of the whole command, with its
 imports and its printed report. OVITO is told the crystal structure, which we must recognise, and writes nothing. Its
-time is printed stage by stage. Above ``MAX_PEER_MILLIONS`` it is left out, since it takes about 1 GB a million.
+time is printed stage by stage. Above ``MAX_PEER_MILLIONS`` it is left out, since it takes about 1.5 GB a million.
 """
 
 import json
@@ -31,6 +31,8 @@ TOO_CLOSE = 1.9
 # A grain is cut from a cube that reaches this many mean grain sizes from its centre.
 GRAIN_REACH = 1.3
 MAX_PEER_MILLIONS = 3
+# OVITO's fastest segmentation, the minimum spanning tree, joins atoms whose orientations are within this many degrees.
+MERGING_DEGREES = 1.5
 
 
 def write_polycrystal(path: Path, millions: float) -> int:
@@ -85,7 +87,9 @@ def run_peer(path: str) -> None:
         structure.enabled = structure.id == matching.Type.FCC
     data.apply(matching)
     end_stage("template matching")
-    data.apply(modifiers.GrainSegmentationModifier(color_particles=False))
+    segmentation = modifiers.GrainSegmentationModifier(color_particles=False, merging_threshold=MERGING_DEGREES)
+    segmentation.algorithm = segmentation.Algorithm.MinimumSpanningTree
+    data.apply(segmentation)
     end_stage("grain segmentation")
     print(json.dumps({"seconds": seconds, "grains": int(data.attributes["GrainSegmentation.grain_count"])}))
 

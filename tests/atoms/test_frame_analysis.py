@@ -264,6 +264,13 @@ def test_the_grains_of_a_polycrystal_have_their_orientations(unit, kind, is_give
     assert not any(interface.lines for interface in frame.interfaces)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_heat_does_not_divide_grains_that_grew_as_one_piece(seed):
+    # Grains that are only 12 degrees apart join through good crystal.
+    atoms, _, _ = polycrystal(bulk("Cu", a=COPPER), 3, edge=60, seed=seed, noise=0.08, degrees_apart=12)
+    assert len(measure(atoms).frames[0].grains) == 3
+
+
 def test_a_structure_that_no_atom_has_is_refused():
     with pytest.raises(InputError, match="No atoms have the structure"):
         measure(bulk("Cu", cubic=True) * 4, AseAtomsAdaptor.get_structure(bulk("Cu", "diamond", a=5.6)))

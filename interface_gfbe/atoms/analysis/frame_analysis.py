@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from interface_gfbe.atoms.analysis.grains.lattices import (
 )
 from interface_gfbe.atoms.analysis.grains.numbering import first_numbers, followed_numbers, grain_centre
 from interface_gfbe.atoms.analysis.grains.phases import Phases, space_of
-from interface_gfbe.atoms.analysis.grains.subgrains import split_piece
+from interface_gfbe.atoms.analysis.grains.subgrains import box_layers, filled_layers, split_piece
 from interface_gfbe.atoms.analysis.graphs import flooded, members_by_label
 from interface_gfbe.atoms.analysis.interfaces.description import describe_facet
 from interface_gfbe.atoms.analysis.interfaces.excess import facet_energies
@@ -32,7 +31,7 @@ from interface_gfbe.atoms.analysis.interfaces.surroundings import LooseAtoms
 from interface_gfbe.atoms.analysis.space import AtomSpace
 from interface_gfbe.atoms.frame import AtomFrame
 from interface_gfbe.crystal.crystal import Crystal
-from interface_gfbe.lattice.rotations import angle_between, unit
+from interface_gfbe.lattice.rotations import angle_between
 
 # A piece of crystal is a grain if it has at least this many atoms, or this fraction of a small frame's. Some of them
 # must also have all their bonds, which the two layers of a stacking fault do not.
@@ -48,12 +47,6 @@ INTERFACE_DEPTH = 3.0
 CORE_RADIUS = 1.6
 # The user is told if less than this fraction of the atoms is in grains.
 LITTLE_CRYSTAL = 0.4
-
-
-def _periodic_face_normals(frame: AtomFrame) -> Array:
-    """Return (a, 3): the unit normal of each face of the box that is periodic both ways."""
-    pairs = combinations(frame.cell[list(frame.periodic)], 2)
-    return np.array([unit(np.cross(*pair)) for pair in pairs]).reshape(-1, 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,14 +88,14 @@ class GrownFrame:
         """Return the atoms of each grain. Pieces are divided at their low-angle boundaries, and small ones left out."""
         fewest = min(MIN_GRAIN_ATOMS, MIN_GRAIN_FRACTION * len(self.frame))
         place_in_piece = np.zeros(len(self.frame), np.int32)
-        normals = _periodic_face_normals(self.frame)
+        layers = box_layers(self.frame)
         grains = []
         for members in members_by_label(self.atoms.piece, len(self.atoms.piece_phases)):
             if len(members) < fewest or not self.is_inside[members].any():
                 continue
             place_in_piece[members] = np.arange(len(members))
-            heights = self.frame.positions[members] @ normals.T
-            subgrains = split_piece(self.atoms.rotations[members], place_in_piece[self.bonds[members]], heights)
+            bonds = place_in_piece[self.bonds[members]]
+            subgrains = split_piece(self.atoms.rotations[members], bonds, filled_layers(layers, members))
             for places in members_by_label(subgrains, subgrains.max() + 1):
                 if self.is_inside[members[places]].any():
                     grains.append(members[places])

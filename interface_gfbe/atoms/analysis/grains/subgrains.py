@@ -8,11 +8,14 @@ In a thin cell those fields reach every atom, and blur the two values. Their mea
 is zero, though. So where a boundary is parallel to a face of the box, the values are taken from the means of layers.
 """
 
+from itertools import combinations
+
 import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.atoms.analysis.graphs import components, flooded, smoothed, within_groups
-from interface_gfbe.lattice.rotations import rotation_vector
+from interface_gfbe.atoms.frame import AtomFrame
+from interface_gfbe.lattice.rotations import rotation_vector, unit
 
 # The atoms' orientations are averaged with their neighbours' this many times, against thermal noise.
 SMOOTHING_PASSES = 4
@@ -38,10 +41,14 @@ PEAK_RADIUS = 1.5
 NUCLEUS_BONDS = 2
 # Orientations are averaged in layers of this many angstrom.
 LAYER_THICKNESS = 2.5
-# A piece is layered if the means of its layers make up this fraction of the variance of its orientations,
+# A piece is layered if it holds at least this fraction of the atoms of its layers,
+MIN_LAYER_FILLING = 0.7
+# if the means of its layers make up this fraction of the variance of its orientations,
 MIN_LAYERED_VARIANCE = 0.5
 # and if two values make up this fraction of the variance of those means. For an even bend they make up 0.75.
 MIN_TWO_LEVEL_VARIANCE = 0.82
+# The orientations of its slabs must differ by this many times the atoms' scatter about them.
+MIN_PEAK_SEPARATION = 2.0
 # Rotations are turned into vectors this many at a time, which bounds the memory.
 BATCH_ROTATIONS = 100_000
 
@@ -117,13 +124,40 @@ def _nearest_peaks(turns: Array, peaks: Array) -> tuple[Array, Array]:
     return cKDTree(peaks).query(turns)
 
 
-def split_piece(rotations: Array, neighbours: Array, heights: Array) -> Array:
+def _are_distinct(peaks: Array, turns: Array) -> bool:
+    """Return whether there are several peaks, and they lie farther apart than the atoms scatter about them."""
+    from scipy.spatial.distance import pdist
+
+    if len(peaks) < 2:
+        return False
+    distances, _ = _nearest_peaks(turns, peaks)
+    return bool(pdist(peaks).min() > MIN_PEAK_SEPARATION * np.sqrt(np.mean(distances**2)))
+
+
+def box_layers(frame: AtomFrame) -> Array:
+    """Return (n, a): the layer of each atom, parallel to each face of the box that is periodic both ways."""
+    pairs = combinations(frame.cell[list(frame.periodic)], 2)
+    normals = np.array([unit(np.cross(*pair)) for pair in pairs]).reshape(-1, 3)
+    layers = (frame.positions @ normals.T // LAYER_THICKNESS).astype(np.int32)
+    return layers - layers.min(axis=0)
+
+
+def filled_layers(layers: Array, members: Array) -> Array:
+    """Return the ``box_layers`` of one piece's (m,) atoms, for those faces across which it fills the box."""
+    is_filled = []
+    for layer_of_atom in layers.T:
+        atoms_in_its_layers = np.bincount(layer_of_atom)[np.unique(layer_of_atom[members])].sum()
+        is_filled.append(len(members) >= MIN_LAYER_FILLING * atoms_in_its_layers)
+    return layers[members][:, np.array(is_filled, bool)]
+
+
+def split_piece(rotations: Array, neighbours: Array, layers: Array) -> Array:
     """Return (m,) the subgrain of each atom of one piece, counted from 0.
 
     Args:
         rotations: (m, 3, 3) the atoms' orientations, all in one symmetric setting.
         neighbours: (m, k) the bonds between them, as a table.
-        heights: (m, a) in angstrom, above each face of the box that is periodic both ways.
+        layers: (m, a) the layer of each atom, from ``filled_layers``.
     """
     whole = np.zeros(len(rotations), np.int64)
     batches = range(0, len(rotations), BATCH_ROTATIONS)
@@ -131,8 +165,8 @@ def split_piece(rotations: Array, neighbours: Array, heights: Array) -> Array:
         [rotation_vector(rotations[start : start + BATCH_ROTATIONS] @ rotations[0].T) for start in batches]
     )
     turns = smoothed(neighbours, np.degrees(turns), SMOOTHING_PASSES)
-    peaks = _layer_peaks(turns, (heights // LAYER_THICKNESS).astype(np.int32))
-    if len(peaks) < 2:
+    peaks = _layer_peaks(turns, layers)
+    if not _are_distinct(peaks, turns):
         peaks = _orientation_peaks(turns)
     if len(peaks) < 2:
         return whole
