@@ -214,7 +214,9 @@ def list_modes(job: JobLike, plus: "StructureLike | None" = None, /, **keys: Any
 
         with InterfaceEnergies(checked) as energies:
             checked = energies.job
-    if settings.measured is not None or settings.reference.strained == "elastic" or searches_terraces(checked):
+    # Typed planes keep their own modes, since those are the ones that modes.use would name.
+    is_searched = settings.reference.planes is None and searches_terraces(checked)
+    if settings.measured is not None or settings.reference.strained == "elastic" or is_searched:
         # These reference states are chosen by their networks.
         solved = solve(checked)
         return with_modes(solved.job, solved.reference)[0]
