@@ -96,7 +96,7 @@ def frame_checksum(atoms: AtomFrame) -> int:
     checksum = zlib.crc32(json.dumps([atoms.periodic, atoms.species, atoms.timestep]).encode())
     for array in atoms.cell, atoms.origin, atoms.positions, atoms.types, atoms.ids, atoms.energies, atoms.images:
         if array is not None:
-            checksum = zlib.crc32(np.ascontiguousarray(array), checksum)
+            checksum = zlib.crc32(np.ascontiguousarray(array).data, checksum)
     return checksum
 
 

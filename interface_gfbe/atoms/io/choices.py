@@ -24,6 +24,7 @@ class FrameChoice:
     @classmethod
     def of(cls, given: Any) -> "FrameChoice":
         """Return the choice of a number, a slice, a sequence of numbers, or text such as "0:100:10,-1". None is all."""
+        parts: list[int | slice]
         try:
             if given is None or isinstance(given, slice):
                 parts = [given or slice(None)]

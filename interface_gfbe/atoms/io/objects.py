@@ -8,7 +8,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from lzma import LZMAError
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -38,7 +38,8 @@ def frame_of_object(value: Any, options: ReadOptions) -> AtomFrame:
     check_atom_count(len(value))
     if isinstance(value, AtomFrame):
         kinds = Kinds(value.species, value.types)
-        species, _ = choose_species(*((kinds, None) if value.knows_elements else (None, kinds)), options)
+        named, numbered = (kinds, None) if value.knows_elements else (None, kinds)
+        species, _ = choose_species(named, numbered, options)
         periodic, _ = periodic_edges(value.periodic, options)
         return replace(value, types=species.of_atom, species=species.names, periodic=periodic)
     if hasattr(value, "get_chemical_symbols"):
@@ -112,8 +113,9 @@ def trajectory_frames(path: Path, is_wanted: Callable[[], bool], options: ReadOp
     from ase.io.trajectory import TrajectoryReader
 
     with ExitStack() as stack:
-        stream = stack.enter_context(path.open("rb"))
-        if not stream.peek().startswith(TRAJECTORY_SIGNATURES):
+        as_saved = stack.enter_context(path.open("rb"))
+        stream: IO[bytes] = as_saved
+        if not as_saved.peek().startswith(TRAJECTORY_SIGNATURES):
             # ASE jumps about in the file, so a compressed one is unpacked first, as far as it goes.
             stream = stack.enter_context(tempfile.TemporaryFile())
             with open_unpacked(path) as packed, suppress(EOFError, zlib.error, LZMAError):

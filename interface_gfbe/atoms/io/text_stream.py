@@ -227,7 +227,7 @@ class TextStream:
             raise CutOffError("Its last line is cut short.")
         decimals = [len(line[-1].partition(b".")[2]) for line in (words, *earlier)]
         ends_in_word = not row[-2:].isspace()
-        self.ends_in_doubt = ends_in_word and bool(earlier) and decimals[0] < np.median(decimals[1:])
+        self.ends_in_doubt = ends_in_word and bool(earlier) and decimals[0] < float(np.median(decimals[1:]))
 
     def skip_rows(self, count: int, interruption: bytes = b"") -> None:
         """Take rows as ``rows`` does, without reading their numbers."""

@@ -79,7 +79,7 @@ def large_poscar_frames(
         return
     # The first line is a title.
     stream.line()
-    rows = []
+    rows: list[list[str]] = []
     line = stream.line()
     while not re.match(r"(?i)\s*(d|c|k|dir\w+|cart\w*)\s*$", line) or not rows[-1][0].isdecimal():
         words = re.split("[!#]", line)[0].split()

@@ -68,7 +68,7 @@ class Facet:
     @cached_property
     def is_inner(self) -> Array:
         """(q,) whether each face is away from the rim."""
-        is_inner = self.mesh.has_neighbour.all(axis=1)
+        is_inner = np.asarray(self.mesh.has_neighbour.all(axis=1))
         for _ in range(RIM_STEPS - 1):
             is_inner = is_inner[self.mesh.neighbours].all(axis=1) & is_inner
         return is_inner

@@ -204,7 +204,7 @@ def trace_borders(facet: Facet, jumps: Array, resolution: float = RESOLUTION) ->
     borders = _with_short_segments_closed(joined_borders(_sides_with_jumps(facet, jumps)), resolution)
 
     def is_resolved(border: Border) -> bool:
-        extent = np.linalg.norm(np.ptp(border.points, axis=0))
+        extent = float(np.linalg.norm(np.ptp(border.points, axis=0)))
         return border.shape == "periodic" or extent >= resolution
 
     borders = joined_borders([border for border in borders if is_resolved(border)])

@@ -129,7 +129,7 @@ def _reported(facet: Facet, reference: FacetReference, plateaus: Plateaus, borde
     borders.sort(key=lambda border: tuple(border.points.mean(axis=0).round(0)))
     arms = Counter(end for border in borders for end in (border.start, border.end))
     node_numbers: dict[int | None, int] = {}
-    nodes = []
+    nodes: list[Array] = []
     for border in borders:
         for end, point in ((border.start, border.points[0]), (border.end, border.points[-1])):
             if end is not None and arms[end] > 1 and end not in node_numbers:

@@ -206,7 +206,7 @@ def find_plateaus(
     is_flat = slopes <= FLAT_RELATIVE_SLOPE * slopes[is_inner].mean()
     is_near = distance_ratios < np.where(is_flat, FLAT_DISTANCE_RATIO, PLATEAU_DISTANCE_RATIO)
     # A terrace is wider than one face: the neighbours of its faces are nearest to the same plateau.
-    is_clear = ~field.differences(labels).any(axis=(1, 2))
+    is_clear = np.logical_not(field.differences(labels).any(axis=(1, 2)))
     for _ in range(round(TERRACE_CLEARANCE / np.sqrt(face_area)) - 1):
         is_clear &= is_clear[mesh.neighbours].all(axis=1)
     on_terrace = is_inner & is_level & is_near & is_clear

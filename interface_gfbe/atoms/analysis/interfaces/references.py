@@ -115,6 +115,7 @@ class FacetReference:
         if self.state is None:
             return self.label(np.zeros(3)), self.label(mode[:3], side=1)
         found = self._modes.nearest(mode)
+        assert found.t_minus is not None and found.t_plus is not None
         return self.label(found.t_minus), self.label(found.t_plus, side=1)
 
 
