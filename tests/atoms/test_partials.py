@@ -9,8 +9,10 @@ from made_cells import as_frame, axes, bicrystal, disc, heated, joined, lattice_
 from scipy.spatial.transform import Rotation
 
 from interface_gfbe import build, verify
+from interface_gfbe.atoms.analysis.borders import lines_by_mode
 from interface_gfbe.atoms.analysis.frame_analysis import measure_frame
 from interface_gfbe.atoms.analysis.grains.phases import recognise_phases
+from interface_gfbe.atoms.analysis.interfaces.lines import Border
 
 COPPER = 3.615
 NICKEL = 3.52
@@ -181,3 +183,12 @@ def test_verify_reports_lines_that_add_nothing_to_the_content(name, inside, tmp_
     for row in checked.arrays:
         assert (np.linalg.norm(row.b), abs(row.h)) == pytest.approx((COPPER / np.sqrt(6), COPPER / np.sqrt(3)))
         assert row.length == (None if name == "dipole" else pytest.approx(2 * np.pi * 15, rel=0.15))
+
+
+@pytest.mark.parametrize(("gap", "count"), [(4, 0), (20, 2), (96, 0)])
+def test_opposite_lines_are_a_dipole_only_with_a_terrace_between_them(gap, count):
+    edges = np.array([[100.0, 0, 0], [0, 10, 0]])
+    path = np.linspace([1, 0, 0], [1, 10, 0], 6)
+    borders = [Border((sign,), path + [x, 0, 0], None, None, np.zeros(5, int)) for sign, x in ((1, 0), (-1, gap))]
+    (lines,) = lines_by_mode(borders, np.array([[1.0, 0, 0, 2]]), edges)
+    assert (len(lines.crossing), lines.eta.any()) == (count, False)
