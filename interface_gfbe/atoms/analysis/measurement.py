@@ -28,7 +28,13 @@ from interface_gfbe.atoms.analysis.interfaces.disregistry import (
 )
 from interface_gfbe.atoms.analysis.interfaces.facets import Facet, facet_of
 from interface_gfbe.atoms.analysis.interfaces.lines import Border, trace_borders
-from interface_gfbe.atoms.analysis.interfaces.measuring import MIN_WIDTH, WARM_MISFIT, FacetLines, lasting_lines
+from interface_gfbe.atoms.analysis.interfaces.measuring import (
+    MIN_WIDTH,
+    WARM_MISFIT,
+    WIDTH_PER_CELL,
+    FacetLines,
+    lasting_lines,
+)
 from interface_gfbe.atoms.analysis.interfaces.mesh import VOXEL_SIZE, Voxels, mesh_between_grains
 from interface_gfbe.atoms.analysis.interfaces.plateaus import NoTerracesError, Plateaus, find_plateaus
 from interface_gfbe.atoms.analysis.interfaces.references import FacetReference
@@ -47,9 +53,6 @@ MIN_STAIRCASE_POWER = 1e-8
 FINE_VOXEL_SIZE = 0.33
 # unless the interface would then have more than this many faces.
 MAX_FINE_FACES = 40_000
-# A cold cell's field is smoothed by a Gaussian of at least this fraction of the terrace's cell. That is about as wide
-# as a mean over the cell.
-COLD_WIDTH_PER_CELL = 0.25
 # The partials of a compact core stay within this many spacings of the interface.
 COMPACT_CORE_DEPTH = 2.5
 
@@ -176,7 +179,7 @@ def _terraces_and_lines(
     """Return the terraces and the lines between them. In a cold cell they need not be sharp, since that is reported."""
     if field.is_warm:
         return lasting_lines(field, facet, reference, is_warm=True)
-    width = max(MIN_WIDTH, COLD_WIDTH_PER_CELL * reference.cell_length)
+    width = max(MIN_WIDTH, WIDTH_PER_CELL * reference.cell_length)
     plateaus = find_plateaus(field, facet, width, is_trial=False)
     return plateaus, trace_borders(facet, plateaus.jumps)
 
