@@ -168,6 +168,26 @@ def _strides(field: DisregistryField, normal: Array, passes: int) -> Array:
     return np.maximum(np.sqrt((strides**2).sum(axis=2).mean(axis=1)), MIN_STRIDE)
 
 
+def _has_room_for_terrace(field: DisregistryField, facet: Facet, labels: Array, face_area: float, passes: int) -> Array:
+    """Return (q,) whether each face is away from faces with other labels, and from the sides of tall steps.
+
+    Args:
+        field: Of the facet.
+        facet: The facet.
+        labels: (q, r) the plateau that is nearest to each face's value.
+        face_area: The mean area of a face, in square angstrom.
+        passes: How often the values were smoothed. The faces' normals are smoothed as much.
+    """
+    mesh = field.mesh
+    has_room = np.logical_not(field.differences(labels).any(axis=(1, 2)))
+    for _ in range(round(TERRACE_CLEARANCE / np.sqrt(face_area)) - 1):
+        has_room &= has_room[mesh.neighbours].all(axis=1)
+    if field.basis[:, 3].any():
+        normals = smoothed(mesh.neighbours, mesh.areas, passes)
+        has_room &= normals @ facet.normal > np.cos(np.radians(MAX_TERRACE_TILT)) * np.linalg.norm(normals, axis=1)
+    return has_room
+
+
 def find_plateaus(
     field: DisregistryField, facet: Facet, width: float, shift: Array | None = None, *, is_trial: bool = True
 ) -> Plateaus:
@@ -205,14 +225,7 @@ def find_plateaus(
     is_level = slopes <= max(MAX_RELATIVE_SLOPE * slopes[is_inner].mean(), NEGLIGIBLE_SLOPE * shortest)
     is_flat = slopes <= FLAT_RELATIVE_SLOPE * slopes[is_inner].mean()
     is_near = distance_ratios < np.where(is_flat, FLAT_DISTANCE_RATIO, PLATEAU_DISTANCE_RATIO)
-    # A terrace is wider than one face: the neighbours of its faces are nearest to the same plateau.
-    is_clear = np.logical_not(field.differences(labels).any(axis=(1, 2)))
-    for _ in range(round(TERRACE_CLEARANCE / np.sqrt(face_area)) - 1):
-        is_clear &= is_clear[mesh.neighbours].all(axis=1)
-    on_terrace = is_inner & is_level & is_near & is_clear
-    if field.basis[:, 3].any():
-        normals = smoothed(mesh.neighbours, mesh.areas, passes)
-        on_terrace &= normals @ facet.normal > np.cos(np.radians(MAX_TERRACE_TILT)) * np.linalg.norm(normals, axis=1)
+    on_terrace = is_inner & is_level & is_near & _has_room_for_terrace(field, facet, labels, face_area, passes)
     if on_terrace.sum() < MIN_TERRACE_FRACTION * is_inner.sum():
         raise NoTerracesError("too little of it is a coherent terrace")
     plateaus = Plateaus(field, values, spread_labels(field, labels, on_terrace), on_terrace, is_level, width)
