@@ -255,6 +255,7 @@ def _detail(grown: GrownFrame, meshed: MeshedFrame, interfaces: Sequence[Measure
 
 
 def _warnings(grown: GrownFrame, meshed: MeshedFrame) -> tuple[str, ...]:
+    """Return what was assumed about the crystals, and what is odd about the grains that were found."""
     warnings = list(grown.phases.warnings)
     crystalline = float((meshed.grain_of_atom >= 0).mean())
     if crystalline < LITTLE_CRYSTAL:

@@ -105,6 +105,7 @@ class _Evidence(NamedTuple):
 
     @classmethod
     def of(cls, matches: Sequence[SiteMatches]) -> "_Evidence":
+        """Join the matches to a phase's sites. An atom that matches several counts once."""
         atoms, first_rows = np.unique(np.concatenate([match.atoms for match in matches]), return_index=True)
         scales = np.concatenate([match.scales for match in matches])[first_rows]
         misfits = np.concatenate([match.misfits for match in matches])[first_rows]
@@ -187,6 +188,7 @@ def _given_phases(frame: AtomFrame, structures: Sequence[Crystal]) -> Phases:
     )
 
     def evidence_for(element_of: dict[str, str]) -> list[_Evidence]:
+        """Return the atoms that are of each structure, if the frame's species are these elements."""
         found = []
         for crystal, of_crystal in zip(crystals, templates, strict=True):
             phase = Phase(crystal, _allowed_species(crystal, element_of, elements), of_crystal)

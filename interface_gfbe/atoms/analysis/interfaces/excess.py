@@ -32,6 +32,31 @@ class FacetEnergy(NamedTuple):
     error: float | None
 
 
+class _BulkEnergies(NamedTuple):
+    """The mean energies of the atoms deep in each of g grains, in eV. A mean of no atoms is NaN.
+
+    Attributes:
+        of_atom: (n,) that for each atom's grain, element and site.
+        by_element: (g, species).
+        counts: (g,) how many deep atoms each grain has.
+    """
+
+    of_atom: Array
+    by_element: Array
+    counts: Array
+
+    @classmethod
+    def of(cls, frame: AtomFrame, deep: Array, grain_of_atom: Array, site_of_atom: Array) -> "_BulkEnergies":
+        """Average over the ``deep`` atoms. The other arguments are those of ``facet_energies``."""
+        assert frame.energies is not None
+        shape = (grain_of_atom.max() + 1, len(frame.species), int(site_of_atom.max()) + 1)
+        kinds = np.ravel_multi_index((np.maximum(grain_of_atom, 0), frame.types, site_of_atom), shape)
+        counts = np.bincount(kinds[deep], minlength=np.prod(shape)).reshape(shape)
+        sums = np.bincount(kinds[deep], frame.energies[deep], minlength=np.prod(shape)).reshape(shape)
+        with np.errstate(invalid="ignore"):
+            return cls((sums / counts).ravel()[kinds], sums.sum(axis=2) / counts.sum(axis=2), counts.sum(axis=(1, 2)))
+
+
 def _distances_to(points: Array, frame: AtomFrame, within: float) -> tuple[Array, Array]:
     """Return each atom's distance to the nearest of (m, 3) points, up to ``within``, and that point's index."""
     space = AtomSpace.of(points, frame.cell[list(frame.periodic)], frame.origin, within)
@@ -66,20 +91,13 @@ def facet_energies(
         # A face counts if both of its anchors do. Otherwise it would bring its area without its atoms.
         is_counted_face &= is_usable[np.vstack([facet.mesh.anchors for facet in facets])].all(axis=1)
 
-    # The mean energy of the deep atoms, by grain and element, and by grain, element and site.
     grain_count = grain_of_atom.max() + 1
     is_crystal = is_usable & (grain_of_atom >= 0)
     deepest = np.zeros(grain_count)
     np.maximum.at(deepest, grain_of_atom[is_crystal], depths[is_crystal])
     counted_depth = DEEP_FRACTION * deepest
     deep = np.flatnonzero(is_crystal & (depths >= counted_depth[grain_of_atom]))
-    shape = (grain_count, len(frame.species), int(site_of_atom.max()) + 1)
-    kinds = np.ravel_multi_index((np.maximum(grain_of_atom, 0), frame.types, site_of_atom), shape)
-    counts = np.bincount(kinds[deep], minlength=np.prod(shape)).reshape(shape)
-    sums = np.bincount(kinds[deep], frame.energies[deep], minlength=np.prod(shape)).reshape(shape)
-    with np.errstate(invalid="ignore"):
-        by_site = sums / counts
-        by_element = sums.sum(axis=2) / counts.sum(axis=2)
+    bulk = _BulkEnergies.of(frame, deep, grain_of_atom, site_of_atom)
 
     # An atom of no grain is compared with the mean of the two grains, or with the one that has its element.
     near = np.flatnonzero(is_usable & (faces >= 0))
@@ -90,12 +108,12 @@ def facet_energies(
         counted_depth[face_grains[faces[near]]].min(axis=1),
     )
     near = near[depths[near] < limits]
-    of_both_grains = by_element[face_grains[faces[near]], frame.types[near, None]]
+    of_both_grains = bulk.by_element[face_grains[faces[near]], frame.types[near, None]]
     of_both_grains = np.where(np.isnan(of_both_grains), of_both_grains[:, ::-1], of_both_grains).mean(axis=1)
-    of_own_site = np.where(grain_of_atom[near] >= 0, by_site.ravel()[kinds[near]], np.nan)
+    of_own_site = np.where(grain_of_atom[near] >= 0, bulk.of_atom[near], np.nan)
     excess = frame.energies[near] - np.where(np.isnan(of_own_site), of_both_grains, of_own_site)
 
-    scatter = float(np.std(frame.energies[deep] - by_site.ravel()[kinds[deep]])) if len(deep) else 0.0
+    scatter = float(np.std(frame.energies[deep] - bulk.of_atom[deep])) if len(deep) else 0.0
     facet_of_atom = facet_of_face[faces[near]]
     totals = np.bincount(facet_of_atom, excess, minlength=len(facets))
     atom_counts = np.bincount(facet_of_atom, minlength=len(facets))
@@ -106,7 +124,7 @@ def facet_energies(
             energies.append(FacetEnergy(None, None))
             continue
         # The scatter enters once through the counted atoms, and once through the mean that they are compared with.
-        deep_count = counts[list(facet.grains)].sum()
+        deep_count = bulk.counts[list(facet.grains)].sum()
         error = scatter * np.sqrt(atom_count * (1 + atom_count / deep_count))
         energies.append(FacetEnergy(float(total / area * EV_PER_AREA), float(error / area * EV_PER_AREA)))
     return energies

@@ -188,6 +188,19 @@ def _has_room_for_terrace(field: DisregistryField, facet: Facet, labels: Array, 
     return has_room
 
 
+def _require_steep_lines(gradients: Array, on_line: Array, on_terrace: Array) -> None:
+    """Raise ``NoTerracesError`` unless the field is steeper on the lines than where it is flattest.
+
+    Each argument has one value for each inner face.
+    """
+    # A split line runs down the flat middle of its fault, and is steep only at its partials.
+    in_core = on_line | ~on_terrace
+    steepness = max(np.median(gradients[on_line]), np.quantile(gradients[in_core], PARTIAL_QUANTILE))
+    median_of_flattest = np.quantile(gradients, FLATTEST_FRACTION / 2)
+    if steepness < MIN_LINE_CONTRAST * median_of_flattest:
+        raise NoTerracesError("the misfit is spread evenly, and does not gather into lines")
+
+
 def find_plateaus(
     field: DisregistryField, facet: Facet, width: float, shift: Array | None = None, *, is_trial: bool = True
 ) -> Plateaus:
@@ -234,12 +247,8 @@ def find_plateaus(
 
     on_line = plateaus.jumps.any(axis=(1, 2)) & is_inner
     if on_line.any():
-        # A split line runs down the flat middle of its fault, and is steep only at its partials.
-        in_core = on_line | (is_inner & ~on_terrace)
         gradients = slopes / _strides(field, facet.normal, passes)
-        steepness = max(np.median(gradients[on_line]), np.quantile(gradients[in_core], PARTIAL_QUANTILE))
-        if steepness < MIN_LINE_CONTRAST * np.quantile(gradients[is_inner], FLATTEST_FRACTION / 2):
-            raise NoTerracesError("the misfit is spread evenly, and does not gather into lines")
+        _require_steep_lines(gradients[is_inner], on_line[is_inner], on_terrace[is_inner])
     if not on_line.any() and (is_inner & ~is_near).sum() > MAX_UNEXPLAINED_FRACTION * is_inner.sum():
         raise NoTerracesError("parts of it differ by a shift that is no mode, as two structures of one interface can")
     return plateaus
