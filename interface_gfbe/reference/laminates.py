@@ -11,6 +11,7 @@ import numpy as np
 
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.crystal import Crystal
+from interface_gfbe.crystal.packing import laue_rotations
 from interface_gfbe.lattice.rank_one import RankOneConnection, rank_one_connections, twin_fraction
 from interface_gfbe.lattice.rotations import rotation_angle
 from interface_gfbe.lattice.short_vectors import leading_sign
@@ -64,12 +65,6 @@ class Laminate:
             deformations=operation @ self.deformations @ operation.T,
             twin_normal=operation @ self.twin_normal,
         )
-
-
-def laue_rotations(crystal: Crystal) -> Array:
-    """Return the (k, 3, 3) proper rotations of the crystal's Laue group, the identity first. No stretch sees more."""
-    proper = crystal.rotations * np.sign(np.linalg.det(crystal.rotations))[:, None, None]
-    return proper[_first_of_equals(proper)]
 
 
 def _first_of_equals(tensors: Array) -> Array:

@@ -11,17 +11,12 @@ import numpy as np
 from interface_gfbe._arrays import Array
 from interface_gfbe.crystal.crystal import Crystal
 from interface_gfbe.crystal.indices import format_direction, format_plane
+from interface_gfbe.crystal.packing import laue_rotations
 from interface_gfbe.job.job import Job, settings_of
 from interface_gfbe.job.twin_boundary import twin_boundary_job
 from interface_gfbe.lattice.rotations import angle_between, rotation_angle, unit
 from interface_gfbe.reference.correspondence import Correspondence, lattice_correspondence
-from interface_gfbe.reference.laminates import (
-    ORDER_DECIMALS,
-    Laminate,
-    equivalent_laminates,
-    laue_rotations,
-    twinned_laminates,
-)
+from interface_gfbe.reference.laminates import ORDER_DECIMALS, Laminate, equivalent_laminates, twinned_laminates
 from interface_gfbe.reference.state import ReferenceState
 from interface_gfbe.reference.twinning import Twin
 

@@ -13,6 +13,7 @@ from pymatgen.io.ase import AseAtomsAdaptor
 from scipy.spatial.transform import Rotation
 
 from interface_gfbe import InputError, measure, solve
+from interface_gfbe.atoms.analysis.interfaces.lines import Border, without_close_dipoles
 
 COPPER = 3.615
 IRON = 2.8553
@@ -111,6 +112,15 @@ def test_the_lines_turn_with_the_atoms_whatever_their_order_and_box():
     turned = only_interface(atoms)
     assert np.abs(turned.normal @ turn) == pytest.approx(Z, abs=1e-6)
     assert contents(turned, turn.T) == pytest.approx(contents(only_interface(dipole()), np.eye(3)), abs=0.01)
+
+
+@pytest.mark.parametrize(("gap", "second_jump", "kept"), [(3, -1, 0), (38, -1, 0), (12, -1, 2), (3, 1, 2)])
+def test_opposite_lines_with_no_terrace_between_them_cancel(gap, second_jump, kept):
+    path = np.linspace([0, 0, 0], [0, 20, 0], 11)
+    first = Border((1, 0), path, None, None, np.arange(10))
+    second = Border((second_jump, 0), path + [gap, 0, 0], None, None, np.arange(10))
+    for pair in ([first, second], [first, second.reversed()]):
+        assert len(without_close_dipoles(pair, np.diag([40.0, 20, 0])[:2])) == kept
 
 
 def test_an_island_is_one_loop():

@@ -3,13 +3,11 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 
 from interface_gfbe._arrays import Array
-from interface_gfbe.atoms.analysis.interfaces.facets import ZERO_PERIOD
-from interface_gfbe.atoms.analysis.interfaces.lines import RESOLUTION, Border, joined_borders
+from interface_gfbe.atoms.analysis.interfaces.lines import RESOLUTION, Border, joined_borders, without_close_dipoles
 from interface_gfbe.lattice.short_vectors import leading_sign
 
 # Angstrom: a component of (b, h) below this is zero, when the first that is not decides a mode's sign.
@@ -93,24 +91,6 @@ def _eta(chords: Array, edges: Array) -> Array:
     return np.stack([-advances[..., 1], advances[..., 0]], axis=-1) @ np.linalg.pinv(edges).T
 
 
-def _without_close_dipoles(lines: Sequence[Border], edges: Array) -> list[Border]:
-    """Return lines of one mode that close through the cell, but for opposite pairs with no terrace between them.
-
-    Such a pair is only the roughness of the interface within a wide core.
-    """
-    pairs = []
-    for (first, line), (second, other) in combinations(enumerate(lines), 2):
-        if np.linalg.norm(line.chord + other.chord) < ZERO_PERIOD:
-            fractions = (line.points[:, None] - other.points) @ np.linalg.pinv(edges)
-            distances = np.linalg.norm((fractions - np.rint(fractions)) @ edges, axis=2)
-            pairs.append((distances.min(axis=1).mean(), first, second))
-    cancelled: set[int] = set()
-    for distance, first, second in sorted(pairs):
-        if distance < RESOLUTION and not cancelled & {first, second}:
-            cancelled |= {first, second}
-    return [line for index, line in enumerate(lines) if index not in cancelled]
-
-
 def lines_by_mode(borders: Sequence[Border], basis: Array, edges: Array) -> tuple[ModeLines, ...]:
     """Return the lines of each mode.
 
@@ -133,7 +113,7 @@ def lines_by_mode(borders: Sequence[Border], basis: Array, edges: Array) -> tupl
         lengths = [np.linalg.norm(segment.chord) for segment in segments if {segment.start, segment.end} & junctions]
         # A line runs on through the nodes where it crosses lines of other modes.
         lines = joined_borders(segments)
-        crossing = _without_close_dipoles([line for line in lines if line.shape == "periodic"], edges)
+        crossing = without_close_dipoles([line for line in lines if line.shape == "periodic"], edges)
         crossing_chords = np.array([line.chord for line in crossing]).reshape(-1, 3)
         of_mode = ModeLines(
             vector=np.array(jump) @ basis,

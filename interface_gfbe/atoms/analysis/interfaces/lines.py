@@ -6,7 +6,9 @@ normal n has the jump that is met in crossing it along n x t.
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Literal
 
 import numpy as np
@@ -193,6 +195,30 @@ def _laid_in_facet(border: Border, facet: Facet) -> Border:
     return replace(border, points=points - cells @ facet.periods)
 
 
+def without_close_dipoles(lines: Sequence[Border], periods: Array, resolution: float = RESOLUTION) -> list[Border]:
+    """Return lines that close through the box, but for opposite pairs that have no terrace between them.
+
+    Such a pair is only the roughness of the interface within a wide core.
+
+    Args:
+        lines: All of them periodic.
+        periods: (k, 3) the translations by which the facet joins itself.
+        resolution: In angstrom. Two lines that are on average nearer than this are a close pair.
+    """
+    contents = [np.outer(line.jump, line.chord) for line in lines]
+    pairs = []
+    for first, second in combinations(range(len(lines)), 2):
+        if np.abs(contents[first] + contents[second]).max() < ZERO_PERIOD:
+            offsets = lines[first].points[:, None] - lines[second].points
+            offsets -= np.rint(offsets @ np.linalg.pinv(periods)) @ periods
+            pairs.append((np.linalg.norm(offsets, axis=2).min(axis=1).mean(), first, second))
+    cancelled: set[int] = set()
+    for distance, first, second in sorted(pairs):
+        if distance < resolution and not cancelled & {first, second}:
+            cancelled |= {first, second}
+    return [line for index, line in enumerate(lines) if index not in cancelled]
+
+
 def trace_borders(facet: Facet, jumps: Array, resolution: float = RESOLUTION) -> list[Border]:
     """Return the lines of a facet, each from node to node or all the way round.
 
@@ -208,4 +234,8 @@ def trace_borders(facet: Facet, jumps: Array, resolution: float = RESOLUTION) ->
         return border.shape == "periodic" or extent >= resolution
 
     borders = joined_borders([border for border in borders if is_resolved(border)])
-    return [_laid_in_facet(replace(border, points=_smoothed_path(border)), facet) for border in borders]
+    borders = [_laid_in_facet(replace(border, points=_smoothed_path(border)), facet) for border in borders]
+    # Only lines without nodes can be taken out and leave the others as they are.
+    free = [border for border in borders if border.shape == "periodic" and border.start is None]
+    others = [border for border in borders if border.shape != "periodic" or border.start is not None]
+    return others + without_close_dipoles(free, facet.periods, resolution)
