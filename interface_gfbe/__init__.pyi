@@ -21,7 +21,6 @@ from .results.cell_plan import CellPlan as CellPlan
 from .results.film import Film as Film
 from .results.matches import Matches as Matches
 from .results.measurement import Measurement as Measurement
-from .results.plates import TwinnedPlate as TwinnedPlate
 from .results.relaxation import Relaxation as Relaxation
 from .results.result import Result as Result
 from .results.slip import Slip as Slip
@@ -32,7 +31,6 @@ from .results.variants import ListedVariant as ListedVariant
 from .solver.carried import Carried as Carried
 from .solver.networks import LineArray as LineArray
 from .solver.networks import Network as Network
-from .solver.side_faces import Lath as Lath
 from .workflow.build import build as build
 from .workflow.cell_plan import list_cells as list_cells
 from .workflow.measure import measure as measure

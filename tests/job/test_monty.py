@@ -4,6 +4,7 @@ import inspect
 import json
 
 import pytest
+from ase.build import bulk
 from monty.serialization import dumpfn, loadfn
 
 import interface_gfbe as gfbe
@@ -44,6 +45,9 @@ def samples(tmp_path_factory):
         gfbe.suggest("Fe-bcc", "MgO", count=2),
         gfbe.tem_view(result, beam="011"),
         gfbe.slip_field(job, potential="Cu_mishin1", cache=str(folder / "saved")),
+        gfbe.list_names("Cu", axis="111", angle=60)[0],
+        gfbe.solve("Cu", "Ni", relationship="cube-on-cube", terrace="001", film_thickness=100).film,
+        gfbe.measure(bulk("Cu", cubic=True) * 4),
         gfbe.rank_references("Cu", "Cu", measured=measured),
         gfbe.relax("Cu", "Cu", relationship="twin", terrace="111", potential="Cu_mishin1", work=0.02, workers=1),
     ]

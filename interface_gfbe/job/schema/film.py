@@ -43,8 +43,8 @@ class FilmKeys(Section):
     """The [slip systems](films.md#slip-systems) of a flat film in its own indices, as a list of families such as
     `"1/2<110>{111}"` or of single systems such as `"1/2[10-1](111)"`. Default: those of its structure type."""
     poisson: Annotated[Number, Field(ge=0, le=0.49)] | None = None
-    """Makes film and substrate isotropic, with this Poisson's ratio. Default: their elastic constants; 0.3 if the film
-    has none."""
+    """Makes film and substrate isotropic, with this number as their Poisson's ratio. Default: their elastic
+    constants; 0.3 if the film has none."""
 
     @model_validator(mode="after")
     def _check_keys_agree(self) -> Self:
