@@ -188,7 +188,8 @@ def test_sigma_and_disorientation_of_known_boundaries(run):
     assert [row["sigma_3d"] for row in rows] == [str(sigma) for *_, sigma in known]
     expected = [60, 36.87, 38.94, 50.48, 7, 51.5, 51.2, 44.8]
     assert [float(row["disorientation"]) for row in rows] == pytest.approx(expected)
-    assert list(rows[0])[-4:] == ["line_z_8", "sigma_3d", "disorientation", "chance"]
+    columns = list(rows[0])
+    assert columns[columns.index("line_z_8") :][:5] == ["line_z_8", "sigma_3d", "disorientation", "chance", "name"]
 
 
 @pytest.mark.parametrize(("names", "groups"), [(("Mg", "Mg"), (HEXAGONAL,) * 2), (("Nb", "Zr"), (CUBIC, HEXAGONAL))])
