@@ -33,7 +33,9 @@ def assert_keeps(now, saved):
     """Assert that all of a saved document is still there. Later releases may add entries, or differ by rounding."""
     if isinstance(saved, dict):
         for key in saved.keys() - {"format", "version"}:
-            assert_keeps(now[key], saved[key])
+            # The gliding modes are worked out on opening. More may follow the saved ones, which keep their numbers.
+            kept = now[key][: len(saved[key])] if key == "gliding" and isinstance(saved[key], list) else now[key]
+            assert_keeps(kept, saved[key])
     elif isinstance(saved, list):
         for pair in zip(now, saved, strict=True):
             assert_keeps(*pair)
